@@ -1,0 +1,1 @@
+"""Formulas and compiled loops on plain numbers and arrays. No I/O."""

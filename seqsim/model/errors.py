@@ -1,0 +1,47 @@
+"""The errors that users are meant to see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input: what is wrong, where it stands and how to fix it. The command line exits 2.
+
+    A plug-in that refuses one of its options names it in `key`; seqsim then adds the file and
+    line.
+    """
+
+    def __init__(self, problem: str, *, fix: str = "", where: str = "", key: str = "") -> None:
+        super().__init__(problem)
+        self.problem = problem
+        self.fix = fix
+        self.where = where
+        self.key = key
+
+    def __str__(self) -> str:
+        text = ": ".join(part for part in (self.where, self.key, self.problem) if part)
+        return f"{text}\n  Fix: {self.fix}" if self.fix else text
+
+
+class NotExact(Exception):
+    """A design cannot be evaluated exactly. The message says why."""
+
+
+class PluginError(Exception):
+    """A plug-in raised, or broke its contract. The command line exits 1."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A fix for a misspelt name: the nearest choice, then all of them."""
+    names = sorted(choices)
+    if not names:
+        return "remove it: there are none to choose from"
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.55)
+    listed = ", ".join(names)
+    return f"did you mean {nearest[0]!r}? Choose from: {listed}" if nearest else f"use: {listed}"
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, control characters escaped, and short."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
