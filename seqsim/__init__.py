@@ -1,0 +1,77 @@
+"""A workbench for sequential hypothesis tests under differential privacy."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from seqsim.version import __version__
+
+if TYPE_CHECKING:
+    from seqsim.maths.jit import compiled
+    from seqsim.model.blocks import Block, Decision, RunningSum, Span, Verdict
+    from seqsim.model.errors import InputError, NotExact, PluginError
+    from seqsim.model.hookspecs import hookimpl
+    from seqsim.model.law import Law
+    from seqsim.model.method import Batch, Design, Guarantees, Method
+    from seqsim.model.noise import Noise, OutsideInterval
+    from seqsim.model.privacy import Privacy
+    from seqsim.model.problem import Cell, Problem
+    from seqsim.model.rng import Rng
+    from seqsim.model.source import Feed, Source
+    from seqsim.model.stepwise import Stepwise, TrialRng
+
+# Names are imported on first use, so that `seqsim --help` does not wait for NumPy.
+_HOMES = {
+    "maths.jit": ["compiled"],
+    "model.blocks": ["Block", "Decision", "RunningSum", "Span", "Verdict"],
+    "model.errors": ["InputError", "NotExact", "PluginError"],
+    "model.hookspecs": ["hookimpl"],
+    "model.law": ["Law"],
+    "model.method": ["Batch", "Design", "Guarantees", "Method"],
+    "model.noise": ["Noise", "OutsideInterval"],
+    "model.privacy": ["Privacy"],
+    "model.problem": ["Cell", "Problem"],
+    "model.rng": ["Rng"],
+    "model.source": ["Feed", "Source"],
+    "model.stepwise": ["Stepwise", "TrialRng"],
+}
+
+__all__ = [
+    "Batch",
+    "Block",
+    "Cell",
+    "Decision",
+    "Design",
+    "Feed",
+    "Guarantees",
+    "InputError",
+    "Law",
+    "Method",
+    "Noise",
+    "NotExact",
+    "OutsideInterval",
+    "PluginError",
+    "Privacy",
+    "Problem",
+    "Rng",
+    "RunningSum",
+    "Source",
+    "Span",
+    "Stepwise",
+    "TrialRng",
+    "Verdict",
+    "__version__",
+    "compiled",
+    "hookimpl",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"seqsim.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'seqsim' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

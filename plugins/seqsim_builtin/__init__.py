@@ -1,0 +1,24 @@
+"""Every method and noise that ships with seqsim, registered as any other plug-in's would be."""
+
+from seqsim import hookimpl
+from seqsim_builtin.dp_sprt import DpSprt
+from seqsim_builtin.dp_sprt_subsampled import DpSprtSubsampled
+from seqsim_builtin.noises import Gaussian, Laplace
+from seqsim_builtin.privsprt import PrivSprt
+from seqsim_builtin.sprt import Sprt
+from seqsim_builtin.subsample import Subsample
+
+
+@hookimpl
+def seqsim_methods() -> list[type]:
+    return [Sprt, PrivSprt, DpSprt, DpSprtSubsampled, Subsample]
+
+
+@hookimpl
+def seqsim_noises() -> list[type]:
+    return [Laplace, Gaussian]
+
+
+@hookimpl
+def seqsim_default_method(private: bool) -> str:
+    return "grouped-sprt" if private else Sprt.name

@@ -1,0 +1,140 @@
+"""DP-SPRT (Michel, Basu and Kaufmann, arXiv 2508.06377)."""
+
+import math
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seqsim import (
+    Batch,
+    Block,
+    Design,
+    Guarantees,
+    Method,
+    Noise,
+    OutsideInterval,
+    Problem,
+    Rng,
+    Verdict,
+)
+from seqsim_builtin.evidence import Evidence, Floats
+from seqsim_builtin.noises import Laplace
+from seqsim_builtin.options import between, budget
+
+
+@attrs.frozen(kw_only=True)
+class ErrorSplit:
+    """The options that divide an error budget between the data and the noise."""
+
+    gamma: float | None = attrs.field(
+        default=None,
+        validator=between(0, 1),
+        metadata={"help": "The share of each error left to the data; max(1/2, 1 − 1/ε) if unset"},
+    )
+    s: float = attrs.field(
+        default=1.134,
+        validator=between(1),
+        metadata={"help": "The noise's share is spread over the steps in proportion to 1/n^s"},
+    )
+
+    def shares(self, epsilon: float) -> tuple[float, float]:
+        """γ and 1 − γ, apart, because γ rounds to 1 when ε is huge."""
+        rest = min(1 / 2, 1 / epsilon) if self.gamma is None else 1 - self.gamma
+        return self.gamma or 1 - rest, rest
+
+
+@attrs.frozen(kw_only=True)
+class DpSprt(ErrorSplit, Method):
+    """DP-SPRT: the SPRT through the OutsideInterval mechanism, with widened thresholds."""
+
+    name = "dp-sprt"
+    families = ("bernoulli",)
+    needs_epsilon = True
+    allows_gaps = True
+
+    noise: Noise = attrs.field(default=Laplace(), metadata={"help": "Any registered noise"})
+    kappa: float = attrs.field(
+        default=1.0,
+        validator=between(0, ends="[)"),
+        metadata={"help": "Scales the correction for the noise; errors are proved from 1 up"},
+    )
+    delta: float = attrs.field(
+        default=1e-5, validator=between(0, 1), metadata={"help": "δ, for a noise that needs one"}
+    )
+
+    def prepare(self, problem: Problem) -> "DpSprtDesign":
+        return DpSprtDesign(self, problem, self.kappa, "proved" if self.kappa >= 1 else "none")
+
+
+@attrs.frozen
+class DpSprtDesign(Design):
+    method: DpSprt
+    problem: Problem
+    kappa: float
+    errors: Literal["proved", "exact", "none"]
+
+    @property
+    def scales(self) -> tuple[float, float]:
+        """Of Y and of Z."""
+        return self.method.noise.scales(budget(self.problem), self.method.delta)
+
+    def wald_edge(self, error: float) -> float:
+        """log(1/(γa)) / gap: where the test would stop if there were no noise."""
+        gamma, _ = self.method.shares(budget(self.problem))
+        return -math.log(gamma * error) / abs(self.problem.gap)
+
+    def correction(self, steps: ArrayLike, error: float) -> Floats:
+        """κ · c(n, (1 − γ)a): how far the edge is moved out because of the noise."""
+        from scipy.special import zeta
+
+        method, epsilon = self.method, budget(self.problem)
+        _, rest = method.shares(epsilon)
+        level = method.s * np.log(steps) + math.log(zeta(method.s) / rest) - math.log(error)
+        return self.kappa * method.noise.correction(level, epsilon, method.delta)
+
+    def edges(self, steps: ArrayLike) -> tuple[Floats, Floats]:
+        """The lower and upper thresholds on q_n, before Z."""
+        alpha, beta = self.problem.alpha, self.problem.beta
+        return (
+            -self.wald_edge(beta) - self.correction(steps, beta),
+            self.wald_edge(alpha) + self.correction(steps, alpha),
+        )
+
+    def mechanism(self, rng: Rng) -> OutsideInterval:
+        y, z = self.scales
+        sample = self.method.noise.sample
+        return OutsideInterval(rng, query_scale=y, threshold_scale=z, sample=sample)
+
+    def guarantees(self) -> Guarantees:
+        method, problem = self.method, self.problem
+        privacy = method.noise.privacy(budget(problem), method.delta, problem.max_steps)
+        return Guarantees(privacy, self.errors)
+
+    def describe(self) -> dict[str, Any]:
+        y, z = self.scales
+        return {
+            "noise": self.method.noise.name,
+            "kappa": self.kappa,
+            "gamma": self.method.shares(budget(self.problem))[0],
+            "s": self.method.s,
+            "query_scale": y,
+            "threshold_scale": z,
+        }
+
+    def start(self, trials: int, rng: Rng) -> Batch:
+        return _Batch(self, Evidence(self.problem, trials), self.mechanism(rng))
+
+
+@attrs.frozen(repr=False)
+class _Batch:
+    design: DpSprtDesign
+    evidence: Evidence
+    mechanism: OutsideInterval
+
+    def advance(self, block: Block) -> Verdict:
+        # Under subsampling it still compares at every arrival: a test that could stop only at a
+        # kept observation would reveal that it was kept.
+        q, _ = self.evidence.add(block)
+        return self.mechanism.compare(block, q, *self.design.edges(block.steps))

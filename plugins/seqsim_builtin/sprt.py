@@ -1,0 +1,79 @@
+"""Wald's sequential probability ratio test."""
+
+import math
+from typing import Any, Literal
+
+import attrs
+
+from seqsim import Batch, Block, Design, Guarantees, Method, Privacy, Problem, Rng, Verdict
+from seqsim_builtin.evidence import Evidence
+from seqsim_builtin.options import between
+
+# A ratio that lands on a threshold must stop, though rounding may leave it just short.
+_ROUNDING = 1e-10
+
+
+@attrs.frozen
+class Thresholds:
+    """On the scale of the log-likelihood ratio."""
+
+    lower: float = attrs.field(validator=between(-math.inf, 0))
+    upper: float = attrs.field(validator=between(0))
+
+    @classmethod
+    def guaranteed(cls, problem: Problem) -> "Thresholds":
+        """By Ville's inequality, the ratio ever reaches 1/α under H0 with probability ≤ α."""
+        return cls(math.log(problem.beta), -math.log(problem.alpha))
+
+
+@attrs.frozen(kw_only=True)
+class Sprt(Method):
+    """Wald's sequential probability ratio test. Not private."""
+
+    name = "sprt"
+    allows_gaps = True
+
+    thresholds: Literal["guaranteed", "wald"] | Thresholds = attrs.field(
+        default="guaranteed", metadata={"help": "Where the log-likelihood ratio stops the test"}
+    )
+
+    def prepare(self, problem: Problem) -> "SprtDesign":
+        alpha, beta = problem.alpha, problem.beta
+        if self.thresholds == "guaranteed":
+            return SprtDesign(problem, Thresholds.guaranteed(problem), "proved")
+        if self.thresholds == "wald":
+            wald = Thresholds(math.log(beta / (1 - alpha)), math.log((1 - beta) / alpha))
+            return SprtDesign(problem, wald, "none")
+        return SprtDesign(problem, self.thresholds, "none")
+
+
+@attrs.frozen
+class SprtDesign(Design):
+    problem: Problem
+    thresholds: Thresholds
+    errors: Literal["proved", "exact", "none"]
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        """The thresholds as they are compared, allowing for rounding."""
+        return self.thresholds.lower * (1 - _ROUNDING), self.thresholds.upper * (1 - _ROUNDING)
+
+    def guarantees(self) -> Guarantees:
+        return Guarantees(Privacy.none(), self.errors)
+
+    def describe(self) -> dict[str, Any]:
+        return attrs.asdict(self.thresholds)
+
+    def start(self, trials: int, rng: Rng) -> Batch:
+        return _Batch(self, Evidence(self.problem, trials))
+
+
+@attrs.frozen(repr=False)
+class _Batch:
+    design: SprtDesign
+    evidence: Evidence
+
+    def advance(self, block: Block) -> Verdict:
+        ratio, _ = self.evidence.add(block)
+        ratio *= abs(self.design.problem.gap)
+        return Verdict.crossing(ratio, *self.design.edges)

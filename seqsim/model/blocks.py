@@ -1,0 +1,122 @@
+"""What passes between a source, the scheduler and an agent: blocks in, verdicts out."""
+
+import enum
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seqsim.maths.arrays import Bools, Codes, Floats, Ints
+
+
+class Decision(enum.IntEnum):
+    """What a test has concluded. Prints as `h0`, `h1` or `undecided`."""
+
+    UNDECIDED = -1
+    H0 = 0
+    H1 = 1
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+@attrs.frozen(eq=False)
+class Span:
+    """Some trials of a batch by some consecutive steps."""
+
+    trials: Ints
+    """Each row's place in the batch, ascending. Index per-trial state with it."""
+    start: int
+    """How many steps came before."""
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.trials), self.width
+
+    @property
+    def steps(self) -> Ints:
+        """The number of each column's step, counting from 1."""
+        return np.arange(self.start + 1, self.start + self.width + 1, dtype=np.int64)
+
+
+@attrs.frozen(eq=False)
+class Block(Span):
+    """The next observations of the trials that an agent has not yet stopped."""
+
+    values: Floats = attrs.field(repr=False)
+    """A row for each trial and a column for each step. Read-only: other agents see it too."""
+    traced: bool = False
+    """Whether step events are being kept, so that the verdict should carry a path."""
+    kept: Bools | None = attrs.field(default=None, repr=False)
+    """Under subsampling, which observations the method may use. The others read as 0."""
+
+
+@attrs.frozen(eq=False, repr=False)
+class Verdict:
+    """Where each trial of a block stopped, and what it decided."""
+
+    column: Ints
+    """For each row, the column at which it stopped, or -1 if it goes on."""
+    decision: Codes
+    """For each row, a `Decision`."""
+    path: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None
+    """The statistic and the lower and upper thresholds, each broadcastable to the block."""
+
+    @classmethod
+    def crossing(cls, statistic: Floats, lower: ArrayLike, upper: ArrayLike) -> "Verdict":
+        """Accept H0 at the first `statistic <= lower`, or else H1 at `statistic >= upper`."""
+        column, decision = first_exits(statistic, lower, upper, np.zeros(len(statistic)))
+        return cls(column, decision, (statistic, lower, upper))
+
+
+def first_exits(
+    statistic: Floats, lower: ArrayLike, upper: ArrayLike, margin: Floats
+) -> tuple[Ints, Codes]:
+    """For each row, the first column outside the thresholds, widened by the row's margin."""
+    from seqsim.maths import scans
+
+    statistic = np.require(statistic, np.float64, ["C", "W"])
+    if statistic.ndim != 2:
+        raise ValueError(f"the statistic has shape {statistic.shape}, not (trials, steps)")
+    column = np.empty(len(statistic), np.int64)
+    decision = np.empty(len(statistic), np.int8)
+    low, high = _strided(lower, statistic.shape), _strided(upper, statistic.shape)
+    if not scans.first_exits(column, decision, statistic, low, high, margin):
+        raise ValueError("the statistic or a threshold is NaN")
+    return column, decision
+
+
+def _strided(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    return np.broadcast_to(np.asarray(values, np.float64), shape)
+
+
+class RunningSum:
+    """A sum for each trial of a batch, carried from block to block."""
+
+    def __init__(self, trials: int) -> None:
+        self._totals = np.zeros(trials)
+
+    def add(self, span: Span, values: ArrayLike, *, less: float = 0.0) -> Floats:
+        """The sum of `values − less` after each step.
+
+        `less` is multiplied by the step's number, not added up, so that counts stay exact.
+        """
+        from seqsim.maths import scans
+
+        terms = np.ascontiguousarray(values, np.float64).view()
+        terms.flags.writeable = False  # One array type, so one compilation.
+        if terms.shape != span.shape:
+            raise ValueError(f"the values have shape {terms.shape}, not {span.shape}")
+        sums = np.empty(span.shape)
+        rows = checked_rows(span, len(self._totals))
+        scans.running_sums(sums, terms, self._totals, rows, float(less) * span.steps)
+        return sums
+
+
+def checked_rows(span: Span, trials: int) -> Ints:
+    """The span's trials for a compiled loop, which does not check its indices."""
+    rows = np.array(span.trials, np.int64)
+    if len(rows) and not (rows.min() >= 0 and rows.max() < trials):
+        raise IndexError(f"the span names trials outside a batch of {trials}")
+    return rows

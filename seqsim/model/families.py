@@ -1,0 +1,142 @@
+"""One-parameter exponential families, each indexed by its mean."""
+
+import abc
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from seqsim.maths.arrays import Bools, Floats
+from seqsim.model.blocks import Span
+from seqsim.model.rng import Rng
+
+
+class Family(abc.ABC):
+    """Densities of the form exp(θx − b(θ))."""
+
+    name: ClassVar[str]
+    means: ClassVar[tuple[float, float]]
+    """The open interval in which a hypothesis's mean lies."""
+    support: ClassVar[str]
+    """What an observation can be, in words."""
+
+    @abc.abstractmethod
+    def gap(self, h0: float, h1: float) -> float:
+        """θ1 − θ0."""
+
+    @abc.abstractmethod
+    def partition_gap(self, h0: float, h1: float) -> float:
+        """b(θ1) − b(θ0)."""
+
+    @abc.abstractmethod
+    def holds(self, values: Floats) -> Bools:
+        """Which values are possible observations."""
+
+    @abc.abstractmethod
+    def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
+        """Independent observations. `mean` is a number, or has one for each step."""
+
+    def kl(self, p: float, q: float) -> float:
+        """The Kullback-Leibler divergence of the law with mean p from that with mean q."""
+        return self.partition_gap(p, q) - self.gap(p, q) * p
+
+
+@attrs.frozen
+class Bernoulli(Family):
+    name = "bernoulli"
+    means = (0.0, 1.0)
+    support = "0 or 1"
+
+    def gap(self, h0: float, h1: float) -> float:
+        return math.log(h1 / h0) + self.partition_gap(h0, h1)
+
+    def partition_gap(self, h0: float, h1: float) -> float:
+        return math.log1p(-h0) - math.log1p(-h1)
+
+    def holds(self, values: Floats) -> Bools:
+        return np.logical_or(values == 0, values == 1)
+
+    def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
+        if isinstance(mean, np.ndarray):
+            return (rng.uniform(span) < mean).astype(np.float64)
+        return rng.bernoulli(mean, span)
+
+
+@attrs.frozen
+class Gaussian(Family):
+    name = "gaussian"
+    means = (-math.inf, math.inf)
+    support = "a finite number"
+
+    sd: float = 1.0
+
+    def gap(self, h0: float, h1: float) -> float:
+        return (h1 - h0) / self.sd**2
+
+    def partition_gap(self, h0: float, h1: float) -> float:
+        return self.gap(h0, h1) * (h0 + h1) / 2
+
+    def kl(self, p: float, q: float) -> float:
+        return ((p - q) / self.sd) ** 2 / 2
+
+    def holds(self, values: Floats) -> Bools:
+        return np.isfinite(values)
+
+    def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
+        values = rng.normal(self.sd, span)
+        values += mean
+        return values
+
+
+@attrs.frozen
+class Poisson(Family):
+    name = "poisson"
+    # Sampling tabulates about 24 √mean counts, and sums of counts must stay exact in a float.
+    means = (0.0, 1e9)
+    support = "a whole number, 0 or more"
+
+    def gap(self, h0: float, h1: float) -> float:
+        return math.log(h1 / h0)
+
+    def partition_gap(self, h0: float, h1: float) -> float:
+        return h1 - h0
+
+    def holds(self, values: Floats) -> Bools:
+        return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
+
+    def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
+        from scipy.special import pdtr
+
+        values = rng.uniform(span)
+        means = np.broadcast_to(mean, span.width)
+        for rate in np.unique(means):
+            reach = 12 * math.sqrt(rate) + 40  # Beyond it lies less mass than a uniform resolves.
+            counts = np.arange(max(0, math.floor(rate - reach)), math.ceil(rate + reach))
+            columns = means == rate
+            values[:, columns] = counts[np.searchsorted(pdtr(counts, rate), values[:, columns])]
+        return values
+
+
+@attrs.frozen
+class Exponential(Family):
+    name = "exponential"
+    means = (0.0, math.inf)
+    support = "a number, 0 or more"
+
+    def gap(self, h0: float, h1: float) -> float:
+        return 1 / h0 - 1 / h1
+
+    def partition_gap(self, h0: float, h1: float) -> float:
+        return math.log(h1 / h0)
+
+    def holds(self, values: Floats) -> Bools:
+        return np.isfinite(values) & (values >= 0)
+
+    def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
+        return np.abs(rng.laplace(1.0, span)) * mean
+
+
+FAMILIES: dict[str, type[Family]] = {
+    family.name: family for family in (Bernoulli, Gaussian, Poisson, Exponential)
+}

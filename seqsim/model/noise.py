@@ -1,0 +1,87 @@
+"""Noises, and the OutsideInterval mechanism that they drive."""
+
+import abc
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seqsim.maths.arrays import Floats
+from seqsim.model.blocks import Block, Span, Verdict, first_exits
+from seqsim.model.errors import NotExact
+from seqsim.model.privacy import Privacy
+from seqsim.model.rng import Rng
+
+
+class Noise(abc.ABC):
+    """A continuous law, symmetric about 0, for OutsideInterval on queries of sensitivity 1.
+
+    Subclass it as a frozen attrs class whose fields are its options. Y is the noise on each
+    query and Z the noise on the thresholds.
+    """
+
+    name: ClassVar[str]
+
+    @abc.abstractmethod
+    def scales(self, epsilon: float, delta: float) -> tuple[float, float]:
+        """The scales of Y and of Z."""
+
+    @abc.abstractmethod
+    def sample(self, rng: Rng, scale: float, span: Span | None) -> Floats:
+        """Draw at this scale, passing `span` on to `rng`."""
+
+    @abc.abstractmethod
+    def correction(self, level: Floats, epsilon: float, delta: float) -> Floats:
+        """A value that Y − Z exceeds with probability at most exp(−level).
+
+        The error guarantee of a test that uses this noise rests on it.
+        """
+
+    def privacy(self, epsilon: float, delta: float, max_steps: int) -> Privacy:
+        """What is proved of OutsideInterval with these scales, over at most `max_steps` queries."""
+        return Privacy.unproved()
+
+    def cdf(self, x: Floats) -> Floats:
+        """The distribution function at scale 1. Give it to allow exact evaluation."""
+        raise NotExact(f"the noise {self.name!r} gives no distribution function")
+
+
+class OutsideInterval:
+    """Report the first query to leave an interval, and on which side, for a batch of trials.
+
+    Z is drawn once and Y for each query. A trial stops low if `query + Y <= lower − Z`, and
+    otherwise high if `query + Y >= upper + Z`. With Laplace noise, the default, and queries of
+    sensitivity Δ, that is (Δ / threshold_scale + 2Δ / query_scale)-DP: Theorem 1 of Michel, Basu
+    and Kaufmann (arXiv 2508.06377). The thresholds must not depend on the data.
+    """
+
+    def __init__(
+        self,
+        rng: Rng,
+        *,
+        query_scale: float,
+        threshold_scale: float,
+        sample: Callable[[Rng, float, Span | None], Floats] = Rng.laplace,
+    ) -> None:
+        self._rng = rng
+        self._sample = sample
+        self._query_scale = query_scale
+        self._z = self._draw(threshold_scale, None, (rng.trials,))
+
+    def compare(self, block: Block, query: Floats, lower: ArrayLike, upper: ArrayLike) -> Verdict:
+        """Answer a query for each trial and step of the block. Low is H0 and high is H1."""
+        noisy = self._draw(self._query_scale, block, block.shape)
+        noisy += query
+        z = self._z[block.trials]
+        column, decision = first_exits(noisy, lower, upper, z)
+        if not block.traced:
+            return Verdict(column, decision)
+        path = noisy, np.subtract(lower, z[:, None]), np.add(upper, z[:, None])
+        return Verdict(column, decision, path)
+
+    def _draw(self, scale: float, span: Span | None, shape: tuple[int, ...]) -> Floats:
+        noise = np.require(self._sample(self._rng, scale, span), np.float64, ["W"])
+        if noise.shape != shape:
+            raise ValueError(f"the noise has shape {noise.shape}, not {shape}")
+        return noise

@@ -1,0 +1,53 @@
+"""What a source is: options, prepared into a feed, started as a stream."""
+
+import abc
+from collections.abc import Callable
+from typing import ClassVar
+
+from seqsim.maths.arrays import Floats
+from seqsim.model.blocks import Span
+from seqsim.model.problem import Problem
+from seqsim.model.rng import Rng
+
+Stream = Callable[[Span], Floats]
+"""Gives the observations of a span. Spans come in order of steps, with ever fewer trials."""
+
+
+class Feed(abc.ABC):
+    """A source fitted to a problem. It is sent to workers, so it holds any data that it needs."""
+
+    mean: float | None = None
+    """The true mean, if the data fixes it. A scenario may then not give `truth`."""
+    length: int | None = None
+    """How many observations a trial has, if they run out."""
+    fingerprint: str | None = None
+    """A hash of the user's data, if the feed holds any. A run is resumed only on the same data."""
+    max_trials: int | None = None
+    """The most trials to start at once, if each needs much memory."""
+    independent: bool = False
+    """Whether observations are independent draws from the family with mean `truth`."""
+
+    @abc.abstractmethod
+    def start(self, truth: float, trials: int, rng: Rng) -> Stream:
+        """Begin this many trials. All their randomness must come from `rng`."""
+
+    def steady(self, truth: float) -> bool:
+        """Whether the mean stays at `truth`. If not, neither decision counts as an error."""
+        return True
+
+
+class Source(abc.ABC):
+    """Where observations come from. Subclass it as a frozen attrs class of its options.
+
+    An option of type `pathlib.Path` is taken relative to the scenario file.
+    """
+
+    name: ClassVar[str]
+
+    @abc.abstractmethod
+    def prepare(self, problem: Problem) -> Feed:
+        """Load what is needed, or raise `InputError`.
+
+        This runs once for each pair of hypotheses, so the feed must not depend on the rest of
+        the problem.
+        """

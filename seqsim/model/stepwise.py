@@ -1,0 +1,122 @@
+"""Methods written one observation at a time, and their adaptation to blocks."""
+
+import abc
+import copy
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from seqsim.model.blocks import Block, Decision, Span, Verdict
+from seqsim.model.method import Batch, Design, Guarantees, Method
+from seqsim.model.problem import Problem
+from seqsim.model.rng import Rng
+
+
+class TrialRng:
+    """Random draws for one trial, a number at a time. The laws are those of `Rng`."""
+
+    def __init__(self, rng: Rng, trial: int) -> None:
+        self._rng = rng
+        self._trials = np.array([trial])
+        self._drawn: dict[tuple[str, float], Iterator[float]] = {}
+
+    def uniform(self) -> float:
+        return self._next("uniform", 0.0)
+
+    def laplace(self, scale: float) -> float:
+        return scale * self._next("laplace", 1.0)
+
+    def normal(self, sd: float) -> float:
+        return sd * self._next("normal", 1.0)
+
+    def geometric(self, epsilon: float) -> int:
+        # One at a time: a stock for each ε would grow without end if ε changed at every step.
+        return int(self._rng.geometric(epsilon, Span(self._trials, 0, 1))[0, 0])
+
+    def _next(self, kind: str, parameter: float) -> float:
+        try:
+            return next(self._drawn[kind, parameter])
+        except (KeyError, StopIteration):
+            stock = self._rng._draw(kind, parameter, Span(self._trials, 0, 64))
+            self._drawn[kind, parameter] = iter(stock[0].tolist())
+            return next(self._drawn[kind, parameter])
+
+
+class Stepwise(Method):
+    """A method that takes one observation at a time. Each trial gets its own copy.
+
+    Give it options with `@attrs.define`. To have its path logged and drawn, keep `statistic`,
+    `lower` and `upper` up to date.
+    """
+
+    allows_gaps = True
+
+    statistic: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+
+    @abc.abstractmethod
+    def begin(self, problem: Problem, rng: TrialRng) -> None:
+        """Set up one trial. All its randomness must come from `rng`."""
+
+    @abc.abstractmethod
+    def observe(self, x: float) -> Decision | None:
+        """Take the next observation. Return a decision to stop, or None to go on."""
+
+    def guarantees(self, problem: Problem) -> Guarantees:
+        return Guarantees()
+
+    def prepare(self, problem: Problem) -> Design:
+        return _Design(self, problem)
+
+
+@attrs.frozen
+class _Design(Design):
+    method: Stepwise
+    problem: Problem
+
+    def guarantees(self) -> Guarantees:
+        return self.method.guarantees(self.problem)
+
+    def start(self, trials: int, rng: Rng) -> Batch:
+        tests = [_copy(self.method) for _ in range(trials)]
+        for trial, test in enumerate(tests):
+            test.begin(self.problem, TrialRng(rng, trial))
+        return _Batch(tests)
+
+
+def _copy(method: Stepwise) -> Stepwise:
+    # A list or a dict among the options must not be shared between trials.
+    mutable = attrs.has(type(method)) and any(
+        isinstance(value, list | dict) for value in attrs.astuple(method, recurse=False)
+    )
+    return copy.deepcopy(method) if mutable else copy.copy(method)
+
+
+@attrs.frozen
+class _Batch:
+    tests: list[Stepwise]
+
+    def advance(self, block: Block) -> Verdict:
+        columns = np.full(len(block.trials), -1, np.int64)
+        decisions = np.full(len(block.trials), Decision.UNDECIDED, np.int8)
+        path = np.full((3, *block.shape), np.nan) if block.traced else None
+        for row, trial in enumerate(block.trials.tolist()):
+            test = self.tests[trial]
+            kept = None if block.kept is None else block.kept[row].tolist()
+            for column, x in enumerate(block.values[row].tolist()):
+                decision = test.observe(x) if kept is None or kept[column] else None
+                if path is not None:
+                    path[:, row, column] = test.statistic, test.lower, test.upper
+                if decision is None or decision is Decision.UNDECIDED:
+                    continue
+                if not isinstance(decision, Decision):
+                    # False would otherwise pass for H0, when it was meant as "go on".
+                    raise TypeError(
+                        f"observe returned {decision!r}, not Decision.H0, Decision.H1 or None"
+                    )
+                columns[row], decisions[row] = column, decision
+                break
+        return Verdict(columns, decisions, None if path is None else (path[0], path[1], path[2]))
