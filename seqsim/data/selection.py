@@ -1,6 +1,9 @@
 """Which observations to take from a table, and how to read its cells."""
 
-from collections.abc import Mapping
+import json
+import re
+import shlex
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import attrs
@@ -8,12 +11,64 @@ import attrs
 
 @attrs.frozen(kw_only=True)
 class Selection:
+    """What to read. Names and values match whatever their letter case and stray spaces."""
+
+    # A name in the header, or a number from 1. None takes the only column that can be outcomes.
     column: str | None = None
+    # True reads outcomes as 0 and 1; False reads finite real numbers.
     binary: bool = True
+    # The values read as 1 and as 0, for codings other than 1/0, true/false and yes/no.
     success: tuple[str, ...] = ()
     failure: tuple[str, ...] = ()
+    # Keeps the rows that have each of these values in its column.
     where: Mapping[str, str] = attrs.field(factory=dict)
+    # What a missing value does, and which values count as missing beside blank, NA and the like.
     missing: Literal["stop", "skip"] = "stop"
     missing_values: tuple[str, ...] = ()
+
+    # These five are detected when None.
+    sheet: str | None = None
+    encoding: str | None = None
+    # One character, or "tab".
+    delimiter: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    # Whether the first row that is not empty is the header (True) or data (False).
+    header: bool | None = None
+
     # Whether a fix is spelt as a command-line flag or as a key of a scenario's `source`.
     spelling: Literal["flags", "keys"] = "flags"
+
+    def spell(self, **fields: str | bool | Sequence[str] | Mapping[str, str]) -> str:
+        """These fields as the user would type them, ready to paste."""
+        if self.spelling == "keys":
+            return ", ".join(f"{key}: {_yaml(value)}" for key, value in fields.items())
+        return " ".join(flag for key, value in fields.items() for flag in _flags(key, value))
+
+
+def _flags(key: str, value: str | bool | Sequence[str] | Mapping[str, str]) -> list[str]:
+    if isinstance(value, bool):
+        return [f"--{key}" if value else f"--no-{key}"]
+    if isinstance(value, Mapping):
+        value = [f"{name}={wanted}" for name, wanted in value.items()]
+    flag = "--missing-value" if key == "missing_values" else f"--{key}"
+    return [f"{flag} {_shell(item)}" for item in ([value] if isinstance(value, str) else value)]
+
+
+def _shell(text: str) -> str:
+    return shlex.quote(_printable(text))
+
+
+def _yaml(value: str | bool | Sequence[str] | Mapping[str, str]) -> str:
+    if isinstance(value, bool):
+        return json.dumps(value)
+    if isinstance(value, str):
+        plain = re.fullmatch(r"(?!(true|false|null)$)[a-z]\w*", value, re.IGNORECASE)
+        return value if plain else json.dumps(_printable(value), ensure_ascii=False)
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_yaml(k)}: {_yaml(v)}" for k, v in value.items()) + "}"
+    return "[" + ", ".join(map(_yaml, value)) + "]"
+
+
+def _printable(text: str) -> str:
+    """Control characters stay out of the terminal. Matching ignores them, so the fix holds."""
+    return "".join(char for char in " ".join(text.split()) if char.isprintable())

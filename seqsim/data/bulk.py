@@ -1,0 +1,118 @@
+"""Splits a large block of well-formed text with Arrow, many times faster than row by row.
+
+This only speeds things up. Whatever is doubtful goes back to the splitter, which alone decides
+what is an error.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from seqsim.data.header import SUMMARY_LABELS
+from seqsim.data.splitting import PADDING
+from seqsim.data.table import Column
+
+_QUOTE, _NEWLINE = b'"\n'
+_SUMMARY_STARTS = [int.from_bytes(label[:3].encode()) for label in SUMMARY_LABELS]
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+
+
+class Bulk(NamedTuple):
+    # The line of the block, from 0, on which each row starts.
+    lines: NDArray[np.intp]
+    columns: list[Column]
+    # The rows that need a closer look: those that span lines, or start as a summary does.
+    unusual: list[str]
+    line_count: int
+    # What follows the last complete row.
+    rest: str
+
+
+def split_in_bulk(
+    block: str, delimiter: str, width: int, columns: Sequence[int], spare: Sequence[int]
+) -> Bulk | None:
+    """None unless quoting is regular and each row has `width` cells, blank in `spare` columns."""
+    raw = block.encode(errors="replace")
+    data = np.frombuffer(raw, np.uint8)
+    ends = np.flatnonzero(data == _NEWLINE)
+    last_lines = np.arange(len(ends))
+    if b'"' in raw:
+        quotes = np.flatnonzero(data == _QUOTE)
+        edge = _byte_set(f'"\n{delimiter}')
+        # Index -1 is the block's last line feed, which stands in for the one before the block.
+        if not (edge[data[quotes[::2] - 1]].all() and edge[data[quotes[1::2] + 1]].all()):
+            return None
+        last_lines = np.flatnonzero(np.searchsorted(quotes, ends) % 2 == 0)
+        ends = ends[last_lines]
+    if not len(ends) or max(columns) >= width:
+        return None
+    starts = np.append(0, ends[:-1] + 1)
+    lines = np.append(0, last_lines[:-1] + 1)
+
+    table = _parse(raw[: ends[-1] + 1], delimiter, width, [*columns, *spare])
+    parsed = starts < ends
+    if table is None or table.num_rows != np.count_nonzero(parsed):
+        return None
+    if any(value.strip() for index in spare for value in _column(table, index)[0]):
+        return None
+
+    content = _skip_padding(data, starts, delimiter)
+    lone_quotes = (ends - starts == 2) & (data[starts] == _QUOTE)
+    kept = (content < ends) | lone_quotes
+    lower = [data.take(content + i, mode="clip").astype(np.int32) | 0x20 for i in range(3)]
+    summary = np.isin(lower[0] << 16 | lower[1] << 8 | lower[2], _SUMMARY_STARTS)
+    unusual = np.flatnonzero(summary | (lines < last_lines))
+    chosen = [_column(table, index) for index in columns]
+    return Bulk(
+        lines=lines[kept],
+        columns=[Column(values, codes[kept[parsed]]) for values, codes in chosen],
+        unusual=[raw[starts[row] : ends[row] + 1].decode() for row in unusual],
+        line_count=int(last_lines[-1]) + 1,
+        rest=raw[ends[-1] + 1 :].decode(),
+    )
+
+
+def _parse(raw: bytes, delimiter: str, width: int, columns: list[int]) -> Any:
+    names = [str(index) for index in dict.fromkeys(columns)]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(raw),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(index) for index in range(width)],
+                use_threads=False,
+                block_size=len(raw) + 1,
+            ),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            pyarrow.csv.ConvertOptions(
+                include_columns=names, column_types=dict.fromkeys(names, _TEXT), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+
+
+def _column(table: Any, index: int) -> tuple[list[str], NDArray[np.int32]]:
+    array = table[str(index)].combine_chunks()
+    # Not to_numpy(), which imports pandas wherever that is installed.
+    codes: Any = np.from_dlpack(array.indices)
+    return array.dictionary.to_pylist(), codes
+
+
+def _skip_padding(
+    data: NDArray[np.uint8], starts: NDArray[np.intp], delimiter: str
+) -> NDArray[np.intp]:
+    padding = _byte_set(PADDING + delimiter)
+    content = starts.copy()
+    moving = np.flatnonzero(padding[data[content]])
+    while len(moving):
+        content[moving] += 1
+        moving = moving[padding[data[content[moving]]]]
+    return content
+
+
+def _byte_set(characters: str) -> NDArray[np.bool_]:
+    return np.isin(np.arange(256), list(characters.encode()))

@@ -1,0 +1,91 @@
+"""What a single cell says, whichever format it came from."""
+
+import datetime
+import decimal
+import functools
+import math
+import re
+import unicodedata
+from typing import TypeAlias
+
+# A float is a number that the format itself typed, so its decimal mark is not in doubt.
+Cell: TypeAlias = str | float
+
+# The rest are in folded form.
+MISSING = frozenset({"", ".", "na", "n/a", "n.a", "<na>", "nan", "-nan", "null"})
+TRUTH = {"1": True, "true": True, "yes": True, "y": True}
+TRUTH |= {"0": False, "false": False, "no": False, "n": False}
+
+_COLOUR = re.compile(r"\x1b?\[[0-9;]+m")
+
+
+def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"
+    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?")
+
+
+_NUMBER = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
+_AS_PYTHON = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
+
+
+def to_cell(value: object) -> Cell:
+    """A typed value from a workbook, Parquet or JSON."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float | decimal.Decimal):
+        return float(value) if math.isfinite(value) else str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return str(value.date())
+    if isinstance(value, list | dict):
+        # What is nested may hold other outcomes, which no message should show.
+        return "[...]" if isinstance(value, list) else "{...}"
+    return str(value)
+
+
+def text_of(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def tidy(text: str) -> str:
+    """The text without what a reader would not notice: case, spacing, invisible characters."""
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
+    if not text.isprintable():
+        text = "".join(filter(str.isprintable, text)).strip()
+    return text.replace("−", "-")
+
+
+def readings(cell: Cell) -> dict[str, float]:
+    """The number that a cell is under each decimal mark that fits it."""
+    if isinstance(cell, float):
+        return dict.fromkeys(_NUMBER, cell)
+    text = tidy(cell)
+    return {
+        mark: float(text.translate(_AS_PYTHON[mark]))
+        for mark, pattern in _NUMBER.items()
+        if pattern.fullmatch(text)
+    }
+
+
+@functools.lru_cache(maxsize=256)
+def fold(cell: Cell) -> str:
+    """The form in which names and values are compared: ' Yes.' is 'yes', and 1.0 is '1'."""
+    text = tidy(text_of(cell))
+    # Only whole numbers are merged. As labels, 1.1 and 1.10 differ, and so do 01 and 1.
+    if whole := re.fullmatch(r"\+?(-?\d+)[.,]0+(?:e[+-]?0+)?", text):
+        thousands = re.fullmatch(r"[+-]?(?!1[.,])[1-9]\d{0,2}[.,]000", text)
+        text = text if thousands else whole[1]
+    elif re.fullmatch(r"[01]e[+-]?0+", text):
+        text = text[0]
+    return "0" if text == "-0" else text.removesuffix(".") or text
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell.strip()

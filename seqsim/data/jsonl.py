@@ -1,0 +1,103 @@
+"""Reads JSON Lines in which each line is an object. Bare values are one value a line."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+from seqsim.data.cells import Cell, fold, to_cell
+from seqsim.data.columns import Wanted, lay_out
+from seqsim.data.delimited import lines_of
+from seqsim.data.table import (
+    HEAD_ROWS,
+    SAMPLE_ROWS,
+    Batch,
+    Layout,
+    Lookahead,
+    Origin,
+    Row,
+    Table,
+    gather,
+)
+from seqsim.model.errors import InputError, shown
+
+_IGNORED = re.compile(r"\s*($|//|```)").match
+_JSON = re.compile(r'\s*(\{\s*($|["\'}])|\[\s*($|[]{["]|(-?[\d.]+|true|false|null)\s*[],]))').match
+
+
+class _Object(list[tuple[str, object]]):
+    """An object's pairs as written. A dict would keep only the last of a repeated key."""
+
+
+_decode = json.JSONDecoder(object_pairs_hook=_Object).decode
+
+
+def is_json(blocks: Lookahead[str]) -> bool:
+    return bool(_JSON(next((line for line in lines_of(blocks.look()) if not _IGNORED(line)), "")))
+
+
+def read_jsonl(blocks: Lookahead[str], wanted: Wanted, origin: Origin) -> Table:
+    head = Lookahead(_objects(lines_of(blocks.look()), 1, origin))
+    keys: dict[str, str] = {}
+    for _, pairs in head.look(0, HEAD_ROWS if origin.live else SAMPLE_ROWS):
+        for key, _ in pairs:
+            keys.setdefault(fold(key), key)
+        if origin.live and keys and wanted.names <= keys.keys():
+            break
+    if not keys:
+        raise origin.empty()
+    names = list(keys.values())
+    rows = (Row(number, [_value(pairs, name) for name in names]) for number, pairs in head.look())
+    layout = lay_out(names, rows, wanted, origin)
+    return Table(layout, _batches(blocks.drain(), [names[i] for i in layout.columns], layout))
+
+
+def _batches(blocks: Iterable[str], names: list[str], layout: Layout) -> Iterator[Batch]:
+    def row(number: int, pairs: _Object) -> Row:
+        cells = []
+        for name in names:
+            found = _values(pairs, name)
+            if len(found) > 1:
+                raise InputError(
+                    f"the key {shown(name)} appears more than once",
+                    fix="keep one of them",
+                    where=layout.origin.at(number),
+                )
+            cells.append(found[0] if found else "")
+        return Row(number, cells)
+
+    start = 1
+    for block in blocks:
+        objects = _objects(lines_of([block]), start, layout.origin)
+        yield from gather((row(*numbered) for numbered in objects), range(len(names)))
+        start += block.count("\n")
+
+
+def _values(pairs: _Object, name: str) -> list[Cell]:
+    folded = fold(name)
+    return [to_cell(value) for key, value in pairs if fold(key) == folded]
+
+
+def _value(pairs: _Object, name: str) -> Cell:
+    return next(iter(_values(pairs, name)), "")
+
+
+def _objects(lines: Iterable[str], start: int, origin: Origin) -> Iterator[tuple[int, _Object]]:
+    for number, line in enumerate(lines, start):
+        if _IGNORED(line):
+            continue
+        try:
+            value = _decode(line.rstrip(", \t"))
+            fault = "is not an object"
+        except (ValueError, RecursionError) as error:
+            value, fault = None, "is not valid JSON"
+            if isinstance(error, json.JSONDecodeError):
+                fault += f" at character {error.colno}"
+        if not isinstance(value, _Object):
+            if line.lstrip().startswith("["):
+                fault = "starts a JSON array, and JSON Lines is expected"
+            raise InputError(
+                f"this line {fault}",
+                fix='write one whole object on each line, such as {"outcome": 1}',
+                where=origin.at(number),
+            )
+        yield number, value

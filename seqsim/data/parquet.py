@@ -1,0 +1,73 @@
+"""Reads Parquet, a batch at a time."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from seqsim.data.cells import to_cell
+from seqsim.data.columns import Wanted, lay_out
+from seqsim.data.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Column, Origin, Row, Table
+from seqsim.model.errors import InputError
+
+
+def read_parquet(file: IO[bytes], wanted: Wanted, origin: Origin) -> Table:
+    with _readable(origin):
+        parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20)
+        names = parquet.schema_arrow.names
+        if not names:
+            raise origin.empty()
+        rows: list[Row] = []
+        if parquet.metadata.num_rows:
+            head = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False))
+            columns = [map(to_cell, _values(array)) for array in head.columns]
+            rows = [Row(*row) for row in enumerate(zip(*columns, strict=True), 1)]
+    layout = lay_out([name.strip() for name in names], rows, wanted, origin)
+    return Table(layout, _batches(parquet, names, list(layout.columns), origin))
+
+
+def _batches(parquet: Any, names: list[str], columns: list[int], origin: Origin) -> Iterator[Batch]:
+    # Arrow selects by name, so where names repeat, every column is read.
+    chosen = [names[index] for index in columns] if len(set(names)) == len(names) else None
+    start = 1
+    with _readable(origin):
+        for batch in parquet.iter_batches(BATCH_ROWS, columns=chosen, use_threads=False):
+            arrays = [batch.column(key) for key in chosen or columns]
+            yield Batch(np.arange(start, start + len(batch)), list(map(_encode, arrays)))
+            start += len(batch)
+
+
+def _encode(array: Any) -> Column:
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    try:
+        encoded = array.dictionary_encode(null_encoding="encode")
+    except pa.ArrowNotImplementedError:
+        encoded = None
+    if encoded is None or encoded.indices.null_count:
+        return Column(list(map(to_cell, _values(array))), np.arange(len(array)))
+    codes: Any = np.from_dlpack(encoded.indices)
+    return Column(list(map(to_cell, _values(encoded.dictionary))), codes)
+
+
+def _values(array: Any) -> list[object]:
+    try:
+        return list(array.to_pylist())
+    except (ValueError, OverflowError):
+        # Times that Python cannot hold, such as those with nanoseconds.
+        return list(array.cast(pa.string()).to_pylist())
+
+
+@contextlib.contextmanager
+def _readable(origin: Origin) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError):
+        raise InputError(
+            "this Parquet file is damaged or incomplete",
+            fix="write or copy it again",
+            where=origin.name,
+        ) from None

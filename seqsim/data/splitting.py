@@ -1,0 +1,179 @@
+"""Splits lines of text into cells, and finds the delimiter.
+
+The csv module will not do. It either refuses a space after a closing quote or runs past an
+unclosed one, and it cannot be handed lines as they arrive.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from seqsim.data.cells import readings
+from seqsim.data.columns import Wanted
+from seqsim.data.stream import LINE_LIMIT
+from seqsim.data.table import HEAD_ROWS, Lookahead, Origin, Row
+from seqsim.model.errors import InputError, shown
+
+# In order of preference: the earlier ones are rarer inside a cell.
+DELIMITERS = "\t;,|"
+# A character that text does not hold, for a file of one column.
+NO_DELIMITER = "\x1f"
+# A row of nothing but these is empty. Old exports end with NUL or Ctrl-Z.
+PADDING = ' "\0\x1a' + DELIMITERS
+
+_QUOTED = re.compile(r'"[^"]*"')
+
+
+class Splitter:
+    """Takes blocks of whole lines and gives the rows that they complete, less the empty ones."""
+
+    def __init__(self, delimiter: str, origin: Origin, number: int = 1) -> None:
+        self.delimiter = delimiter
+        # The line on which the next row starts.
+        self.number = number
+        self._origin = origin
+        self._padding = PADDING + delimiter
+        self._open: list[str] = []
+        self._open_size = 0
+        space = "" if delimiter == " " else " *+"
+        end = re.escape(delimiter)
+        self._cell = re.compile(
+            rf'{space}"((?:[^"]++|"")*+)"{space}(?:{end}|(\Z))'
+            rf'|((?:{space}"[^"{end}\n]*"(?!")|(?!{space}"))[^{end}]*+)(?:{end}|(\Z))'
+        )
+        self._unfinished = re.compile(rf'{space}"(?:[^"]++|"")*+\Z')
+
+    @property
+    def inside_quotes(self) -> bool:
+        return bool(self._open)
+
+    def feed(self, block: str) -> Iterator[Row]:
+        for line in block.split("\n")[:-1]:
+            if self._open:
+                self._open.append(line)
+                self._open_size += len(line) + 1
+                if self._open_size > LINE_LIMIT:
+                    raise self._bad_quote("is not closed within the limit of 1 MB")
+                if '"' not in line.replace('""', ""):
+                    continue
+                line = "\n".join(self._open)
+            cells = self._split(line) if '"' in line else line.split(self.delimiter)
+            if cells is None:
+                self._open, self._open_size = self._open or [line], len(line)
+                continue
+            number = self.number
+            self.number += len(self._open) or 1
+            self._open = []
+            # A lone "" is how a one-column file writes a blank cell, as against an empty row.
+            if line.strip(self._padding) or line == '""':
+                yield Row(number, cells)
+
+    def close(self) -> None:
+        if self._open:
+            raise self._bad_quote("is never closed")
+
+    def rows(self, blocks: Iterable[str]) -> Iterator[Row]:
+        for block in blocks:
+            yield from self.feed(block)
+        self.close()
+
+    def _split(self, line: str) -> list[str] | None:
+        """None if the line ends inside quotes."""
+        cells, position = [], 0
+        while match := self._cell.match(line, position):
+            quoted, quoted_last, plain, plain_last = match.groups()
+            cells.append(plain if quoted is None else quoted.replace('""', '"'))
+            if quoted_last is not None or plain_last is not None:
+                return cells
+            position = match.end()
+        if self._unfinished.match(line, position):
+            return None
+        raise self._bad_quote("does not close at the end of a cell")
+
+    def _bad_quote(self, fault: str) -> InputError:
+        return InputError(
+            f"a quotation mark opens in this row and {fault}",
+            fix='close it or remove it; inside a quoted cell, write it twice ("")',
+            where=self._origin.at(self.number),
+        )
+
+
+def find_delimiter(lines: Iterable[str], wanted: Wanted, origin: Origin) -> str:
+    """The delimiter of the header, or else the one that the first row of data shares with it."""
+    if (given := wanted.selection.delimiter) is not None:
+        given = "\t" if given.lower() in ("tab", r"\t") else given
+        if len(given) != 1 or not given.isascii() or given in '"\r\n\0':
+            raise InputError(
+                f"{shown(given)} cannot be a delimiter",
+                fix=f"give one character, or {wanted.selection.spell(delimiter='tab')}",
+            )
+        return given
+
+    head = Lookahead(_logical_lines(lines))
+    named_alone = False
+    for line in head.look(0, HEAD_ROWS if wanted.names else 0):
+        fitting = [d for d in DELIMITERS if _count(line, d) and wanted.named_in(_rough(line, d))]
+        if fitting:
+            return max(fitting, key=lambda delimiter: _count(line, delimiter))
+        if named_alone:
+            return NO_DELIMITER
+        # Either the header of one column, or a title: the next line tells.
+        named_alone = wanted.named_in([line.strip(' "')])
+
+    above = ""
+    data: list[str] = []
+    for line in head.look(0, HEAD_ROWS):
+        if data or any(wanted.is_data(_rough(line, d)) for d in DELIMITERS):
+            data.append(line)
+            if origin.live:
+                break
+        else:
+            above = line
+    first = data[0] if data else above
+    one_number = bool(readings(first))
+    if one_number and wanted.selection.decimal == "comma" and "," not in above:
+        return NO_DELIMITER
+    if one_number and above and "," not in above and all(map(readings, data)):
+        return NO_DELIMITER
+
+    def support(delimiter: str) -> tuple[int, bool]:
+        count = _count(first, delimiter)
+        alike = sum(_count(line, delimiter) == count for line in (above, *data))
+        return alike, any(map(readings, _rough(first, delimiter)))
+
+    present = [delimiter for delimiter in DELIMITERS if _count(first, delimiter)]
+    if not present and not above and not origin.live and _all_split(data[1:]):
+        present = _all_split(data[1:])
+    return max(present, key=support, default=NO_DELIMITER)
+
+
+def _all_split(lines: list[str]) -> list[str]:
+    """The delimiters of a table that starts with a header, under a title that is a number."""
+    if len(lines) < 2 or readings(lines[0]):
+        return []
+    return [d for d in DELIMITERS if all(_count(line, d) for line in lines)]
+
+
+def _logical_lines(lines: Iterable[str]) -> Iterator[str]:
+    """The lines that are not empty, joined where a quoted cell seems to run on."""
+    pending: list[str] = []
+    for line in lines:
+        odd = line.count('"') % 2 == 1
+        if pending or (odd and re.search(rf'(^|[{DELIMITERS}]) *"', _QUOTED.sub("", line))):
+            pending.append(line)
+            if (odd and len(pending) > 1) or len(pending) > HEAD_ROWS:
+                yield " ".join(pending)
+                pending = []
+        elif line.strip(PADDING) or line == '""':
+            yield line
+    if pending:
+        yield " ".join(pending)
+
+
+def _count(line: str, delimiter: str) -> int:
+    return _QUOTED.sub("", line).count(delimiter)
+
+
+def _rough(line: str, delimiter: str) -> list[str]:
+    """A line's cells, closely enough to recognise names and values, and never an error."""
+    cells = re.findall(rf'(?:"[^"]*"|[^{delimiter}])+', line)
+    return [cell.strip().removeprefix('"').removesuffix('"').replace('""', '"') for cell in cells]

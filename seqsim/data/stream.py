@@ -1,0 +1,120 @@
+"""A file or a pipe, read as it arrives and cut into blocks of whole lines."""
+
+import contextlib
+import itertools
+import os
+import re
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from io import BufferedReader
+from pathlib import Path
+from typing import IO, cast
+
+from seqsim.data.encoding import Decoder
+from seqsim.data.selection import Selection
+from seqsim.data.table import Origin
+from seqsim.model.errors import InputError, shown
+
+LINE_LIMIT = 1_000_000
+# No more than the limit, so that only a line that spans two reads can be too long.
+READ_SIZE = LINE_LIMIT
+
+
+class Stream:
+    def __init__(self, file: BufferedReader, name: str) -> None:
+        self._file = file
+        try:
+            regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        except OSError:
+            regular = False
+        self.origin = Origin(name, live=not regular)
+        # Enough to tell the format and the encoding, and never more than the first line.
+        self.head = b""
+        while len(self.head) < 4096 and not re.search(rb"[^\r\n][\r\n]", self.head):
+            if not (more := self._read()):
+                break
+            self.head += more
+
+    def _read(self) -> bytes:
+        return self._file.read1(READ_SIZE)
+
+    @contextlib.contextmanager
+    def whole(self) -> Iterator[IO[bytes]]:
+        """The input as a seekable file, for the formats that keep their index at the end."""
+        if not self.origin.live:
+            self._file.seek(0)
+            yield self._file
+            return
+        with tempfile.TemporaryFile() as copy:
+            copy.write(self.head)
+            shutil.copyfileobj(self._file, copy)
+            copy.seek(0)
+            yield copy
+
+    def blocks(self, selection: Selection) -> Iterator[str]:
+        """The lines that have arrived, each ended by a line feed."""
+        expected = [selection.column or "", *selection.success, *selection.failure]
+        expected += [*selection.where, *selection.where.values(), *selection.missing_values]
+        decoder = Decoder(self.head, self.origin.name, _encoding(selection), expected)
+        partial, after_return, number = "", False, 1
+        for raw in itertools.chain([self.head], iter(self._read, b""), [b""]):
+            text = decoder.begin(raw, final=not raw)
+            if text:
+                # A carriage return ends its line at once, as a line feed may never follow.
+                start = int(after_return and text[0] == "\n")
+                after_return = text[-1] == "\r"
+                text = text[start:]
+            if "\r" in text:
+                text = text.replace("\r\n", "\n").replace("\r", "\n")
+            if partial and not raw:
+                text += "\n"
+            text = partial + text
+            if len(text) > LINE_LIMIT and text.find("\n", 0, LINE_LIMIT + 1) < 0:
+                raise InputError(
+                    "this line is longer than the limit of 1 MB",
+                    fix="give a text file with one row on each line",
+                    where=self.origin.at(number),
+                )
+            end = text.rfind("\n") + 1
+            partial = text[end:]
+            if end:
+                yield decoder.finish(text[:end])
+                number += text.count("\n")
+
+
+def _encoding(selection: Selection) -> str | None:
+    if selection.encoding is not None:
+        try:
+            "".encode(selection.encoding)
+        except (LookupError, ValueError):
+            raise InputError(
+                f"{shown(selection.encoding)} is not a text encoding",
+                fix=f"name one such as {selection.spell(encoding='cp1252')}",
+            ) from None
+    return selection.encoding
+
+
+@contextlib.contextmanager
+def open_stream(path: Path | None) -> Iterator[Stream]:
+    name = "standard input" if path is None else str(path)
+    try:
+        if path is not None:
+            with path.open("rb") as file:
+                yield Stream(file, name)
+        elif sys.stdin is None:
+            raise InputError("it is closed", fix="pipe the data in, or give a file", where=name)
+        else:
+            yield Stream(cast(BufferedReader, sys.stdin.buffer), name)
+    except FileNotFoundError:
+        raise InputError("there is no such file", fix="check the path", where=name) from None
+    except OSError as error:
+        if path is not None and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
+            raise InputError("this is a directory", fix="name a file in it", where=name) from None
+        raise InputError(
+            f"it cannot be read: {error.strerror or error}",
+            fix="check the path and its permissions",
+            where=name,
+        ) from None
