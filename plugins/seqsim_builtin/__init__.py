@@ -3,6 +3,7 @@
 from seqsim import hookimpl
 from seqsim_builtin.dp_sprt import DpSprt
 from seqsim_builtin.dp_sprt_subsampled import DpSprtSubsampled
+from seqsim_builtin.grouped import GroupedSprt
 from seqsim_builtin.noises import Gaussian, Laplace
 from seqsim_builtin.privsprt import PrivSprt
 from seqsim_builtin.sprt import Sprt
@@ -11,7 +12,7 @@ from seqsim_builtin.subsample import Subsample
 
 @hookimpl
 def seqsim_methods() -> list[type]:
-    return [Sprt, PrivSprt, DpSprt, DpSprtSubsampled, Subsample]
+    return [Sprt, PrivSprt, DpSprt, DpSprtSubsampled, Subsample, GroupedSprt]
 
 
 @hookimpl
@@ -21,4 +22,4 @@ def seqsim_noises() -> list[type]:
 
 @hookimpl
 def seqsim_default_method(private: bool) -> str:
-    return "grouped-sprt" if private else Sprt.name
+    return GroupedSprt.name if private else Sprt.name

@@ -1,0 +1,1 @@
+"""Exact evaluation on Bernoulli streams, and calibration by it. See docs/exact.md."""

@@ -1,0 +1,93 @@
+"""How closely a law is computed, and what it then proves about the error rates."""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqsim import Decision, Law, NotExact, Problem
+from seqsim_builtin.evidence import Floats
+
+MOST_STEPS = 5_000_000
+"""The most stopping times that one law may hold."""
+
+
+@attrs.frozen
+class Effort:
+    """What one evaluation aims for and may spend."""
+
+    share: float
+    """The mass that may be dropped, as a share of the smaller error target."""
+    tolerance: float
+    """The relative error at which an integral counts as converged."""
+    work: float
+    """In updates of one state by one step, which take a nanosecond or two."""
+
+    def negligible(self, problem: Problem) -> float:
+        return max(self.share * min(problem.alpha, problem.beta), 1e-290)
+
+    def require(self, steps: float, work: float) -> None:
+        """Refuse an evaluation of this size."""
+        if steps > MOST_STEPS:
+            size = f"about {steps:.1g} stopping times, and the limit is {MOST_STEPS:.0g}"
+        elif work > self.work:
+            size = f"about {work:.2g} state updates, and the limit is {self.work:.2g}"
+        else:
+            return
+        raise NotExact(f"it is too large to evaluate exactly ({size})")
+
+
+REPORT = Effort(share=1e-13, tolerance=1e-6, work=3e10)
+# A search evaluates many designs. It can be rougher, because it counts its roughness as error.
+SEARCH = Effort(share=1e-6, tolerance=1e-4, work=4e9)
+
+
+@attrs.frozen
+class Evaluation:
+    """A law, with the numerical error of its small probabilities.
+
+    `Law.numerical_error` covers every event, so it may be far larger than a tiny error target.
+    """
+
+    law: Law
+    doubt: tuple[float, float, float]
+    """The numerical error of the chance of each decision, indexed by `Decision`."""
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        ends: Floats,
+        running: float,
+        *,
+        stride: int = 1,
+        dropped: float,
+        relative: float,
+        quadrature: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        spread: float = 0.0,
+    ) -> "Evaluation":
+        """From the chances `ends[d, i]` of deciding d at step (i + 1) · stride.
+
+        `running` is undecided at `max_steps`. Every probability may be out by the `dropped` mass
+        and by a `relative` error. An integral adds an error to each decision (`quadrature`) and
+        to the law as a whole (`spread`).
+        """
+        (kept,) = np.nonzero(ends.any(axis=0))
+        steps, weights = (kept + 1) * stride, np.vstack([ends[:, kept], np.zeros(len(kept))])
+        if running > 0:
+            if not len(steps) or steps[-1] < problem.max_steps:
+                steps = np.append(steps, problem.max_steps)
+                weights = np.pad(weights, [(0, 0), (0, 1)])
+            weights[Decision.UNDECIDED, -1] = running
+        h0, h1, undecided = weights
+        law = Law(steps, h0, h1, undecided, numerical_error=float(dropped + relative + spread))
+        a, b, c = (dropped + relative * weights.sum(axis=1) + quadrature).tolist()
+        return cls(law, (a, b, c))
+
+    def at_most(self, decision: Decision) -> float:
+        return float(self.law.weights(decision).sum()) + self.doubt[decision]
+
+    def excess(self, wrong: Decision, target: float) -> float:
+        """log(failure / target), where a wrong decision, none at all and any doubt are failure."""
+        failure = self.at_most(wrong) + self.at_most(Decision.UNDECIDED)
+        return math.log(max(failure * (1 + SEARCH.tolerance), 1e-320) / target)
