@@ -26,17 +26,16 @@ class Bulk(NamedTuple):
     lines: NDArray[np.intp]
     columns: list[Column]
     # The rows that need a closer look: those that span lines, or start as a summary does.
-    unusual: list[str]
+    unusual: list[bytes]
     line_count: int
     # What follows the last complete row.
-    rest: str
+    rest: bytes
 
 
 def split_in_bulk(
-    block: str, delimiter: str, width: int, columns: Sequence[int], spare: Sequence[int]
+    raw: bytes, delimiter: str, width: int, columns: Sequence[int], spare: Sequence[int]
 ) -> Bulk | None:
     """None unless quoting is regular and each row has `width` cells, blank in `spare` columns."""
-    raw = block.encode(errors="replace")
     data = np.frombuffer(raw, np.uint8)
     ends = np.flatnonzero(data == _NEWLINE)
     last_lines = np.arange(len(ends))
@@ -64,15 +63,15 @@ def split_in_bulk(
     lone_quotes = (ends - starts == 2) & (data[starts] == _QUOTE)
     kept = (content < ends) | lone_quotes
     lower = [data.take(content + i, mode="clip").astype(np.int32) | 0x20 for i in range(3)]
-    summary = np.isin(lower[0] << 16 | lower[1] << 8 | lower[2], _SUMMARY_STARTS)
+    summary = np.isin(lower[0] << 16 | lower[1] << 8 | lower[2], _SUMMARY_STARTS, kind="sort")
     unusual = np.flatnonzero(summary | (lines < last_lines))
     chosen = [_column(table, index) for index in columns]
     return Bulk(
         lines=lines[kept],
         columns=[Column(values, codes[kept[parsed]]) for values, codes in chosen],
-        unusual=[raw[starts[row] : ends[row] + 1].decode() for row in unusual],
+        unusual=[raw[starts[row] : ends[row] + 1] for row in unusual],
         line_count=int(last_lines[-1]) + 1,
-        rest=raw[ends[-1] + 1 :].decode(),
+        rest=raw[ends[-1] + 1 :],
     )
 
 

@@ -1,5 +1,6 @@
 """What a single cell says, whichever format it came from."""
 
+import contextlib
 import datetime
 import decimal
 import functools
@@ -54,6 +55,10 @@ def text_of(cell: Cell) -> str:
 
 def tidy(text: str) -> str:
     """The text without what a reader would not notice: case, spacing, invisible characters."""
+    if not text.isascii():
+        # Under an ASCII locale, a command's arguments arrive with their UTF-8 undecoded.
+        with contextlib.suppress(UnicodeError):
+            text = text.encode(errors="surrogateescape").decode()
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     if "\x1b" in text:
         text = _COLOUR.sub("", text)

@@ -18,12 +18,12 @@ BULK_AFTER_ROWS = 20_000
 BULK_BLOCK_SIZE = 8192
 
 
-def lines_of(blocks: Iterable[str]) -> Iterator[str]:
+def lines_of(blocks: Iterable[bytes]) -> Iterator[str]:
     for block in blocks:
-        yield from block.split("\n")[:-1]
+        yield from block.decode().split("\n")[:-1]
 
 
-def read_delimited(blocks: Lookahead[str], wanted: Wanted, origin: Origin) -> Table:
+def read_delimited(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> Table:
     # Excel's way to declare the delimiter.
     declared = re.fullmatch(
         r'"?sep=([\t -!#-~])"?[\t ,;]*', next(lines_of(blocks.look()), ""), re.IGNORECASE
@@ -42,11 +42,11 @@ def read_delimited(blocks: Lookahead[str], wanted: Wanted, origin: Origin) -> Ta
     return Table(layout, body.batches(_from_line(blocks.drain(), top.first.number)))
 
 
-def _from_line(blocks: Iterable[str], number: int) -> Iterator[str]:
+def _from_line(blocks: Iterable[bytes], number: int) -> Iterator[bytes]:
     skip = number - 1
     for block in blocks:
         if skip:
-            *skipped, block = block.split("\n", skip)
+            *skipped, block = block.split(b"\n", skip)
             skip -= len(skipped)
         if block:
             yield block
@@ -67,19 +67,19 @@ class _Body:
         if len(first.cells) > self._width and all(map(is_blank, first.cells[self._width :])):
             self._widths.add(len(first.cells))
 
-    def batches(self, blocks: Iterable[str]) -> Iterator[Batch]:
+    def batches(self, blocks: Iterable[bytes]) -> Iterator[Batch]:
         splitter = self._splitter
         for block in blocks:
             if splitter.number > BULK_AFTER_ROWS and len(block) > BULK_BLOCK_SIZE:
                 # Finish a quoted cell that the last block left open.
                 while splitter.inside_quotes and block:
-                    line, _, block = block.partition("\n")
-                    yield from self._one_by_one(line + "\n")
+                    line, _, block = block.partition(b"\n")
+                    yield from self._one_by_one(line + b"\n")
                 block = yield from self._in_bulk(block)
             yield from self._one_by_one(block)
         splitter.close()
 
-    def _in_bulk(self, block: str) -> Generator[Batch, None, str]:
+    def _in_bulk(self, block: bytes) -> Generator[Batch, None, bytes]:
         """Gives what Arrow is sure to read as the splitter would, and returns the rest."""
         from seqsim.data.bulk import split_in_bulk
 
@@ -99,7 +99,7 @@ class _Body:
         splitter.number += bulk.line_count
         return bulk.rest
 
-    def _one_by_one(self, block: str) -> Iterator[Batch]:
+    def _one_by_one(self, block: bytes) -> Iterator[Batch]:
         return gather(map(self._check, self._splitter.feed(block)), self._columns)
 
     def _check(self, row: Row) -> Row:

@@ -18,19 +18,20 @@ _MARKS = {
 _DOUBLE_BYTE = ("cp932", "gb18030", "cp949", "cp950")
 _PAGES = ("cp1252", "cp1250", "cp1251", *(f"cp{n}" for n in range(1253, 1259)), "cp874")
 _PAGES_OF_OLD_EXPORTS = ("mac_roman", "cp850")
-_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 # Other scripts, read as Western European, give runs of accents or symbols inside words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[a-z][¹³¿¾¥£¯ŒŸ]|[³¿£][a-z]{2}")
 
 
 def decode_text(raw: bytes, where: str) -> str:
     """A whole file as text, with a line feed for each line end and no byte-order mark."""
-    text = Decoder(raw, where).decode(raw, final=True)
+    decoder = Decoder(raw, where)
+    text = decoder.finish(decoder.begin(raw, final=True)).decode()
     return io.StringIO(text, newline=None).read()
 
 
 class Decoder:
-    """Decodes a stream that begins with `head`, piece by piece.
+    """Brings a stream that begins with `head` to UTF-8, piece by piece.
 
     A code page is not marked in the file and is hard to tell from a few letters, so the one
     in which some of the `expected` words appear wins over a statistical guess.
@@ -44,17 +45,13 @@ class Decoder:
         self._page: str | None = None
         self._guess: str | None = None
         self._encoding = _wide_encoding(head) or encoding
-        # Without a known encoding, Latin-1 carries the bytes until their line is complete.
-        self._decoder = codecs.getincrementaldecoder(self._encoding or "latin-1")()
+        self._decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
         self._started = False
 
-    def decode(self, raw: bytes, *, final: bool) -> str:
-        return self.finish(self.begin(raw, final=final))
-
-    def begin(self, raw: bytes, *, final: bool) -> str:
-        """Any piece of the stream, decoded far enough to find its line ends."""
+    def begin(self, raw: bytes, *, final: bool) -> bytes:
+        """Any piece of the stream, converted far enough to find its line ends."""
         try:
-            return self._decoder.decode(raw, final)
+            return self._decoder.decode(raw, final).encode() if self._encoding else raw
         except UnicodeError:
             raise InputError(
                 f"this is not valid {self._encoding} text",
@@ -62,8 +59,8 @@ class Decoder:
                 where=self._where,
             ) from None
 
-    def finish(self, lines: str) -> str:
-        """Whole lines from `begin`, as the text that was meant."""
+    def finish(self, lines: bytes) -> bytes:
+        """Whole lines from `begin`, as valid UTF-8."""
         if not self._started:
             self._started = True
             sample = lines[:4096]
@@ -74,14 +71,18 @@ class Decoder:
                     where=self._where,
                 )
         if not self._encoding and not lines.isascii():
-            lines = self._unmarked(lines.encode("latin-1"))
+            lines = self._unmarked(lines)
         # Files joined end to end carry a mark in the middle too.
-        return lines.replace("\ufeff", "")
+        return lines.replace(codecs.BOM_UTF8, b"") if b"\xef" in lines else lines
 
-    def _unmarked(self, raw: bytes) -> str:
+    def _unmarked(self, raw: bytes) -> bytes:
         if self._page not in _DOUBLE_BYTE:
             with contextlib.suppress(UnicodeDecodeError):
-                return raw.decode()
+                raw.decode()
+                return raw
+        return self._from_page(raw).encode()
+
+    def _from_page(self, raw: bytes) -> str:
         self._page = self._page or self._page_of_expected(raw)
         page = self._page or self._guess or _guess_page(raw)
         self._guess = page

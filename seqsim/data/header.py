@@ -30,11 +30,14 @@ def read_top(rows: Lookahead[Row], wanted: Wanted, origin: Origin) -> Top:
     if stated is not None:
         return _top(rows, int(stated), stated, wanted, origin)
     if (index := named_header(rows, wanted)) is not None:
-        return _top(rows, index + 1, True, wanted, origin)
+        top = _top(rows, index + 1, True, wanted, origin)
+        _refuse_data_above(list(rows.look(0, index + 1)), top.layout, wanted)
+        return top
 
     for start, has_header in _likely_starts(rows, wanted, origin):
         top = _top(rows, start, has_header, wanted, origin)
-        if not has_header or _is_heading(top, rows.look(start, SAMPLE_ROWS), wanted):
+        below = rows.look(start, HEAD_ROWS if origin.live else SAMPLE_ROWS)
+        if not has_header or _is_heading(top, below, wanted):
             break
     doubtful_row = top.first.number if top.first else None
     return attrs.evolve(top, layout=attrs.evolve(top.layout, doubtful_row=doubtful_row))
@@ -76,6 +79,20 @@ def _top(rows: Lookahead[Row], start: int, has_header: bool, wanted: Wanted, ori
     return Top(lay_out(names, rows.look(start), wanted, origin), header, first)
 
 
+def _refuse_data_above(rows: list[Row], layout: Layout, wanted: Wanted) -> None:
+    """Sorting a whole sheet moves its header down, and the rows above would pass for titles."""
+    if len(rows) < 2:
+        return
+    above, header = rows[-2:]
+    alike = above.number + 1 == header.number and _filled(above) == _filled(header)
+    if alike and wanted.is_observation(above.cell(layout.columns[0])):
+        raise InputError(
+            "the header stands below a row of data",
+            fix="move it to the top, or put an empty row above it if what is above is not data",
+            where=layout.origin.at(header.number),
+        )
+
+
 def _likely_starts(
     rows: Lookahead[Row], wanted: Wanted, origin: Origin
 ) -> Iterator[tuple[int, bool]]:
@@ -99,7 +116,7 @@ def _likely_starts(
     for index in reversed(full):
         if index == full[0] or above[index].number > above[index - 1].number + 1:
             yield index + 1, True
-    yield min(full, default=0), False
+    yield next((i for i, row in enumerate(above) if _filled(row) >= min(widest, 2)), 0), False
 
 
 def _only_looks_like_data(rows: Lookahead[Row], index: int, wanted: Wanted) -> bool:

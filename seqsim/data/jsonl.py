@@ -31,11 +31,11 @@ class _Object(list[tuple[str, object]]):
 _decode = json.JSONDecoder(object_pairs_hook=_Object).decode
 
 
-def is_json(blocks: Lookahead[str]) -> bool:
+def is_json(blocks: Lookahead[bytes]) -> bool:
     return bool(_JSON(next((line for line in lines_of(blocks.look()) if not _IGNORED(line)), "")))
 
 
-def read_jsonl(blocks: Lookahead[str], wanted: Wanted, origin: Origin) -> Table:
+def read_jsonl(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> Table:
     head = Lookahead(_objects(lines_of(blocks.look()), 1, origin))
     keys: dict[str, str] = {}
     for _, pairs in head.look(0, HEAD_ROWS if origin.live else SAMPLE_ROWS):
@@ -51,7 +51,7 @@ def read_jsonl(blocks: Lookahead[str], wanted: Wanted, origin: Origin) -> Table:
     return Table(layout, _batches(blocks.drain(), [names[i] for i in layout.columns], layout))
 
 
-def _batches(blocks: Iterable[str], names: list[str], layout: Layout) -> Iterator[Batch]:
+def _batches(blocks: Iterable[bytes], names: list[str], layout: Layout) -> Iterator[Batch]:
     def row(number: int, pairs: _Object) -> Row:
         cells = []
         for name in names:
@@ -69,7 +69,7 @@ def _batches(blocks: Iterable[str], names: list[str], layout: Layout) -> Iterato
     for block in blocks:
         objects = _objects(lines_of([block]), start, layout.origin)
         yield from gather((row(*numbered) for numbered in objects), range(len(names)))
-        start += block.count("\n")
+        start += block.count(b"\n")
 
 
 def _values(pairs: _Object, name: str) -> list[Cell]:

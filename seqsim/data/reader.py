@@ -90,6 +90,7 @@ class _Reading:
     def __init__(self, selection: Selection, layout: Layout) -> None:
         self._stop_at_missing = selection.missing == "stop"
         self._coding = (Outcomes if selection.binary else Numbers)(selection, layout)
+        self._live = layout.origin.live
         self._where = list(selection.where)
         self.filters = Filters(selection)
         self.faults = Faults(selection, layout, self._coding)
@@ -97,6 +98,9 @@ class _Reading:
     def read(self, batch: Batch) -> NDArray[np.float64]:
         """The batch's observations, as far as the first fault."""
         rows, doubt = self.filters.apply(batch)
+        if doubt and self._stop_at_missing and self._live:
+            # What lies past a fault may not have arrived, so it must not shape the message.
+            rows = rows[rows < doubt[0]]
         values, codes = batch.columns[0]
         numbers, codes = batch.numbers[rows], codes[rows]
 

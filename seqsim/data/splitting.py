@@ -7,7 +7,7 @@ unclosed one, and it cannot be handed lines as they arrive.
 import re
 from collections.abc import Iterable, Iterator
 
-from seqsim.data.cells import readings
+from seqsim.data.cells import fold, readings
 from seqsim.data.columns import Wanted
 from seqsim.data.stream import LINE_LIMIT
 from seqsim.data.table import HEAD_ROWS, Lookahead, Origin, Row
@@ -46,8 +46,8 @@ class Splitter:
     def inside_quotes(self) -> bool:
         return bool(self._open)
 
-    def feed(self, block: str) -> Iterator[Row]:
-        for line in block.split("\n")[:-1]:
+    def feed(self, block: bytes) -> Iterator[Row]:
+        for line in block.decode().split("\n")[:-1]:
             if self._open:
                 self._open.append(line)
                 self._open_size += len(line) + 1
@@ -71,7 +71,7 @@ class Splitter:
         if self._open:
             raise self._bad_quote("is never closed")
 
-    def rows(self, blocks: Iterable[str]) -> Iterator[Row]:
+    def rows(self, blocks: Iterable[bytes]) -> Iterator[Row]:
         for block in blocks:
             yield from self.feed(block)
         self.close()
@@ -129,11 +129,11 @@ def find_delimiter(lines: Iterable[str], wanted: Wanted, origin: Origin) -> str:
         else:
             above = line
     first = data[0] if data else above
-    one_number = bool(readings(first))
-    if one_number and wanted.selection.decimal == "comma" and "," not in above:
-        return NO_DELIMITER
-    if one_number and above and "," not in above and all(map(readings, data)):
-        return NO_DELIMITER
+    if "," not in above and wanted.selection.column in (None, "1") and readings(first):
+        # A comma here is a decimal mark if we are told so, or if the header has one name.
+        lone = all(wanted.is_observation(line) or fold(line) in wanted.missing for line in data)
+        if wanted.selection.decimal == "comma" or (above and lone):
+            return NO_DELIMITER
 
     def support(delimiter: str) -> tuple[int, bool]:
         count = _count(first, delimiter)

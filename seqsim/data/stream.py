@@ -13,6 +13,8 @@ from io import BufferedReader
 from pathlib import Path
 from typing import IO, cast
 
+import numpy as np
+
 from seqsim.data.encoding import Decoder
 from seqsim.data.selection import Selection
 from seqsim.data.table import Origin
@@ -54,35 +56,43 @@ class Stream:
             copy.seek(0)
             yield copy
 
-    def blocks(self, selection: Selection) -> Iterator[str]:
-        """The lines that have arrived, each ended by a line feed."""
+    def blocks(self, selection: Selection) -> Iterator[bytes]:
+        """The lines that have arrived, in UTF-8, each ended by a line feed."""
         expected = [selection.column or "", *selection.success, *selection.failure]
         expected += [*selection.where, *selection.where.values(), *selection.missing_values]
         decoder = Decoder(self.head, self.origin.name, _encoding(selection), expected)
-        partial, after_return, number = "", False, 1
+        partial, after_return, number = b"", False, 1
         for raw in itertools.chain([self.head], iter(self._read, b""), [b""]):
             text = decoder.begin(raw, final=not raw)
             if text:
                 # A carriage return ends its line at once, as a line feed may never follow.
-                start = int(after_return and text[0] == "\n")
-                after_return = text[-1] == "\r"
-                text = text[start:]
-            if "\r" in text:
-                text = text.replace("\r\n", "\n").replace("\r", "\n")
-            if partial and not raw:
-                text += "\n"
+                start = int(after_return and text.startswith(b"\n"))
+                after_return = text.endswith(b"\r")
+                text = _with_line_feeds(text[start:])
+            if (partial or text) and not raw:
+                text += b"\n"
             text = partial + text
-            if len(text) > LINE_LIMIT and text.find("\n", 0, LINE_LIMIT + 1) < 0:
+            if len(text) > LINE_LIMIT and text.find(b"\n", 0, LINE_LIMIT + 1) < 0:
                 raise InputError(
                     "this line is longer than the limit of 1 MB",
                     fix="give a text file with one row on each line",
                     where=self.origin.at(number),
                 )
-            end = text.rfind("\n") + 1
+            end = text.rfind(b"\n") + 1
             partial = text[end:]
             if end:
                 yield decoder.finish(text[:end])
-                number += text.count("\n")
+                number += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+
+
+def _with_line_feeds(text: bytes) -> bytes:
+    if b"\r" not in text:
+        return text
+    data = np.frombuffer(text, np.uint8)
+    if text.endswith(b"\r") or ((data[:-1] == ord("\r")) & (data[1:] != ord("\n"))).any():
+        return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # Several times faster than replacing the pair.
+    return text.replace(b"\r", b"")
 
 
 def _encoding(selection: Selection) -> str | None:

@@ -1,0 +1,56 @@
+import io
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from seqsim.data import Selection, read_column
+from seqsim.model.errors import InputError
+
+
+class Pipe(io.RawIOBase):
+    """Hands over one piece for each read, and counts the pieces taken."""
+
+    def __init__(self, pieces):
+        self.pieces, self.taken = iter(pieces), 0
+
+    def readable(self):
+        return True
+
+    def readinto(self, buffer):
+        piece = next(self.pieces, b"")
+        self.taken += 1
+        buffer[: len(piece)] = piece
+        return len(piece)
+
+
+@pytest.fixture
+def pipe(monkeypatch):
+    def connect(pieces):
+        raw = Pipe(pieces)
+        monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=io.BufferedReader(raw)))
+        return raw
+
+    return connect
+
+
+@pytest.fixture
+def read(tmp_path):
+    """The observations in a file with this content. Its name says nothing of its format."""
+
+    def read(content, **fields):
+        path = tmp_path / "data"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return [x for chunk in read_column(path, Selection(**fields)) for x in chunk.tolist()]
+
+    return read
+
+
+@pytest.fixture
+def refusal(read):
+    def refusal(content, **fields):
+        with pytest.raises(InputError) as caught:
+            read(content, **fields)
+        return str(caught.value)
+
+    return refusal

@@ -1,0 +1,123 @@
+"""What cells mean, and what the messages about them say."""
+
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).parents[3] / "shared" / "data"
+
+
+def table(values):
+    return "id;x\n" + "".join(f"P{i};{value}\n" for i, value in enumerate(values.split("|")))
+
+
+@pytest.mark.parametrize(
+    ("values", "fields", "expected"),
+    [
+        ("1|0|1.0|0,0|1.000e+00|-0.0|１", {}, [1, 0, 1, 0, 1, 0, 1]),
+        ("TRUE|false| Yes |no|Y|n", {}, [1, 0, 1, 0, 1, 0]),
+        ("Y|N|no", {"success": ("n",)}, [0, 1, 1]),
+        ("Y|N", {"failure": ("Y",)}, [0, 1]),
+        ("T|F", {"success": ("T",)}, [1, 0]),
+        ("1|2.0", {"success": ("2",)}, [0, 1]),
+        ("alive|Dead|ALIVE", {"success": ("dead",)}, [0, 1, 0]),
+        ("CR|PD|PR|SD", {"success": ("CR", "PR"), "failure": ("SD", "PD")}, [1, 0, 1, 0]),
+        ("NA|ok", {"success": ("ok",), "failure": ("NA",)}, [0, 1]),
+        ("1||NA|NaN|n/a|null|.|0", {"missing": "skip"}, [1, 0]),
+        ("1|9.0|0", {"missing": "skip", "missing_values": ("9",)}, [1, 0]),
+    ],
+)
+def test_codings(read, values, fields, expected):
+    assert read(table(values), column="x", **fields) == expected
+
+
+@pytest.mark.parametrize(
+    ("values", "fields", "words"),
+    [
+        ("1|NaN", {}, "row 3, column 'x': 'NaN' means missing"),
+        ("1|0.5", {}, "row 3, column 'x': '0.5' is neither"),
+        ("U|Y", {"success": ("Y",)}, "row 2, column 'x': 'U' is neither"),
+        ("lost|Y", {"success": ("Y",)}, "row 2, column 'x': 'lost' is neither"),
+        ("#N/A|dead", {"success": ("dead",)}, "--missing-value '#N/A'"),
+        ("x|dead", {"success": ("dead",)}, "row 2, column 'x': 'x' is neither"),
+        ("alive|dead|lost", {"success": ("dead",)}, "'alive' was taken as the failure value"),
+        ("alive|dead", {"success": ("daed",)}, "did you mean --success dead?"),
+        ("alive|dead", {}, "--success alive or --success dead"),
+        ("1|2|0", {"success": ("1",), "failure": ("2",)}, "row 4, column 'x': '0' is neither"),
+        ("1|none", {"missing": "skip"}, "'none' is neither"),
+        ("1", {"success": ("Y",), "failure": ("y",)}, "two meanings"),
+        ("1", {"failure": ("alive",)}, "not the success value"),
+        ("1||lost it|1|U", {}, "--missing-value U --missing-value 'lost it' --missing skip"),
+        ("1||9|U", {"spelling": "keys"}, 'missing_values: ["9", U], missing: skip'),
+        ("1|a|b|c|d|e|f|g|h|i", {}, "much that cannot be read"),
+    ],
+)
+def test_values_that_stop_the_read(refusal, values, fields, words):
+    assert words in refusal(table(values), column="x", **fields)
+
+
+def test_a_message_is_the_same_whatever_the_other_outcomes(refusal):
+    messages = {refusal(table(f"{a}|U|{b}||{a}"), column="x") for a in "YN" for b in "YN"}
+    assert len(messages) == 1
+
+
+def test_a_message_holds_no_control_characters(refusal):
+    assert "\x1b" not in refusal(table("1|\x1b[2Jx"), column="x")
+
+
+def test_rows_outside_the_filter_are_not_judged(read):
+    assert read("arm,x\nA,1\nB,junk\nB,\nA,0\n", column="x", where={"arm": "a"}) == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("values", "fields", "expected"),
+    [
+        ("1.5|-2|3e2|−.5", {}, [1.5, -2, 300, -0.5]),
+        ("1,234|2,5", {}, [1.234, 2.5]),
+        ("1,234|2.5", {}, [1234, 2.5]),
+        ("1.234,5|1\u00a0234,5|1.234", {}, [1234.5, 1234.5, 1234]),
+        ("0,123", {}, [0.123]),
+        ("1,234", {"decimal": "comma"}, [1.234]),
+        ("1,234", {"decimal": "point"}, [1234]),
+        ("1.5|-99.00|NaN", {"missing": "skip", "missing_values": ("-99",)}, [1.5]),
+    ],
+)
+def test_numbers(read, values, fields, expected):
+    assert read(table(values), column="x", binary=False, **fields) == expected
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ("1,234", "can mean 1234 or 1.234"),
+        ("1.234", "can mean 1.234 or 1234"),
+        ("1.5|2,5", "row 3, column 'x': '2,5' does not fit"),
+        ("1|inf", "not a finite number"),
+        ("1|1e999", "not a finite number"),
+        ("1.5|1_000", "not a finite number"),
+        ("1|5 kg", "not a finite number"),
+    ],
+)
+def test_numbers_that_stop_the_read(refusal, values, words):
+    assert words in refusal(table(values), column="x", binary=False)
+
+
+def test_decimal_commas_in_a_file_of_one_column(read, refusal):
+    assert read("x\n1,5\n2\n", binary=False) == [1.5, 2]
+    assert read("1.234\n2.345\n", binary=False) == [1.234, 2.345]
+    assert "--decimal comma" in refusal("1,5\n2,5\n", binary=False)
+    assert read("1,5\n2,5\n", binary=False, decimal="comma") == [1.5, 2.5]
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the trials' data")
+def test_real_trials(read, refusal):
+    ist = (SHARED / "ist_aspirin.csv").read_text()
+    rows = [line.split(",") for line in ist.splitlines()[1:]]
+    assert read(ist, column="ID14") == [int(row[1]) for row in rows]
+    assert "--missing-value U --missing skip" in refusal(ist, column="FDEAD")
+    found = read(ist, column="FDEAD", missing_values=("U",), missing="skip")
+    assert found == [row[2] == "Y" for row in rows if row[2] in ("Y", "N")]
+
+    indo = (SHARED / "indo_rct.csv").read_text()
+    found = read(indo, success=("1_yes",), where={"rx": "1_indomethacin"})
+    assert found == [line.endswith("1_yes") for line in indo.splitlines() if "1_indo" in line]
