@@ -1,5 +1,6 @@
 """DP-SPRT (Michel, Basu and Kaufmann, arXiv 2508.06377)."""
 
+import bisect
 import math
 from typing import Any, Literal
 
@@ -12,14 +13,19 @@ from seqsim import (
     Block,
     Design,
     Guarantees,
+    InputError,
+    Law,
     Method,
     Noise,
+    NotExact,
     OutsideInterval,
     Problem,
     Rng,
     Verdict,
 )
 from seqsim_builtin.evidence import Evidence, Floats
+from seqsim_builtin.exact import calibration, noisy
+from seqsim_builtin.exact.evaluation import REPORT, SEARCH, Effort, Evaluation
 from seqsim_builtin.noises import Laplace
 from seqsim_builtin.options import between, budget
 
@@ -53,18 +59,39 @@ class DpSprt(ErrorSplit, Method):
     families = ("bernoulli",)
     needs_epsilon = True
     allows_gaps = True
+    candidates = (
+        {},
+        {"kappa": "calibrate"},
+        {"noise": "gaussian"},
+        {"noise": "gaussian", "kappa": "calibrate"},
+    )
 
     noise: Noise = attrs.field(default=Laplace(), metadata={"help": "Any registered noise"})
-    kappa: float = attrs.field(
+    kappa: float | Literal["calibrate"] = attrs.field(
         default=1.0,
         validator=between(0, ends="[)"),
-        metadata={"help": "Scales the correction for the noise; errors are proved from 1 up"},
+        metadata={"help": "Scales the correction for the noise: proved from 1 up, or calibrate"},
     )
     delta: float = attrs.field(
         default=1e-5, validator=between(0, 1), metadata={"help": "δ, for a noise that needs one"}
     )
 
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if self.kappa == "calibrate":
+            try:
+                self.noise.cdf(np.zeros(1))
+            except NotExact as reason:
+                fix = "give kappa as a number, or use another noise"
+                raise InputError(f"cannot be calibrated: {reason}", key="kappa", fix=fix) from None
+
     def prepare(self, problem: Problem) -> "DpSprtDesign":
+        if self.kappa == "calibrate":
+
+            def evaluate(kappa: float, mean: float) -> Evaluation:
+                return DpSprtDesign(self, problem, kappa, "none").evaluate(mean, SEARCH)
+
+            return DpSprtDesign(self, problem, calibration.least_kappa(problem, evaluate), "exact")
         return DpSprtDesign(self, problem, self.kappa, "proved" if self.kappa >= 1 else "none")
 
 
@@ -112,7 +139,47 @@ class DpSprtDesign(Design):
         privacy = method.noise.privacy(budget(problem), method.delta, problem.max_steps)
         return Guarantees(privacy, self.errors)
 
+    def evaluate(self, mean: float, effort: Effort) -> Evaluation:
+        cdf = self.method.noise.cdf
+        return noisy.evaluate(self.problem, self.edges, cdf, self.scales, mean, effort)
+
+    def exact(self, mean: float) -> Law:
+        return self.evaluate(mean, REPORT).law
+
+    def upper_bound(self, truth: float, other: float, error: float) -> int | None:
+        """Theorem 4's bound on Eτ, for κ ≥ 1. `error` sets the edge at which `truth` is accepted.
+
+        None if N is too large for a float to count to.
+        """
+        gap = abs(self.problem.gap)
+        half_drift = self.problem.model.kl(truth, other) / (2 * gap)
+
+        def short(n: ArrayLike) -> Floats:
+            edge = self.wald_edge(error) + 2 * self.correction(n, error)
+            return edge - half_drift * np.asarray(n)
+
+        # The proof needs the inequality at every step from N on, so N follows the last failure.
+        (failures,) = np.nonzero(short(2.0 ** np.arange(54)) > 0)
+        if len(failures) and failures[-1] == 53:
+            return None
+        n = 1
+        if len(failures):
+            start = 2 ** int(failures[-1])
+            n = start + bisect.bisect(range(start, 2 * start), False, key=lambda n: short(n) <= 0)
+        tv = abs(truth - other)
+        series = -math.expm1(-(tv**4) / (2 * gap**2))
+        _, rest = self.method.shares(budget(self.problem))
+        return math.ceil(1 + rest * error + 1 / series + n) if series > 1e-300 else None
+
     def describe(self) -> dict[str, Any]:
+        if self.kappa < 1:
+            return self.settings()
+        p = self.problem
+        h0, h1 = self.upper_bound(p.h0, p.h1, p.beta), self.upper_bound(p.h1, p.h0, p.alpha)
+        return {**self.settings(), "upper_bound": {"h0": h0, "h1": h1}}
+
+    def settings(self) -> dict[str, Any]:
+        """What still describes the test when it sees only some of the observations."""
         y, z = self.scales
         return {
             "noise": self.method.noise.name,

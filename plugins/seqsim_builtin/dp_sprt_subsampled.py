@@ -48,7 +48,7 @@ class _Design(Design):
         return Guarantees(Privacy.unproved(), self.plain.errors)
 
     def describe(self) -> dict[str, Any]:
-        return {"rate": self.rate, **self.plain.describe()}
+        return {"rate": self.rate, **self.plain.settings()}
 
     def start(self, trials: int, rng: Rng) -> Batch:
         return _Batch(self, trials, rng)

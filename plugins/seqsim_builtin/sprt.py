@@ -5,12 +5,28 @@ from typing import Any, Literal
 
 import attrs
 
-from seqsim import Batch, Block, Design, Guarantees, Method, Privacy, Problem, Rng, Verdict
+from seqsim import (
+    Batch,
+    Block,
+    Design,
+    Guarantees,
+    InputError,
+    Law,
+    Method,
+    Privacy,
+    Problem,
+    Rng,
+    Verdict,
+)
 from seqsim_builtin.evidence import Evidence
+from seqsim_builtin.exact import calibration, sharp
+from seqsim_builtin.exact.evaluation import REPORT, SEARCH, Evaluation
 from seqsim_builtin.options import between
 
 # A ratio that lands on a threshold must stop, though rounding may leave it just short.
 _ROUNDING = 1e-10
+# Two thresholds take about a hundred evaluations to find.
+_SEARCH = attrs.evolve(SEARCH, work=2e8)
 
 
 @attrs.frozen
@@ -32,10 +48,20 @@ class Sprt(Method):
 
     name = "sprt"
     allows_gaps = True
+    candidates = ({}, {"thresholds": "calibrate"})
 
-    thresholds: Literal["guaranteed", "wald"] | Thresholds = attrs.field(
+    thresholds: Literal["guaranteed", "wald", "calibrate"] | Thresholds = attrs.field(
         default="guaranteed", metadata={"help": "Where the log-likelihood ratio stops the test"}
     )
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if self.thresholds == "calibrate" and problem.family != "bernoulli":
+            raise InputError(
+                f"calibrate needs bernoulli observations, not {problem.family}",
+                key="thresholds",
+                fix="use thresholds: guaranteed, whose errors are proved",
+            )
 
     def prepare(self, problem: Problem) -> "SprtDesign":
         alpha, beta = problem.alpha, problem.beta
@@ -44,7 +70,19 @@ class Sprt(Method):
         if self.thresholds == "wald":
             wald = Thresholds(math.log(beta / (1 - alpha)), math.log((1 - beta) / alpha))
             return SprtDesign(problem, wald, "none")
+        if self.thresholds == "calibrate":
+            return _calibrated(problem)
         return SprtDesign(problem, self.thresholds, "none")
+
+
+def _calibrated(problem: Problem) -> "SprtDesign":
+    def design(lower: float, upper: float) -> SprtDesign:
+        return SprtDesign(problem, Thresholds(lower, upper), "exact")
+
+    def evaluate(lower: float, upper: float, mean: float) -> Evaluation:
+        return sharp.evaluate(problem, design(lower, upper).edges, mean, _SEARCH)
+
+    return design(*calibration.least_thresholds(problem, evaluate))
 
 
 @attrs.frozen
@@ -63,6 +101,9 @@ class SprtDesign(Design):
 
     def describe(self) -> dict[str, Any]:
         return attrs.asdict(self.thresholds)
+
+    def exact(self, mean: float) -> Law:
+        return sharp.evaluate(self.problem, self.edges, mean, REPORT).law
 
     def start(self, trials: int, rng: Rng) -> Batch:
         return _Batch(self, Evidence(self.problem, trials))

@@ -18,7 +18,7 @@ from seqsim import (
     Rng,
     Verdict,
 )
-from seqsim_builtin.dp_sprt import DpSprt
+from seqsim_builtin.dp_sprt import DpSprt, DpSprtDesign
 from seqsim_builtin.noises import Laplace
 from seqsim_builtin.options import between, budget
 
@@ -89,10 +89,11 @@ class _Design(Design):
         return Guarantees(privacy, "proved" if inner.errors == "exact" else inner.errors)
 
     def describe(self) -> dict[str, Any]:
+        inner = self.inner
         return {
             "rate": self.rate,
-            "inner_epsilon": self.inner.guarantees().privacy.epsilon,
-            "inner": self.inner.describe(),
+            "inner_epsilon": inner.guarantees().privacy.epsilon,
+            "inner": inner.settings() if isinstance(inner, DpSprtDesign) else inner.describe(),
         }
 
     def start(self, trials: int, rng: Rng) -> Batch:

@@ -50,7 +50,7 @@ def _search(
         spacing = reach / (_GRID - 1)
         type_1, late_0 = _error_rates(design, trials, spacing, stage, "h0")
         type_2, late_1 = _error_rates(design, trials, spacing, stage, "h1")
-        meets = (type_1 <= problem.alpha / margin) & (type_2.T <= problem.beta / margin)
+        meets = (type_1 <= problem.alpha / margin) & (type_2.transpose() <= problem.beta / margin)
         if meets.any():
             a, b = np.nonzero(meets)
             nearest = np.argmin(a + b)

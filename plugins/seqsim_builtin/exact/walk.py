@@ -1,0 +1,100 @@
+"""The count of a Bernoulli stream, carried forward between two edges.
+
+The count is of the outcome that favours H1: ones, or zeros if h0 > h1.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqsim import Problem
+from seqsim_builtin.evidence import Floats
+from seqsim_builtin.exact.evaluation import Effort
+from seqsim_builtin.exact.hazard import Hazard
+
+Ints = NDArray[np.int64]
+
+STEP_COST = 80
+"""What a step costs apart from its states, in state updates."""
+ROUNDING = 1e-15
+"""The relative error that floating point may add at each step."""
+_CHUNK = 1024
+
+
+class Outcome(NamedTuple):
+    ends: Floats
+    """The chance of each decision at each step."""
+    running: float
+    dropped: float
+
+
+class Walk:
+    """`edges` gives, for some steps, the lower and the upper edge on the count."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        mean: float,
+        edges: Callable[[Ints], Floats],
+        hazard: Hazard,
+        effort: Effort,
+    ) -> None:
+        self._chances = (float(mean), 1.0 - mean) if problem.gap > 0 else (1.0 - mean, float(mean))
+        self._max_steps, self._hazard, self._effort = problem.max_steps, hazard, effort
+        self._edges, self._known, self._work = edges, dict[int, Floats](), 0
+
+    def run(self, least: float, margin: float = 0.0) -> Outcome:
+        """With both edges moved out by the margin, dropping any end state no likelier than least."""
+        from seqsim_builtin.exact.kernel import carry
+
+        table = self._hazard.cubics, self._hazard.per_count, self._hazard.half
+        mass, lowest, dropped, parts = np.ones(1), 0, 0.0, []
+        for start in range(0, self._max_steps, _CHUNK):
+            steps = min(_CHUNK, self._max_steps - start)
+            if start not in self._known:
+                self._known[start] = self._edges(np.arange(start + 1, start + steps + 1))
+            edges = self._known[start] - lowest + np.array([[-margin], [margin]])
+            room, ends = np.concatenate([mass, np.zeros(steps)]), np.zeros((2, steps))
+            scratch = np.empty((3, len(room)))
+            first, last, lost = carry(
+                room, len(mass), *self._chances, edges, *table, least, ends, scratch
+            )
+            parts.append(ends)
+            mass, lowest, dropped = room[first:last], lowest + first, dropped + lost
+            if not len(mass):
+                break
+            self._work += steps * (len(mass) + STEP_COST)
+            self._effort.require(start, self._work / 3)  # In case the estimate was far out.
+        return Outcome(np.hstack(parts), float(mass.sum()), dropped)
+
+
+def step_grid(problem: Problem) -> Ints:
+    """Steps at which to look at the edges when estimating the work."""
+    return np.unique(np.geomspace(1, problem.max_steps, 300).round().astype(np.int64))
+
+
+def size(
+    problem: Problem,
+    mean: float,
+    edges: tuple[Floats, Floats],
+    least: float,
+    hazard: Floats | float = 0.0,
+) -> tuple[float, float]:
+    """Roughly the steps and the work of one run, treating q_n as Brownian motion.
+
+    The edges are on q_n, at `step_grid`. `hazard` is the least chance of stopping at each step.
+    """
+    steps, (lower, upper) = step_grid(problem), edges
+    strides, level = np.diff(steps, prepend=0), -math.log(min(least, 0.5))
+    drift = (mean - problem.slope) * math.copysign(1, problem.gap)
+    variance, width = mean * (1 - mean) + 1e-30, np.maximum(upper - lower, 0) + 2
+    past = np.maximum(abs(drift) * steps - (upper if drift > 0 else -lower), 0)
+    spent = past**2 / (2 * variance * steps) + np.cumsum(
+        strides * (variance * (np.pi / width) ** 2 / 2 + hazard)
+    )
+    alive = np.append(True, np.maximum.accumulate(spent)[:-1] < level)
+    states = np.minimum(np.minimum(2 * np.sqrt(2 * level * variance * steps), width), steps)
+    return float(steps[alive][-1]), float((strides * (states + STEP_COST))[alive].sum())
