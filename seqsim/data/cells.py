@@ -14,6 +14,8 @@ Cell: TypeAlias = str | float
 
 # The rest are in folded form.
 MISSING = frozenset({"", ".", "na", "n/a", "n.a", "<na>", "nan", "-nan", "null"})
+# Each may be a failure or a missing value, so it is never assumed to be either.
+UNCERTAIN = frozenset({"u", "unk", "unknown", "none", "invalid", "missing", "pending", "-", "?"})
 TRUTH = {"1": True, "true": True, "yes": True, "y": True}
 TRUTH |= {"0": False, "false": False, "no": False, "n": False}
 

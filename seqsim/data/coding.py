@@ -3,15 +3,15 @@
 import math
 import re
 
-from seqsim.data.cells import MISSING, TRUTH, Cell, fold, readings, text_of
+from seqsim.data.cells import MISSING, TRUTH, UNCERTAIN, Cell, fold, readings, text_of
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout
 from seqsim.model.errors import InputError, shown
 
 # T and F count only once one of them is named: F alone is as likely to mean female.
 _LETTERS = {"t": True, "f": False}
-# Each may be a failure or a missing value, so it is never assumed to be either.
-_DOUBTFUL = re.compile(r"none|u|unk|unknown|invalid|missing|pending|[-–—?]+|#.*|err:\d+|.\.\.\..")
+# A spreadsheet's errors, a dash, and what stands for a nested value.
+_NOT_A_CODE = re.compile(r"#.*|err:\d+|[-–—?]+|[\[{]\.\.\.[\]}]").fullmatch
 _PLAIN = {
     "point": re.compile(r" ?-?[0-9]{1,99}\.?[0-9]*").fullmatch,
     "comma": re.compile(r" ?-?[0-9]{1,99},?[0-9]*").fullmatch,
@@ -83,7 +83,7 @@ class Outcomes:
             if value in MISSING:
                 raise Missing
             failure_known = False in self._codes.values()
-            if failure_known or value == self._heading or _DOUBTFUL.fullmatch(value):
+            if failure_known or value == self._heading or value in UNCERTAIN or _NOT_A_CODE(value):
                 raise Unreadable
             self._codes[value] = False
             self.inferred = text_of(cell)

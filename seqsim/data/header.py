@@ -1,11 +1,12 @@
 """Tells the titles, the header and the data apart, in text and in worksheets."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 
 import attrs
 
-from seqsim.data.cells import fold, is_blank, readings, text_of
+from seqsim.data.cells import UNCERTAIN, fold, is_blank, readings, text_of
 from seqsim.data.columns import Wanted, lay_out
 from seqsim.data.table import HEAD_ROWS, SAMPLE_ROWS, Layout, Lookahead, Origin, Row
 from seqsim.model.errors import InputError, shown
@@ -37,7 +38,8 @@ def read_top(rows: Lookahead[Row], wanted: Wanted, origin: Origin) -> Top:
     for start, has_header in _likely_starts(rows, wanted, origin):
         top = _top(rows, start, has_header, wanted, origin)
         below = rows.look(start, HEAD_ROWS if origin.live else SAMPLE_ROWS)
-        if not has_header or _is_heading(top, below, wanted):
+        others = itertools.chain(rows.look(0, max(start - 1, 0)), below)
+        if not has_header or _is_heading(top, others, wanted):
             break
     doubtful_row = top.first.number if top.first else None
     return attrs.evolve(top, layout=attrs.evolve(top.layout, doubtful_row=doubtful_row))
@@ -110,18 +112,23 @@ def _likely_starts(
         yield len(above), False
         return
 
-    # A title is narrower than the header, or has an empty row under it.
+    # A title is narrower than the header, is a comment, or has an empty row under it.
     widest = max(map(_filled, above), default=0)
     full = [index for index, row in enumerate(above) if _filled(row) == widest]
     for index in reversed(full):
-        if index == full[0] or above[index].number > above[index - 1].number + 1:
+        previous = above[index - 1]
+        gap = above[index].number > previous.number + 1 or not _filled(previous)
+        if index == full[0] or gap or text_of(previous.cell(0)).startswith("# "):
             yield index + 1, True
     yield next((i for i, row in enumerate(above) if _filled(row) >= min(widest, 2)), 0), False
 
 
 def _only_looks_like_data(rows: Lookahead[Row], index: int, wanted: Wanted) -> bool:
-    """Whether this is a header such as `x,y`, or the `,0` that pandas writes."""
+    """Whether this is a header such as `x,y` or pandas's `,0`, or a `""` under a title."""
     values = [fold(cell) for cell in next(rows.look(index)).cells]
+    if values == [""]:
+        below = rows.get(index + 1)
+        return index > 0 and below is not None and not wanted.is_data(below.cells)
     if values == ["", "0"]:
         below = rows.get(index + 1)
         return below is not None and fold(below.cell(0)) == "0"
@@ -148,7 +155,7 @@ def _header_under_details(rows: Lookahead[Row], wanted: Wanted) -> int | None:
     return None
 
 
-def _is_heading(top: Top, below: Iterable[Row], wanted: Wanted) -> bool:
+def _is_heading(top: Top, others: Iterable[Row], wanted: Wanted) -> bool:
     """Whether the word above the column is a name, and not its first value."""
     layout, header, first = top.layout, top.header, top.first
     if header is None or first is None:
@@ -161,18 +168,19 @@ def _is_heading(top: Top, below: Iterable[Row], wanted: Wanted) -> bool:
     ):
         return True
     heading = fold(layout.heading)
-    if heading in wanted.missing:
+    if heading in wanted.missing or heading in UNCERTAIN:
         return False
     if not wanted.selection.binary or False in wanted.codes.values():
         return True
 
     # Only the success value is known, so the word could be the failure value.
     other = False
-    for row in below:
+    for row in others:
         value = fold(row.cell(column))
         if value == heading:
             return False
-        other = other or (value not in wanted.codes and value not in wanted.missing)
+        if row.number > header.number:
+            other = other or (value not in wanted.codes and value not in wanted.missing)
         if other and layout.origin.live:
             break
     if other:

@@ -1,6 +1,7 @@
 """Reads Parquet, a batch at a time."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -21,8 +22,7 @@ def read_parquet(file: IO[bytes], wanted: Wanted, origin: Origin) -> Table:
         if not names:
             raise origin.empty()
         rows: list[Row] = []
-        if parquet.metadata.num_rows:
-            head = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False))
+        for head in itertools.islice(parquet.iter_batches(SAMPLE_ROWS, use_threads=False), 1):
             columns = [map(to_cell, _values(array)) for array in head.columns]
             rows = [Row(*row) for row in enumerate(zip(*columns, strict=True), 1)]
     layout = lay_out([name.strip() for name in names], rows, wanted, origin)
@@ -38,6 +38,8 @@ def _batches(parquet: Any, names: list[str], columns: list[int], origin: Origin)
             arrays = [batch.column(key) for key in chosen or columns]
             yield Batch(np.arange(start, start + len(batch)), list(map(_encode, arrays)))
             start += len(batch)
+        if start - 1 != parquet.metadata.num_rows:
+            raise pa.ArrowInvalid("the file holds another number of rows than it declares")
 
 
 def _encode(array: Any) -> Column:

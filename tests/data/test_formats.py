@@ -143,3 +143,9 @@ def test_binary_formats_from_a_pipe(pipe):
     for content in (workbook(), parquet(dead=[1, 0, 1])):
         pipe(content[start : start + 3] for start in range(0, len(content), 3))
         assert [chunk.tolist() for chunk in read_column(None, Selection())] == [[1, 0, 1]]
+
+
+def test_parquet_with_fewer_rows_than_it_declares(refusal):
+    # In the footer, 0x16 opens a count, and 77 rows are written as 0x9a 0x01.
+    content = parquet(x=[1] * 77).replace(b"\x16\x9a\x01", b"\x16\x9c\x01")
+    assert "damaged" in refusal(content)
