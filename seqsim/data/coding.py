@@ -2,6 +2,10 @@
 
 import math
 import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from seqsim.data.cells import MISSING, TRUTH, UNCERTAIN, Cell, fold, readings, text_of
 from seqsim.data.selection import Selection
@@ -12,10 +16,6 @@ from seqsim.model.errors import InputError, shown
 _LETTERS = {"t": True, "f": False}
 # A spreadsheet's errors, a dash, and what stands for a nested value.
 _NOT_A_CODE = re.compile(r"#.*|err:\d+|[-–—?]+|[\[{]\.\.\.[\]}]").fullmatch
-_PLAIN = {
-    "point": re.compile(r" ?-?[0-9]{1,99}\.?[0-9]*").fullmatch,
-    "comma": re.compile(r" ?-?[0-9]{1,99},?[0-9]*").fullmatch,
-}
 
 
 class Missing(Exception):
@@ -101,7 +101,9 @@ class Numbers:
                 fix="leave them out, or use the Bernoulli family",
             )
         self._missing = {fold(value) for value in selection.missing_values}
-        self._missing_numbers = {readings(value).get("point") for value in self._missing}
+        self._missing_numbers = [
+            next(iter(found.values())) for value in self._missing if (found := readings(value))
+        ]
         self._semicolons = layout.semicolons
         shown_by = (marks for cell in layout.sample if len(marks := list(readings(cell))) == 1)
         self._mark: str | None = selection.decimal or next(shown_by, [None])[0]
@@ -109,9 +111,6 @@ class Numbers:
     def read(self, cell: Cell) -> float:
         if isinstance(cell, float):
             number = cell
-        elif self._mark and not self._missing and _PLAIN[self._mark](cell):
-            # Measurements seldom repeat, so the usual form is worth a short cut.
-            return float(cell.replace(",", "."))
         elif (value := fold(cell)) in MISSING or value in self._missing:
             raise Missing
         else:
@@ -121,6 +120,29 @@ class Numbers:
         if not math.isfinite(number):
             raise Unreadable
         return number
+
+    def read_plain(self, cells: Sequence[Cell]) -> NDArray[np.float64]:
+        """What `read` gives for cells in the usual form, and NaN where it has to be asked.
+
+        Measurements seldom repeat, so reading each distinct one in full would be slow.
+        """
+        numbers = np.full(len(cells), np.nan)
+        if self._mark is None:
+            return numbers
+        other, found = "," if self._mark == "point" else ".", []
+        for cell in cells:
+            try:
+                if isinstance(cell, float):
+                    found.append(cell)
+                elif other in cell or "_" in cell:
+                    found.append(math.nan)
+                else:
+                    found.append(float(cell.replace(",", ".")))
+            except ValueError:
+                found.append(math.nan)
+        numbers[:] = found
+        numbers[np.isinf(numbers) | np.isin(numbers, self._missing_numbers)] = np.nan
+        return numbers
 
     def _choose(self, numbers: dict[str, float]) -> float:
         if not numbers:

@@ -1,7 +1,6 @@
 """Tells the format, then turns its batches of cells into observations."""
 
 import contextlib
-import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -108,7 +107,10 @@ class _Reading:
         first = np.full(len(values), len(codes))
         np.minimum.at(first, codes, np.arange(len(codes)))
         first = np.sort(first[first < len(codes)])
-        meanings = [math.nan] * len(values)
+        meanings = np.full(len(values), np.nan)
+        if isinstance(self._coding, Numbers):
+            meanings = self._coding.read_plain(values)
+            first = first[np.isnan(meanings[codes[first]])]
         for row, code in zip(numbers[first].tolist(), codes[first].tolist(), strict=True):
             try:
                 meanings[code] = self._coding.read(values[code])
@@ -125,5 +127,5 @@ class _Reading:
 
         if self.faults.first:
             codes = codes[numbers < self.faults.first.row]
-        observations: NDArray[np.float64] = np.array(meanings)[codes]
+        observations: NDArray[np.float64] = meanings[codes]
         return observations[~np.isnan(observations)]
