@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 from seqsim.version import __version__
 
 if TYPE_CHECKING:
+    from seqsim.analysis.run import Run
+    from seqsim.api import exact, open_run, plan, resume, run, run_async
     from seqsim.maths.jit import compiled
+    from seqsim.model.analyser import Analyser, Events, Section
     from seqsim.model.blocks import Block, Decision, RunningSum, Span, Verdict
     from seqsim.model.errors import InputError, NotExact, PluginError
     from seqsim.model.hookspecs import hookimpl
@@ -21,6 +24,9 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that `seqsim --help` does not wait for NumPy.
 _HOMES = {
+    "analysis.run": ["Run"],
+    "api": ["exact", "open_run", "plan", "resume", "run", "run_async"],
+    "model.analyser": ["Analyser", "Events", "Section"],
     "maths.jit": ["compiled"],
     "model.blocks": ["Block", "Decision", "RunningSum", "Span", "Verdict"],
     "model.errors": ["InputError", "NotExact", "PluginError"],
@@ -36,11 +42,13 @@ _HOMES = {
 }
 
 __all__ = [
+    "Analyser",
     "Batch",
     "Block",
     "Cell",
     "Decision",
     "Design",
+    "Events",
     "Feed",
     "Guarantees",
     "InputError",
@@ -53,7 +61,9 @@ __all__ = [
     "Privacy",
     "Problem",
     "Rng",
+    "Run",
     "RunningSum",
+    "Section",
     "Source",
     "Span",
     "Stepwise",
@@ -61,7 +71,13 @@ __all__ = [
     "Verdict",
     "__version__",
     "compiled",
+    "exact",
     "hookimpl",
+    "open_run",
+    "plan",
+    "resume",
+    "run",
+    "run_async",
 ]
 
 if not TYPE_CHECKING:

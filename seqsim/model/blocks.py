@@ -110,7 +110,7 @@ class RunningSum:
             raise ValueError(f"the values have shape {terms.shape}, not {span.shape}")
         sums = np.empty(span.shape)
         rows = checked_rows(span, len(self._totals))
-        scans.running_sums(sums, terms, self._totals, rows, float(less) * span.steps)
+        scans.running_sums(sums, terms, self._totals, rows, span.steps.astype(float) * less)
         return sums
 
 

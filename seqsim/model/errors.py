@@ -1,7 +1,11 @@
 """The errors that users are meant to see."""
 
 import difflib
+import os
+import re
+import traceback
 from collections.abc import Iterable
+from pathlib import PurePath
 
 
 class InputError(ValueError):
@@ -45,3 +49,21 @@ def shown(value: object) -> str:
     """A user's value for a message: quoted, control characters escaped, and short."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def explain(error: BaseException) -> str:
+    """An exception from a plug-in in one line, with the place in the plug-in's own code."""
+    framework = str(PurePath(__file__).parents[1]) + os.sep
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((framework, "<")) and not _LIBRARY.search(frame.filename)
+    ]
+    place = f" ({PurePath(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+_LIBRARY = re.compile(r"[\\/](numpy|scipy|numba|pluggy|attr|importlib|cloudpickle)[\\/]")
+
+# A plug-in that calls sys.exit() has failed like any other.
+PLUGIN_FAULTS = (Exception, SystemExit)

@@ -55,7 +55,8 @@ class Bernoulli(Family):
         return math.log1p(-h0) - math.log1p(-h1)
 
     def holds(self, values: Floats) -> Bools:
-        return np.logical_or(values == 0, values == 1)
+        valid: Bools = (values == 0) | (values == 1)
+        return valid
 
     def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
         if isinstance(mean, np.ndarray):
@@ -103,7 +104,8 @@ class Poisson(Family):
         return h1 - h0
 
     def holds(self, values: Floats) -> Bools:
-        return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
+        whole: Bools = values == np.floor(values)
+        return np.isfinite(values) & (values >= 0) & whole
 
     def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
         from scipy.special import pdtr

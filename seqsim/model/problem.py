@@ -103,6 +103,24 @@ class Problem:
             gained = min(gained, epsilon * abs(self.h1 - self.h0))
         return needed / gained if gained > 0 else None
 
+    def __str__(self) -> str:
+        family = "" if self.family == "bernoulli" else f"{self.family} "
+        sd = "" if self.sd is None else f" (sd {self.sd:g})"
+        epsilon = "" if self.epsilon is None else f", ε={self.epsilon:g}"
+        return f"{family}{self.h0:g} vs {self.h1:g}{sd}, α={self.alpha:g}, β={self.beta:g}{epsilon}"
+
+
+def with_step_limit(problem: Problem, max_steps: int | None) -> Problem:
+    """The problem with this limit or, if None, one that a good test will not come near.
+
+    That is the default, or the first power of ten past a hundred times the lower bound.
+    """
+    if max_steps is None:
+        bounds = [problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1)]
+        ample = min(100 * max(bound or MAX_STEPS for bound in bounds), MAX_STEPS)
+        max_steps = max(DEFAULT_STEPS, 10 ** math.ceil(math.log10(ample)))
+    return attrs.evolve(problem, max_steps=max_steps)
+
 
 def require_between(key: str, value: float, low: float, high: float, what: str = "it") -> None:
     """Refuse a value, NaN included, that is not strictly between the two."""
@@ -148,13 +166,6 @@ class Cell:
         return {**hypotheses, **targets, "truth": self.truth}
 
     def __str__(self) -> str:
-        p = self.problem
-        family = "" if p.family == "bernoulli" else f"{p.family} "
-        sd = "" if p.sd is None else f" (sd {p.sd:g})"
-        epsilon = "" if p.epsilon is None else f", ε={p.epsilon:g}"
-        truth = {p.h0: "H0", p.h1: "H1"}.get(self.truth, f"{self.truth:g}")
-        drift = "" if self.steady else " at first"
-        return (
-            f"{family}{p.h0:g} vs {p.h1:g}{sd}, α={p.alpha:g}, β={p.beta:g}{epsilon}, "
-            f"truth {truth}{drift}"
-        )
+        names = {self.problem.h0: "H0", self.problem.h1: "H1"}
+        truth = names.get(self.truth, f"{self.truth:g}")
+        return f"{self.problem}, truth {truth}" + ("" if self.steady else " at first")

@@ -89,9 +89,8 @@ class _Design(Design):
 
 def _copy(method: Stepwise) -> Stepwise:
     # A list or a dict among the options must not be shared between trials.
-    mutable = attrs.has(type(method)) and any(
-        isinstance(value, list | dict) for value in attrs.astuple(method, recurse=False)
-    )
+    options = getattr(method, "__attrs_attrs__", ())
+    mutable = any(isinstance(getattr(method, o.name, None), list | dict | set) for o in options)
     return copy.deepcopy(method) if mutable else copy.copy(method)
 
 

@@ -1,0 +1,3 @@
+from seqsim.cli import main
+
+main()

@@ -1,0 +1,99 @@
+"""Result rows, the same for a simulated law and an exact one."""
+
+from typing import Any
+
+import attrs
+
+from seqsim.log.manifest import CellRecord, Prepared
+from seqsim.model.analyser import Analyser, Events, Section
+from seqsim.model.errors import PLUGIN_FAULTS, explain
+from seqsim.model.law import Law
+from seqsim.model.plain import plain
+from seqsim.registry.plugins import Registry
+
+_FIGURES = (
+    *("accept_h0", "accept_h1", "undecided", "error_rate", "error_ci"),
+    *("mean_steps", "mean_steps_se", "sd_steps", "quantiles"),
+)
+
+
+class Analysers:
+    """Every registered analyser. One that fails is set aside and named in `failures`."""
+
+    def __init__(self, registry: Registry) -> None:
+        self.failures: list[dict[str, Any]] = []
+        self._active: dict[str, Analyser] = {}
+        for name, entry in registry.entries["analyser"].items():
+            try:
+                self._active[name] = entry.cls()
+            except PLUGIN_FAULTS as error:
+                self._fail(name, error)
+
+    def row(
+        self,
+        label: str,
+        method: str,
+        index: int,
+        record: CellRecord,
+        prepared: Prepared | None,
+        law: Law | None,
+        failure: str | None = None,
+    ) -> dict[str, Any]:
+        """Without a law, because the agent failed or has no trials yet, the figures are None."""
+        cell = record.cell
+        known = prepared is not None and prepared.failure is None
+        claims = prepared or Prepared()
+        # The private bound is proved for pure DP only; Wald's holds for every test.
+        epsilon = claims.privacy.epsilon if claims.privacy.kind == "pure" else None
+        bounded = known and record.independent
+        row: dict[str, Any] = {
+            "agent": label,
+            "method": method,
+            "cell": index,
+            **cell.fields(),
+            "trials": 0 if law is None else law.trials,
+            **dict.fromkeys(_FIGURES),
+            "lower_bound": cell.problem.lower_bound(cell.truth, epsilon) if bounded else None,
+            "privacy": attrs.asdict(claims.privacy),
+            "error_guarantee": claims.error_guarantee,
+            "design": claims.design,
+            "failure": failure,
+        }
+        if law is None:
+            return row
+        if law.trials is None:
+            row["numerical_error"] = float(law.numerical_error)
+        free = set(_FIGURES)
+        for name, analyser in list(self._active.items()):
+            try:
+                fields = plain(dict(analyser.fields(cell, law)))
+                if taken := sorted(fields.keys() & (row.keys() - free)):
+                    raise ValueError(f"a row already has the field {taken[0]!r}")
+                row |= fields
+                free -= fields.keys()
+            except PLUGIN_FAULTS as error:
+                self._fail(name, error)
+        return row
+
+    def sections(self, run: Events) -> dict[str, Section]:
+        sections = {}
+        for name, analyser in list(self._active.items()):
+            try:
+                if (section := analyser.section(run)) is not None:
+                    rows = [plain(dict(row)) for row in section.rows]
+                    sections[name] = attrs.evolve(section, rows=rows)
+            except PLUGIN_FAULTS as error:
+                self._fail(name, error)
+        return sections
+
+    def _fail(self, name: str, error: BaseException) -> None:
+        self._active.pop(name, None)
+        message = f"the analyser {name!r} failed: {explain(error)}"
+        self.failures.append({"analyser": name, "message": message})
+
+
+def agent_failure(
+    label: str, index: int, record: CellRecord, seed: int, why: str
+) -> dict[str, Any]:
+    message = f"agent {label!r} failed in cell {index} ({record.cell}) with seed {seed}: {why}"
+    return {"agent": label, "cell": index, "seed": seed, "message": message}

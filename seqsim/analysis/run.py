@@ -1,0 +1,143 @@
+"""A run directory, opened."""
+
+import html
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from seqsim.analysis import wording
+from seqsim.analysis.counting import Tally
+from seqsim.analysis.rows import Analysers, agent_failure
+from seqsim.log import parquet
+from seqsim.log.directory import RunDirectory, Stored
+from seqsim.model.analyser import Section
+from seqsim.model.errors import InputError, shown, suggest
+from seqsim.model.law import Law
+from seqsim.model.problem import Cell
+from seqsim.registry.plugins import Registry
+
+
+class Run:
+    """The results of a run, finished or not, from its log alone. Get one from `open_run`."""
+
+    def __init__(self, path: Path, registry: Registry) -> None:
+        directory = RunDirectory(path)
+        self._manifest = manifest = directory.manifest()
+        survey = directory.survey(manifest)
+        self.path = path
+        self.cells: list[Cell] = [record.cell for record in manifest.cells]
+        self.agents: list[str] = manifest.labels
+        self.scenario: dict[str, Any] = manifest.scenario
+        """With every default filled in, the seed included."""
+        self.versions: dict[str, str] = manifest.versions | {
+            plugin.name: plugin.version or f"code {plugin.digest[:8]}"
+            for plugin in manifest.plugins
+        }
+        """Of seqsim, NumPy, Python and each plug-in that the run used."""
+        self.damaged: list[str] = survey.damaged
+        """Files that are left out because they fail their checksums. `resume` mends them."""
+        self.trials_done: int = sum(entry.shard.trials for entry in survey.stored)
+        self.trials_planned: int = manifest.trials * len(self.cells)
+        self._stored: list[list[Stored]] = [[] for _ in self.cells]
+        for entry in survey.stored:
+            self._stored[entry.shard.cell].append(entry)
+        self._laws: dict[tuple[int, str], Law] = {}
+        self._failures: list[dict[str, Any]] = []
+        self._analysers = Analysers(registry)
+        self.rows: list[dict[str, Any]] = [
+            row for index in range(len(self.cells)) for row in self._cell_rows(index)
+        ]
+
+    @property
+    def complete(self) -> bool:
+        return self.trials_done == self.trials_planned
+
+    @cached_property
+    def sections(self) -> dict[str, Section]:
+        """What each analyser found, by its name. `head-to-head` has the paired differences."""
+        return self._analysers.sections(self)
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """The agents and analysers that failed, each with a `message`."""
+        _ = self.sections
+        return self._failures + self._analysers.failures
+
+    def law(self, cell: int, agent: str) -> Law | None:
+        """The counted outcomes; None if the agent failed there or has no trials yet."""
+        if agent not in self.agents:
+            raise InputError(
+                f"no agent is labelled {shown(agent)}", fix=suggest(agent, self.agents)
+            )
+        return self._laws.get((range(len(self.cells))[cell], agent))
+
+    def stops(self, cell: int | None = None) -> Iterator[Any]:
+        """The stop events, as `pyarrow.Table`s that each hold some whole trials of one cell."""
+        return (parquet.read_stops(entry.stop) for entry in self._entries(cell))
+
+    def steps(self, cell: int | None = None) -> Iterator[Any]:
+        """The step events, as `pyarrow.Table`s of bounded size. A trial may span several."""
+        files = (entry.step for entry in self._entries(cell) if entry.step is not None)
+        return (table for file in files for table in parquet.read_steps(file))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "rows": self.rows,
+            "analyses": {name: list(section.rows) for name, section in self.sections.items()},
+            "run": str(self.path),
+            "seed": self._manifest.seed,
+            "complete": self.complete,
+            "trials_done": self.trials_done,
+            "trials_planned": self.trials_planned,
+            "damaged": self.damaged,
+            "failures": self.failures,
+            "notice": self._manifest.notice,
+        }
+
+    def _entries(self, cell: int | None) -> list[Stored]:
+        return [e for own in self._stored for e in own] if cell is None else self._stored[cell]
+
+    def _cell_rows(self, index: int) -> Iterator[dict[str, Any]]:
+        record = self._manifest.cells[index]
+        prepared = dict(zip(self.agents, record.agents or (), strict=False))
+        failed = {label: own.failure for label, own in prepared.items() if own.failure}
+        tallies: dict[str, Tally] = {}
+        for entry in self._stored[index]:
+            failed = {**parquet.failures_in(entry.stop), **failed}
+            for label, outcomes in parquet.by_agent(parquet.read_stops(entry.stop)).items():
+                tallies.setdefault(label, Tally()).add(*outcomes)
+        for label, agent in zip(self.agents, self.scenario["agents"], strict=True):
+            # The trials that a failing agent did finish are not a fair sample, so none is counted.
+            if why := failed.get(label):
+                self._failures.append(agent_failure(label, index, record, self._manifest.seed, why))
+            elif label in tallies:
+                self._laws[index, label] = tallies[label].law()
+            law = self._laws.get((index, label))
+            yield self._analysers.row(
+                label, agent["method"], index, record, prepared.get(label), law, why
+            )
+
+    def __repr__(self) -> str:
+        return f"<Run {str(self.path)!r}: {self.trials_done:,} of {self.trials_planned:,} trials>"
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, texts: list[str], extra: str = "") -> str:
+            return "<tr>" + "".join(f"<{tag}{extra}>{_as_text(t)}</{tag}>" for t in texts) + "</tr>"
+
+        wide = f' colspan="{len(wording.headings(self.cells[0], exact=False))}"'
+        wide += ' style="text-align:left"'
+        parts = [line("td", [note], wide) for note in wording.caveats(self.to_dict())]
+        for index, rows in wording.by_cell(self.rows).items():
+            cell = self.cells[index]
+            parts.append(line("th", [str(cell)], wide))
+            parts.append(line("th", wording.headings(cell, exact=False)))
+            parts += [line("td", wording.entries(row)) for row in rows]
+            parts += [line("td", [note], wide) for note in wording.remarks(cell, rows)]
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</table>'
+
+
+def _as_text(text: str) -> str:
+    # A notebook would typeset whatever stands between two dollar signs in one text node.
+    return html.escape(text).replace("$", "<span>$</span>")

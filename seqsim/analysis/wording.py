@@ -1,0 +1,141 @@
+"""Result rows in words and short numbers, for the terminal, notebooks and the report alike."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from seqsim.model.privacy import Privacy
+from seqsim.model.problem import Cell
+
+Row = Mapping[str, Any]
+
+NOTHING = "–"
+
+
+def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
+    cells: dict[int, list[Row]] = {}
+    for row in rows:
+        cells.setdefault(row["cell"], []).append(row)
+    return cells
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """A share in per cent, without the sign. Nothing short of all is rounded up to 100."""
+    value = 100 * share
+    if 0 < value < 1e-4:
+        return f"{value:.1e}".replace("e-0", "e-")
+    if 99 < value < 100:
+        return f"{min(value, 99.99):.2f}"
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def steps(value: float) -> str:
+    return f"{value:,.{2 if abs(value) < 10 else 1 if abs(value) < 1000 else 0}f}"
+
+
+def mean_steps(row: Row) -> str:
+    mean, se = row["mean_steps"], row["mean_steps_se"]
+    if not se:
+        return steps(mean)
+    decimals = min(4, max(int(mean < 1000), -math.floor(math.log10(se))))
+    return f"{mean:,.{decimals}f} ±{se:,.{decimals}f}"
+
+
+def error_rate(row: Row) -> str:
+    """The share of wrong decisions or, where neither is wrong, of decisions for H1."""
+    rate, interval = row["error_rate"], row["error_ci"]
+    if rate is None:
+        return percent(row["accept_h1"])
+    if interval is None:
+        return percent(rate)
+    if rate == 0:
+        return f"0 (<{percent(interval[1], 2)})"
+    return f"{percent(rate, 2)} ({percent(interval[0], 2)}–{percent(interval[1], 2)})"
+
+
+def privacy(row: Row, field: str = "privacy") -> Privacy:
+    return Privacy(**row[field])
+
+
+def marked(label: str, claim: Privacy) -> str:
+    """A label for places that do not show the guarantee beside it."""
+    return label if claim.proved else f"{label} ({claim})"
+
+
+def misses_target(cell: Cell, row: Row) -> bool:
+    """Whether the error rate is above its target by more than chance or rounding explains."""
+    if row["error_rate"] is None or cell.error_target is None:
+        return False
+    floor = row["error_ci"][0] if row["error_ci"] else row["error_rate"] - row["numerical_error"]
+    return bool(floor > cell.error_target)
+
+
+def headings(cell: Cell, *, exact: bool) -> list[str]:
+    rate = "accept H1 %" if cell.wrong is None else "wrong %" if exact else "wrong % (95% CI)"
+    return ["agent", "privacy", "errors", "mean steps", "95th", rate]
+
+
+def entries(row: Row) -> list[str]:
+    """The texts under `headings`."""
+    if row["mean_steps"] is None:
+        return [row["agent"], NOTHING, NOTHING, "failed" if row["failure"] else "no trials", "", ""]
+    return [
+        row["agent"],
+        str(privacy(row)),
+        row["error_guarantee"],
+        mean_steps(row),
+        f"{row['quantiles']['95']:,}",
+        error_rate(row),
+    ]
+
+
+def remarks(cell: Cell, rows: Sequence[Row]) -> list[str]:
+    """What a reader of one cell's table must not miss."""
+    notes = []
+    for row in (row for row in rows if row["mean_steps"] is not None):
+        label, claim, asked = row["agent"], privacy(row), cell.problem.epsilon
+        if row["undecided"] > (0 if row["trials"] else 1e-6):
+            notes.append(f"{label}: {percent(row['undecided'])}% undecided, cut short in the mean.")
+        if misses_target(cell, row):
+            notes.append(f"{label}: its error rate is above the target.")
+        if claim.proved and asked is not None and not claim.within(asked):
+            notes.append(f"{label}: its proved ε is above the {asked:g} asked for.")
+        if isinstance(note := row["design"].get("note"), str):
+            notes.append(f"{label}: {note}")
+    return notes
+
+
+def caveats(results: Mapping[str, Any]) -> list[str]:
+    """What a reader of a whole run must not miss, from `Run.to_dict()`."""
+    notes = [f"{damage}, and is left out." for damage in results["damaged"]]
+    if not results["complete"]:
+        done, planned = results["trials_done"], results["trials_planned"]
+        notes.append(
+            f"This run is partial: {done:,} of {planned:,} trials ({percent(done / planned)}%)."
+        )
+    notes += [failure["message"] for failure in results["failures"]]
+    return notes + ([results["notice"]] if results["notice"] else [])
+
+
+def paired_entries(row: Row) -> list[str]:
+    """A head-to-head row as the two agents and the two differences."""
+
+    def signed(share: float) -> str:
+        return "-" * (share < 0) + percent(abs(share), 2)
+
+    def with_interval(field: str, form: Callable[[float], str]) -> str:
+        if row[field] is None:
+            return NOTHING
+        interval = row[f"{field}_ci"]
+        return form(row[field]) + (f" ({' to '.join(map(form, interval))})" if interval else "")
+
+    return [
+        *(marked(row[side], privacy(row, f"{side}_privacy")) for side in ("agent", "other")),
+        with_interval("steps_difference", steps),
+        with_interval("error_difference", signed),
+    ]
+
+
+def value(thing: object) -> str:
+    """Any JSON value in a plug-in's table."""
+    return NOTHING if thing is None else f"{thing:.6g}" if isinstance(thing, float) else str(thing)

@@ -1,0 +1,137 @@
+"""The commands, as Python functions. All of them work in a notebook."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from seqsim.analysis.run import Run
+from seqsim.analysis.wording import caveats
+from seqsim.engine import runs
+from seqsim.engine.observer import Observer
+from seqsim.engine.threads import blocking, in_thread, on_any_loop
+from seqsim.model.problem import Problem, with_step_limit
+from seqsim.planning import exact as exact_rows
+from seqsim.planning import plan as planning
+from seqsim.registry.plugins import Registry
+from seqsim.scenario.files import ScenarioLike
+from seqsim.scenario.reader import read_scenario
+
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    out: PathLike | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    plugins: Iterable[object] = (),
+) -> Run:
+    """Simulate a scenario (a path, a shipped name or a dict) into a new run directory.
+
+    `plugins` adds to the installed ones: classes, modules with hooks, or paths of Python files.
+    An agent that fails gives a warning and an entry in `Run.failures`; the others finish.
+    """
+    resources = runs.Resources(workers, scheduler)
+    return blocking(partial(_run, scenario, out, trials, seed, resources, plugins))
+
+
+async def run_async(
+    scenario: ScenarioLike,
+    *,
+    out: PathLike | None = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    plugins: Iterable[object] = (),
+) -> Run:
+    """`run`, for trio or asyncio. Cancelling it leaves a run that can be resumed."""
+    resources = runs.Resources(workers, scheduler)
+    return await on_any_loop(partial(_run, scenario, out, trials, seed, resources, plugins))
+
+
+def resume(
+    directory: PathLike,
+    *,
+    trials: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    plugins: Iterable[object] = (),
+) -> Run:
+    """Finish an interrupted run, or raise its trials for each cell to `trials`."""
+    registry, resources = load_plugins(plugins), runs.Resources(workers, scheduler)
+    blocking(partial(runs.resume, Path(directory), trials, registry, resources, Observer()))
+    return _opened(Path(directory), registry)
+
+
+def open_run(directory: PathLike, *, plugins: Iterable[object] = ()) -> Run:
+    """Analyse a run from its log. It needs none of the methods or sources that made it."""
+    return _opened(Path(directory), load_plugins(plugins))
+
+
+def exact(
+    scenario: ScenarioLike, *, workers: int | None = None, plugins: Iterable[object] = ()
+) -> dict[str, Any]:
+    """A scenario's `rows` without simulation, as `seqsim exact --json` prints them."""
+    registry = load_plugins(plugins)
+    read = read_scenario(scenario, registry)
+    return _warned(blocking(partial(exact_rows.exact, read, registry, workers, Observer())))
+
+
+def plan(
+    *,
+    h0: float,
+    h1: float,
+    epsilon: float,
+    alpha: float = 0.05,
+    beta: float | None = None,
+    max_steps: int | None = None,
+    workers: int | None = None,
+    plugins: Iterable[object] = (),
+) -> dict[str, Any]:
+    """The methods ranked for a Bernoulli problem, as `seqsim plan --json` prints them."""
+    beta = alpha if beta is None else beta
+    problem = Problem(h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon)
+    problem, registry = with_step_limit(problem, max_steps), load_plugins(plugins)
+    return _warned(blocking(partial(planning.plan, problem, registry, workers, Observer())))
+
+
+def load_plugins(plugins: Iterable[object]) -> Registry:
+    registry = Registry(plugins)
+    for problem in registry.problems:
+        Observer().warn(problem)
+    return registry
+
+
+async def _run(
+    scenario: ScenarioLike,
+    out: PathLike | None,
+    trials: int | None,
+    seed: int | None,
+    resources: runs.Resources,
+    plugins: Iterable[object],
+) -> Run:
+    registry = await in_thread(partial(load_plugins, plugins))
+    read = await in_thread(partial(read_scenario, scenario, registry, trials=trials, seed=seed))
+    path = runs.default_directory(read) if out is None else Path(out)
+    await runs.start(read, path, resources, Observer())
+    return await in_thread(partial(_opened, path, registry))
+
+
+def _opened(path: Path, registry: Registry) -> Run:
+    opened = Run(path, registry)
+    for caveat in caveats(opened.to_dict()):
+        Observer().warn(caveat)
+    return opened
+
+
+def _warned(results: dict[str, Any]) -> dict[str, Any]:
+    failures: list[Mapping[str, Any]] = results["failures"]
+    for text in exact_rows.skip_notes(results["skipped"]) + [f["message"] for f in failures]:
+        Observer().warn(text)
+    return results

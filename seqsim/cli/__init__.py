@@ -1,0 +1,60 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from seqsim.cli import auditing, catalogue, computing, live, reading, simulating
+from seqsim.cli.terminal import command
+from seqsim.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"seqsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", is_eager=True, callback=_print_version, help="Show the version."),
+    ] = False,
+) -> None:
+    """A workbench for sequential hypothesis tests under differential privacy.
+
+    \b
+    Example:
+      seqsim run quickstart
+    """
+
+
+for _function in (
+    simulating.run,
+    simulating.resume,
+    reading.analyse,
+    reading.trace,
+    reading.report,
+    computing.exact,
+    computing.plan,
+    auditing.audit,
+    live.test,
+    catalogue.init,
+    catalogue.check,
+    catalogue.scenarios,
+    catalogue.plugins,
+    catalogue.schema,
+):
+    app.command()(command(_function))
+
+
+def main() -> None:
+    app(prog_name="seqsim")

@@ -1,0 +1,147 @@
+"""Running jobs on this machine: in this process at first, and on workers once that is worth it.
+
+The workers are plain subprocesses. Unlike those of `multiprocessing`, they do not import the
+user's script again, so it needs no `if __name__ == "__main__"`, and they end with their parent.
+"""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+from collections.abc import AsyncIterator, Callable, Iterable
+from functools import partial
+from typing import Any
+
+import attrs
+import trio
+
+from seqsim.engine.jobs import J, Job, Place, pack, received
+from seqsim.engine.threads import in_thread
+from seqsim.engine.worker import LENGTH, framed
+from seqsim.model.errors import InputError, PluginError
+
+# Starting a worker takes about a second.
+_WORTH_WORKERS = 2.0
+_PATIENCE = 4.0
+_ATTEMPTS = 3
+_START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import seqsim.engine.worker as w; w.main()"  # noqa: E501
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.asynccontextmanager
+async def open_pool(workers: int | None) -> AsyncIterator["Pool"]:
+    if workers is not None and workers < 1:
+        raise InputError(f"{workers} is out of range", key="--workers", fix="give 1 or more")
+    async with trio.open_nursery() as nursery:
+        yield Pool(workers or available_cores(), nursery)
+        nursery.cancel_scope.cancel()
+
+
+@attrs.define
+class _Ticket:
+    job: Job[Any]
+    result: Any = None
+    done: trio.Event = attrs.field(factory=trio.Event)
+
+
+class Pool:
+    def __init__(self, workers: int, nursery: trio.Nursery) -> None:
+        self._workers = workers
+        self._nursery = nursery
+        self._offer, self._tickets = trio.open_memory_channel[_Ticket](0)
+        self._wanted = trio.CancelScope(deadline=trio.current_time() + _PATIENCE)
+        self._until_handover = trio.CancelScope()
+        self._handed_over = False
+        nursery.start_soon(self._work_here)
+        if workers > 1:
+            nursery.start_soon(self._hire)
+
+    def expect(self, seconds: float) -> None:
+        if seconds > _WORTH_WORKERS:
+            self._wanted.cancel()
+
+    async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
+        async def finish(job: J, ticket: _Ticket) -> None:
+            await ticket.done.wait()
+            done(job, ticket.result)
+
+        async with trio.open_nursery() as nursery:
+            for job in jobs:
+                await self._offer.send(ticket := _Ticket(job))
+                nursery.start_soon(finish, job, ticket)
+
+    async def _work_here(self) -> None:
+        while not self._handed_over:
+            with trio.CancelScope() as self._until_handover:
+                ticket = await self._tickets.receive()
+            if not self._until_handover.cancelled_caught:
+                ticket.result = await in_thread(partial(ticket.job, Place.HERE))
+                ticket.done.set()
+
+    async def _hire(self) -> None:
+        with self._wanted:
+            await trio.sleep_forever()
+        for _ in range(self._workers):
+            self._nursery.start_soon(self._keep_worker)
+
+    async def _keep_worker(self) -> None:
+        """Keep one worker busy. If it dies, another takes over its job."""
+        ticket, deaths = None, 0
+        while True:
+            async with _process() as process:
+                with contextlib.suppress(EOFError, trio.BrokenResourceError):
+                    await _reply(process)
+                    # From now on results may hold `Packed` objects, which are not opened here.
+                    self._handed_over = True
+                    self._until_handover.cancel()
+                    while True:
+                        ticket = ticket or await self._tickets.receive()
+                        assert process.stdin is not None
+                        await process.stdin.send_all(framed(pack(ticket.job)))
+                        ticket.result = received(await _reply(process))
+                        ticket.done.set()
+                        ticket, deaths = None, 0
+            if (deaths := deaths + 1) == _ATTEMPTS:
+                doing = f"on {ticket.job}" if ticket else "while starting"
+                raise PluginError(
+                    f"a worker died {deaths} times {doing} (exit status {process.returncode}). "
+                    "A plug-in may be crashing, or memory may be short"
+                )
+
+
+@contextlib.asynccontextmanager
+async def _process() -> AsyncIterator[trio.Process]:
+    with trio.CancelScope(shield=True):
+        process = await trio.lowlevel.open_process(
+            [sys.executable, "-P", "-c", _START, json.dumps(list(map(os.fspath, sys.path)))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ONE_THREAD | os.environ,
+            start_new_session=True,  # Ctrl-C is for the main process to handle.
+        )
+    try:
+        yield process
+    finally:
+        process.kill()
+        with trio.CancelScope(shield=True):
+            await process.wait()
+            assert process.stdio is not None
+            await process.stdio.aclose()
+
+
+async def _reply(process: trio.Process) -> bytes:
+    async def exactly(size: int) -> bytes:
+        assert process.stdout is not None
+        data = bytearray()
+        while len(data) < size:
+            if not (more := await process.stdout.receive_some(min(size - len(data), 1 << 20))):
+                raise EOFError
+            data += more
+        return bytes(data)
+
+    return await exactly(LENGTH.unpack(await exactly(LENGTH.size))[0])

@@ -1,0 +1,198 @@
+"""Starting a run, and finishing one."""
+
+import contextlib
+import platform
+import re
+import shutil
+import statistics
+import time
+from collections.abc import AsyncIterator, Mapping, Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from seqsim.engine.changes import refuse_changed_design, reread
+from seqsim.engine.cluster import open_cluster
+from seqsim.engine.forecast import BYTES_A_STEP, Cost, Pilot
+from seqsim.engine.jobs import Executor
+from seqsim.engine.lineup import Lineup
+from seqsim.engine.observer import Observer
+from seqsim.engine.pool import available_cores, open_pool
+from seqsim.engine.preparation import prepare_all
+from seqsim.engine.shard_job import ShardJob, draft_in, missing_shards
+from seqsim.engine.threads import first_cause
+from seqsim.log.directory import MANIFEST, RunDirectory
+from seqsim.log.manifest import DATA_NOTICE, CellRecord, Manifest
+from seqsim.log.parquet import failures_in
+from seqsim.log.shards import Shard
+from seqsim.model.errors import InputError
+from seqsim.registry.plugins import Registry
+from seqsim.scenario.reader import Scenario
+from seqsim.version import __version__
+
+_PILOT_CELLS = 3
+
+
+@attrs.frozen
+class Resources:
+    workers: int | None = None
+    scheduler: str | None = None
+
+    @contextlib.asynccontextmanager
+    async def executor(self, scenario: Scenario) -> AsyncIterator[Executor]:
+        parts = [scenario.source, *(agent.method for agent in scenario.agents)]
+        with first_cause():
+            if self.scheduler is None:
+                async with open_pool(self.workers) as pool:
+                    yield pool
+            else:
+                async with open_cluster(self.scheduler, scenario.plugins, parts) as cluster:
+                    yield cluster
+
+
+def default_directory(scenario: Scenario) -> Path:
+    slug = re.sub(r"\W+", "-", scenario.name).strip("-")[:48] or "run"
+    stem = f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = (stem if n == 1 else f"{stem}-{n}" for n in range(1, 10_000))
+    return next(path for name in names if not (path := Path("runs", name)).exists())
+
+
+async def start(scenario: Scenario, path: Path, resources: Resources, observer: Observer) -> None:
+    directory = RunDirectory(path)
+    _refuse_used(directory)
+    data_hash = next(iter(scenario.cells.values())).fingerprint
+    manifest = Manifest(
+        scenario=scenario.resolved,
+        seed=scenario.seed,
+        versions={
+            "seqsim": __version__,
+            "numpy": np.__version__,
+            "python": platform.python_version(),
+        },
+        plugins=scenario.plugins,
+        data_hash=data_hash,
+        notice=DATA_NOTICE if data_hash else None,
+        cells=[CellRecord(cell, feed.independent) for cell, feed in scenario.cells.items()],
+    )
+    if scenario.seed_drawn:
+        observer.note(f"No seed was given, so this run has seed {scenario.seed}.")
+    async with resources.executor(scenario) as executor:
+        with directory.writing():
+            _refuse_used(directory)
+            directory.save(manifest)
+            try:
+                await _fill(directory, manifest, scenario, [], executor, resources, observer)
+            except InputError:  # An agent cannot be prepared: leave the directory free for a retry.
+                (path / MANIFEST).unlink()
+                raise
+
+
+async def resume(
+    path: Path, trials: int | None, registry: Registry, resources: Resources, observer: Observer
+) -> None:
+    directory = RunDirectory(path)
+    directory.manifest()  # Before a lock file is put in a directory that is not a run.
+    with directory.writing():
+        manifest = directory.manifest()
+        if trials is not None and trials < manifest.trials:
+            raise InputError(
+                f"{trials:,} is fewer than the run's {manifest.trials:,} trials for each cell",
+                key="--trials",
+                fix="give the new total, not the number to add",
+            )
+        scenario = reread(manifest, registry, str(path), trials)
+        survey = directory.survey(manifest)
+        for damage in survey.damaged:
+            observer.warn(f"{damage}; computing it again.")
+        # A failure may have been the machine's, such as a lack of memory, so it is tried again.
+        failed = {entry for entry in survey.stored if failures_in(entry.stop)}
+        done = [entry.shard for entry in survey.stored if entry not in failed]
+        manifest = attrs.evolve(manifest, scenario=manifest.scenario | {"trials": scenario.trials})
+        stale = survey.useless + [file for e in failed for file in (e.stop, e.step) if file]
+        if stale or sum(shard.trials for shard in done) < scenario.trials * len(scenario.cells):
+            async with resources.executor(scenario) as executor:
+                await _fill(
+                    directory, manifest, scenario, done, executor, resources, observer, stale
+                )
+
+
+def _refuse_used(directory: RunDirectory) -> None:
+    if not directory.is_unused():
+        fix = "give --out a new directory; to carry on a run, use `seqsim resume`"
+        raise InputError("it is already in use", where=str(directory.path), fix=fix)
+
+
+async def _fill(
+    directory: RunDirectory,
+    manifest: Manifest,
+    scenario: Scenario,
+    done: Sequence[Shard],
+    executor: Executor,
+    resources: Resources,
+    observer: Observer,
+    stale: Sequence[Path] = (),
+) -> None:
+    """Compute every shard that is not done."""
+    designs = await prepare_all(scenario.agents, scenario.cells, scenario.seed, executor, observer)
+    records = [attrs.evolve(r, agents=designs.records(r.cell)) for r in manifest.cells]
+    for then in (record for record in manifest.cells if record.agents is not None):
+        pairs = zip(manifest.labels, then.agents or (), designs.records(then.cell), strict=True)
+        for label, old, new in pairs:
+            refuse_changed_design(label, then.cell, old, new, str(directory.path))
+    for file in stale:
+        file.unlink()
+    directory.save(attrs.evolve(manifest, cells=records))
+    lineups = [designs.lineup(cell, feed) for cell, feed in scenario.cells.items()]
+
+    total, finished = scenario.trials * len(lineups), sum(shard.trials for shard in done)
+    observer.stage("Simulating", total, finished)
+    cost = await _pilot(lineups, scenario.trials, executor)
+    executor.expect(cost.seconds * (total - finished))
+    traced = max(0, manifest.traced * len(lineups) - finished)
+    cores = 1 if resources.scheduler else resources.workers or available_cores()
+    _warn_of_size(
+        cost.seconds * (total - finished), cores, cost.steps * traced, directory, observer
+    )
+
+    def commit(job: ShardJob, files: Mapping[str, Path | bytes]) -> None:
+        drafts = {kind: _spooled(file, directory) for kind, file in files.items()}
+        directory.commit(job.shard, drafts, scenario.seed)
+        observer.advance(job.shard.trials)
+
+    spool, labels = str(directory.spool.resolve()), manifest.labels
+    shards = missing_shards(len(lineups), scenario.trials, manifest.traced, done)
+    jobs = (ShardJob(s, lineups[s.cell], labels, manifest.traced, spool) for s in shards)
+    await executor.each(jobs, commit)
+
+
+def _spooled(file: Path | bytes, directory: RunDirectory) -> Path:
+    if isinstance(file, Path):
+        return file
+    draft = draft_in(directory.spool)
+    draft.write_bytes(file)
+    return draft
+
+
+async def _pilot(lineups: Sequence[Lineup], trials: int, executor: Executor) -> Cost:
+    picks = np.unique(np.linspace(0, len(lineups) - 1, _PILOT_CELLS).round().astype(int))
+    costs: list[Cost] = []
+    await executor.each((Pilot(lineups[i], trials) for i in picks), lambda _, c: costs.append(c))
+    return Cost(statistics.mean(c.seconds for c in costs), statistics.mean(c.steps for c in costs))
+
+
+def _warn_of_size(
+    seconds: float, cores: int, step_events: float, directory: RunDirectory, observer: Observer
+) -> None:
+    if (hours := seconds / cores / 3600) >= 1:
+        observer.warn(
+            f"This run may take about {hours:,.0f} hour{'s' * (hours >= 1.5)} on {cores} "
+            f"core{'s' * (cores > 1)}. It can be interrupted and resumed."
+        )
+    size, free = step_events * BYTES_A_STEP, shutil.disk_usage(directory.path).free
+    if size > min(free / 2, 10e9):
+        observer.warn(
+            f"The step events may take about {size / 1e9:,.1f} GB, and the disk has "
+            f"{free / 1e9:,.1f} GB free. Lower `events: {{steps: N}}`: `seqsim trace` rebuilds any "
+            "trial's steps."
+        )

@@ -1,0 +1,93 @@
+"""The trio scheduler: a source task, a task for each agent, and a logger task.
+
+A channel carries some 70,000 messages a second, far fewer than the observations that we need, so
+a message is a block of many trials by some steps, and events travel as columns.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import trio
+
+from seqsim.engine.entrant import Entrant
+from seqsim.maths.arrays import Floats
+from seqsim.model.blocks import Span
+from seqsim.model.errors import PLUGIN_FAULTS, explain
+from seqsim.model.events import Event
+from seqsim.model.source import Stream
+
+Sink = Callable[[Event], None]
+_Message = tuple[Span, Floats]
+
+
+def cuts(limit: int) -> Iterator[tuple[int, int]]:
+    """The start and width of each block.
+
+    They widen so that the steps wasted after a stop stay a small share. They depend on nothing but
+    the step, so that even rounding in a plug-in cannot depend on which other agents are running.
+    """
+    start = 0
+    while start < limit:
+        width = 16 if start < 32 else 32 if start < 64 else 64 if start < 1024 else 128
+        yield start, min(width, limit - start)
+        start += width
+
+
+async def run_batch(stream: Stream, entrants: Sequence[Entrant], limit: int, sink: Sink) -> None:
+    """Feed one batch of trials to the agents until all have stopped, or for `limit` steps."""
+    report, reports = trio.open_memory_channel[Event](2 * len(entrants))
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(_logger, reports, sink)
+        outlets = {}
+        for entrant in entrants:
+            # With no buffer, the source is never more than one block ahead of the slowest agent.
+            outlets[entrant], inlet = trio.open_memory_channel[_Message](0)
+            nursery.start_soon(_agent, entrant, inlet, report.clone(), limit)
+        nursery.start_soon(_source, stream, outlets, report, limit)
+
+
+async def _source(
+    stream: Stream,
+    outlets: dict[Entrant, trio.MemorySendChannel[_Message]],
+    report: trio.MemorySendChannel[Event],
+    limit: int,
+) -> None:
+    with report:
+        for start, width in cuts(limit):
+            waiting = [entrant for entrant in outlets if not entrant.finished]
+            if not waiting:
+                break
+            wanted = np.logical_or.reduce([entrant.running for entrant in waiting])
+            span = Span(np.flatnonzero(wanted), start, width)
+            try:
+                values = stream(span)
+            except PLUGIN_FAULTS as error:
+                message = f"the source failed: {explain(error)}"
+                for failure in [entrant.fail(message) for entrant in waiting]:
+                    await report.send(failure)
+                break
+            for entrant in waiting:
+                await outlets[entrant].send((span, values))
+            # Let the agents take the block, so that the next leaves out the trials it ended.
+            await trio.lowlevel.checkpoint()
+        for outlet in outlets.values():
+            outlet.close()
+
+
+async def _agent(
+    entrant: Entrant,
+    inlet: trio.MemoryReceiveChannel[_Message],
+    report: trio.MemorySendChannel[Event],
+    limit: int,
+) -> None:
+    with inlet, report:
+        async for span, values in inlet:
+            for event in [] if entrant.finished else entrant.take(span, values):
+                await report.send(event)
+        if not entrant.finished:
+            await report.send(entrant.give_up(limit))
+
+
+async def _logger(reports: trio.MemoryReceiveChannel[Event], sink: Sink) -> None:
+    async for event in reports:
+        sink(event)

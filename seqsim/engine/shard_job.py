@@ -1,0 +1,90 @@
+"""Cutting a run into shards, and computing one."""
+
+import contextlib
+import itertools
+import tempfile
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import attrs
+
+from seqsim.engine.jobs import Place
+from seqsim.engine.lineup import Lineup
+from seqsim.log.parquet import StepWriter, write_stops
+from seqsim.log.shards import Shard
+from seqsim.model.events import Event, Steps
+from seqsim.model.outcomes import Outcomes
+
+_FEWEST_SHARDS = 12
+_LARGEST = 1 << 16
+_LARGEST_TRACED = 1 << 10
+
+
+def missing_shards(cells: int, trials: int, traced: int, done: Sequence[Shard]) -> Iterator[Shard]:
+    """Shards for the trials that `done`, which is in order, leaves out.
+
+    Where the cuts fall changes no result. The cells take turns, so that a partial run has some
+    trials of each.
+    """
+    size = min(max(16, -(-trials * cells // _FEWEST_SHARDS)), _LARGEST)
+    finished = {cell: list(own) for cell, own in itertools.groupby(done, lambda s: s.cell)}
+
+    def of_cell(cell: int) -> Iterator[Shard]:
+        first = 0
+        for later in [*finished.get(cell, ()), Shard(cell, trials, trials)]:
+            while first < later.first:
+                many_steps = traced - first > _LARGEST_TRACED
+                end = min(first + (min(size, _LARGEST_TRACED) if many_steps else size), later.first)
+                yield Shard(cell, first, end)
+                first = end
+            first = later.end
+
+    turns = itertools.zip_longest(*map(of_cell, range(cells)))
+    return (shard for turn in turns for shard in turn if shard is not None)
+
+
+@attrs.frozen
+class ShardJob:
+    shard: Shard
+    lineup: Lineup
+    labels: Sequence[str]
+    traced: int
+    spool: str
+
+    def __call__(self, place: Place) -> dict[str, Path] | dict[str, bytes]:
+        """The shard's files by kind of event: in the spool, or as bytes if that is out of reach."""
+        if place is not Place.CLUSTER:
+            return self._write(Path(self.spool))
+        with tempfile.TemporaryDirectory() as folder:
+            return {kind: path.read_bytes() for kind, path in self._write(Path(folder)).items()}
+
+    def _write(self, folder: Path) -> dict[str, Path]:
+        shard = self.shard
+        trials = range(shard.first, shard.end)
+        outcomes = Outcomes(len(self.labels), trials)
+        seated = {seat.agent for seat in self.lineup.seats}
+        outcomes.failures |= {a: "not prepared" for a in range(len(self.labels)) if a not in seated}
+        drafts = {"stop": draft_in(folder)}
+        with contextlib.ExitStack() as stack:
+            if shard.first < self.traced:
+                drafts["step"] = draft_in(folder)
+                steps = stack.enter_context(StepWriter(drafts["step"], shard.cell, self.labels))
+
+            def log(event: Event) -> None:
+                steps.add(event) if isinstance(event, Steps) else outcomes.add(event)
+
+            self.lineup.run(trials, self.traced, log)
+        write_stops(drafts["stop"], shard.cell, self.labels, outcomes)
+        return drafts
+
+    def __str__(self) -> str:
+        return (
+            f"trials {self.shard.first} to {self.shard.end - 1} of cell {self.shard.cell} "
+            f"({self.lineup.cell}; seed {self.lineup.seed}; agents {', '.join(self.labels)})"
+        )
+
+
+def draft_in(folder: Path) -> Path:
+    """A name that no other writer has, not even a worker left over from a killed run."""
+    return folder / f"{uuid.uuid4().hex}.draft"

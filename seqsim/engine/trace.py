@@ -1,0 +1,107 @@
+"""One trial's step events: from the log if it kept them, and otherwise from the seed."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqsim.engine.changes import refuse_changed_design, reread
+from seqsim.engine.lineup import Lineup, Seat
+from seqsim.engine.preparation import prepare, with_seed
+from seqsim.log import parquet
+from seqsim.log.directory import RunDirectory, Stored
+from seqsim.log.manifest import Manifest
+from seqsim.model.blocks import Decision
+from seqsim.model.errors import InputError, PluginError, shown, suggest
+from seqsim.model.events import Event, Steps
+from seqsim.model.outcomes import Outcomes
+from seqsim.model.plain import plain
+from seqsim.registry.plugins import Registry
+
+_COLUMNS = ("step", "observation", "statistic", "lower", "upper")
+
+
+@attrs.frozen
+class Trace:
+    agent: str
+    decision: Decision
+    columns: dict[str, Any]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        for values in zip(*self.columns.values(), strict=True):
+            yield {"agent": self.agent, **plain(dict(zip(self.columns, values, strict=True)))}
+
+
+def trace(path: Path, cell: int, trial: int, agent: str | None, registry: Registry) -> list[Trace]:
+    directory = RunDirectory(path)
+    manifest = directory.manifest()
+    for key, value, count in (
+        ("cell", cell, len(manifest.cells)),
+        ("trial", trial, manifest.trials),
+    ):
+        if not 0 <= value < count:
+            fix = f"this run's {key}s are numbered 0 to {count - 1}"
+            raise InputError(f"{value} is out of range", key=f"--{key}", fix=fix)
+    if agent is not None and agent not in manifest.labels:
+        fix = suggest(agent, manifest.labels)
+        raise InputError(f"no agent is labelled {shown(agent)}", key="--agent", fix=fix)
+    holding = (
+        entry
+        for entry in directory.survey(manifest).stored
+        if entry.shard.cell == cell and entry.shard.first <= trial < entry.shard.end
+    )
+    entry = next(holding, None)
+    logged = {}
+    if entry is not None:
+        at = trial - entry.shard.first
+        outcomes = parquet.by_agent(parquet.read_stops(entry.stop))
+        logged = {label: (int(s[at]), Decision(d[at])) for label, (s, d) in outcomes.items()}
+    labels = [agent] if agent is not None else list(logged) or manifest.labels
+    if entry is not None and trial < manifest.traced and logged.keys() >= set(labels):
+        return [Trace(label, logged[label][1], _logged(entry, trial, label)) for label in labels]
+    traces = list(_rebuilt(manifest, str(path), cell, trial, labels, registry))
+    for one in traces:
+        if logged.get(one.agent) not in (None, (len(one.columns["step"]), one.decision)):
+            raise PluginError(
+                f"agent {one.agent!r} does not repeat trial {trial} as the log has it; its "
+                "method must take all its randomness from the rng that it is given"
+            )
+    return traces
+
+
+def _logged(entry: Stored, trial: int, label: str) -> dict[str, Any]:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    assert entry.step is not None
+    wanted = (pc.field("trial") == trial) & (pc.field("agent") == label)
+    table = pa.concat_tables(part.filter(wanted) for part in parquet.read_steps(entry.step))
+    return {name: parquet.numbers(table[name]) for name in _COLUMNS}
+
+
+def _rebuilt(
+    manifest: Manifest, where: str, index: int, trial: int, labels: list[str], registry: Registry
+) -> Iterator[Trace]:
+    scenario = reread(manifest, registry, where, None)
+    record = manifest.cells[index]
+    for label in labels:
+        place = manifest.labels.index(label)
+        agent = scenario.agents[place]
+        design, prepared = prepare(agent.method, with_seed(record.cell.problem, scenario.seed))
+        if record.agents is not None:
+            refuse_changed_design(label, record.cell, record.agents[place], prepared, where)
+        events: list[Event] = []
+        outcomes = Outcomes(1, range(trial, trial + 1))
+        if design is not None:
+            seats = [Seat(0, design, agent.definition)]
+            lineup = Lineup(scenario.seed, record.cell, scenario.cells[record.cell], seats)
+            lineup.run(range(trial, trial + 1), trial + 1, events.append)
+        for event in events:
+            outcomes.add(event)
+        if why := prepared.failure or outcomes.failures.get(0):
+            raise PluginError(f"agent {label!r} failed in trial {trial} of cell {index}: {why}")
+        steps = [event for event in events if isinstance(event, Steps)]
+        columns = {name: np.concatenate([getattr(e, name) for e in steps]) for name in _COLUMNS}
+        yield Trace(label, Decision(outcomes.decisions[0, 0]), columns)

@@ -1,0 +1,1 @@
+"""The run directory: a manifest, and Parquet files of events."""

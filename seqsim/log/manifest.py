@@ -1,0 +1,82 @@
+"""What a run is, apart from its events. docs/run-format.md describes each field."""
+
+import json
+from typing import Any
+
+import attrs
+import cattrs
+
+from seqsim.model.errors import InputError
+from seqsim.model.privacy import Privacy
+from seqsim.model.problem import Cell
+from seqsim.registry.identity import Identity
+
+FORMAT = 1
+
+DATA_NOTICE = "This run's log holds observations from a data file. It is not a private release."
+
+_converter = cattrs.Converter()
+
+
+@attrs.frozen
+class Prepared:
+    """What an agent's design says of itself in one cell, or why there is no design."""
+
+    privacy: Privacy = attrs.field(factory=Privacy.unproved)
+    error_guarantee: str = "none"
+    design: dict[str, Any] = attrs.field(factory=dict)
+    failure: str | None = None
+
+
+@attrs.frozen
+class CellRecord:
+    cell: Cell
+    independent: bool
+    """Whether its observations are independent draws from the family, as the bounds assume."""
+    agents: list[Prepared] | None = None
+    """None until they have been prepared."""
+
+
+@attrs.frozen(kw_only=True)
+class Manifest:
+    format: int = FORMAT
+    scenario: dict[str, Any]
+    seed: int
+    versions: dict[str, str]
+    plugins: list[Identity]
+    data_hash: str | None
+    notice: str | None
+    cells: list[CellRecord]
+
+    @property
+    def trials(self) -> int:
+        return int(self.scenario["trials"])
+
+    @property
+    def traced(self) -> int:
+        """Trials numbered below this have step events."""
+        level = self.scenario["events"]["steps"]
+        return self.trials if level == "all" else min(int(level), self.trials)
+
+    @property
+    def labels(self) -> list[str]:
+        return [agent["label"] for agent in self.scenario["agents"]]
+
+    def to_json(self) -> str:
+        indent = 1 if len(self.cells) <= 1000 else None  # Indenting forgoes the fast encoder.
+        return json.dumps(_converter.unstructure(self), indent=indent, allow_nan=False) + "\n"
+
+    @classmethod
+    def from_json(cls, raw: bytes, where: str) -> "Manifest":
+        try:
+            fields = json.loads(raw)
+            if (version := fields["format"]) <= FORMAT:
+                manifest = _converter.structure(fields, cls)
+                if manifest.labels and manifest.traced >= 0:
+                    return manifest
+                raise ValueError("it has no agents")
+        except (ValueError, LookupError, TypeError, cattrs.BaseValidationError) as error:
+            fix = "restore it from a copy, or run the scenario again"
+            raise InputError(f"the manifest is damaged: {error}", where=where, fix=fix) from None
+        problem = f"the run has format {version}, and this seqsim reads formats up to {FORMAT}"
+        raise InputError(problem, where=where, fix="upgrade seqsim")

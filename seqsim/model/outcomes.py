@@ -1,0 +1,22 @@
+"""How each trial ended, gathered from events."""
+
+import numpy as np
+
+from seqsim.model.events import Event, Failure, Stops
+
+
+class Outcomes:
+    """Stopping times and decisions by [agent, trial − first]. A failed agent's are not valid."""
+
+    def __init__(self, agents: int, trials: range) -> None:
+        self.first = trials.start
+        self.steps = np.zeros((agents, len(trials)), np.int64)
+        self.decisions = np.zeros((agents, len(trials)), np.int8)
+        self.failures: dict[int, str] = {}
+
+    def add(self, event: Event) -> None:
+        if isinstance(event, Stops):
+            self.steps[event.agent, event.trial - self.first] = event.step
+            self.decisions[event.agent, event.trial - self.first] = event.decision
+        elif isinstance(event, Failure):
+            self.failures.setdefault(event.agent, event.message)

@@ -1,0 +1,68 @@
+"""Preparing a method for a problem, and computing its laws."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from seqsim.engine.jobs import Place
+from seqsim.engine.preparation import prepare, with_seed
+from seqsim.log.manifest import Prepared
+from seqsim.model.errors import PLUGIN_FAULTS, InputError, NotExact, explain
+from seqsim.model.law import Law
+from seqsim.model.method import Design, Method
+from seqsim.model.problem import Problem
+
+
+@attrs.frozen
+class Evaluated:
+    prepared: Prepared
+    laws: dict[float, Law] = attrs.field(factory=dict)
+    """By true mean."""
+    obstacle: str | None = None
+    """Why a law could not be computed."""
+
+
+@attrs.frozen
+class Evaluation:
+    """A job."""
+
+    agent: int
+    method: Method
+    problem: Problem
+    truths: Sequence[float]
+    seed: int
+
+    def __call__(self, place: Place) -> Evaluated | InputError:
+        try:
+            design, prepared = prepare(self.method, with_seed(self.problem, self.seed))
+        except InputError as error:
+            return error
+        return Evaluated(prepared) if design is None else self.evaluate(design, prepared)
+
+    def evaluate(self, design: Design, prepared: Prepared) -> Evaluated:
+        laws: dict[float, Law] = {}
+        obstacle = None
+        for truth in self.truths:
+            try:
+                laws[truth] = _checked(design.exact(truth))
+            except NotExact as reason:
+                obstacle = str(reason)
+            except PLUGIN_FAULTS as error:
+                return Evaluated(attrs.evolve(prepared, failure=explain(error)))
+        return Evaluated(prepared, laws, obstacle)
+
+    def __str__(self) -> str:
+        return f"evaluating {self.method.name!r} for {self.problem}"
+
+
+def _checked(law: Law) -> Law:
+    if not isinstance(law, Law) or law.trials is not None:
+        raise TypeError("exact must return a seqsim.Law of probabilities")
+    weights = np.array([law.h0, law.h1, law.undecided], np.float64)
+    steps = np.asarray(law.steps, np.int64)
+    if weights.shape[1:] != steps.shape or (np.diff(steps) <= 0).any():
+        raise ValueError("a law needs ascending steps, and three weights for each")
+    if not (weights.min() >= -1e-15 and abs(weights.sum() - 1) <= law.numerical_error + 1e-9):
+        raise ValueError(f"the law's weights add up to {weights.sum():.10g}, or one is negative")
+    return Law(steps, weights[0], weights[1], weights[2], None, law.numerical_error)

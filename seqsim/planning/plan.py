@@ -1,0 +1,157 @@
+"""Which method to use for one problem, and how many observations it will take."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from seqsim.analysis.counting import Tally
+from seqsim.analysis.rows import Analysers, agent_failure
+from seqsim.engine.lineup import Lineup, Seat, Stop
+from seqsim.engine.observer import Observer
+from seqsim.engine.pool import open_pool
+from seqsim.log.manifest import CellRecord, Prepared
+from seqsim.model.blocks import Decision, Span
+from seqsim.model.errors import InputError
+from seqsim.model.law import Law
+from seqsim.model.method import Design
+from seqsim.model.problem import Cell, Problem, with_step_limit
+from seqsim.planning.evaluation import Evaluated, Evaluation
+from seqsim.registry.nodes import from_python
+from seqsim.registry.options import Builder, in_flow
+from seqsim.registry.plugins import Registry
+from seqsim.scenario.agents import Agent
+from seqsim.sources.drawn import Iid
+
+_SEED = 0
+_STEP_BUDGET = 4e8
+_TRIALS = range(100, 2001)
+
+
+async def plan(
+    problem: Problem, registry: Registry, workers: int | None, observer: Observer
+) -> dict[str, Any]:
+    agents, skipped = _candidates(problem, registry)
+    results: dict[int, Evaluated] = {}
+
+    def done(job: _Weighing, result: Evaluated | InputError) -> None:
+        if isinstance(result, InputError):
+            result = Evaluated(Prepared(), obstacle=result.problem)
+        results[job.agent] = result
+        observer.advance()
+
+    observer.stage("Weighing methods", len(agents))
+    truths = (problem.h0, problem.h1)
+    jobs = (_Weighing(i, agent.method, problem, truths, _SEED) for i, agent in enumerate(agents))
+    async with open_pool(workers) as pool:
+        await pool.each(jobs, done)
+
+    records = [CellRecord(Cell(problem, truth), independent=True) for truth in truths]
+    ranked, failures = [], []
+    for index, agent in enumerate(agents):
+        result = results[index]
+        if why := result.prepared.failure:
+            failures.append(agent_failure(agent.label, 0, records[0], _SEED, why))
+        elif len(result.laws) < len(truths):
+            skipped.append({"agent": agent.label, "reason": result.obstacle})
+        else:
+            ranked.append((agent, result))
+    ranked.sort(key=lambda pair: sum(law.mean for law in pair[1].laws.values()))
+    best = next((agent for agent, result in ranked if _is_sound(problem, result)), None)
+
+    analysers, rows = Analysers(registry), []
+    for rank, (agent, result) in enumerate(ranked, 1):
+        for index, record in enumerate(records):
+            law = result.laws[record.cell.truth]
+            row = analysers.row(agent.label, agent.method.name, index, record, result.prepared, law)
+            ratio = law.mean / row["lower_bound"] if row["lower_bound"] else None
+            rows.append(row | {"rank": rank, "recommended": agent is best, "bound_ratio": ratio})
+    return {
+        "rows": rows,
+        "recommended": best and best.label,
+        "command": best and _command(problem, best.definition),
+        "max_steps": problem.max_steps,
+        "skipped": skipped,
+        "failures": failures + analysers.failures,
+    }
+
+
+def _candidates(problem: Problem, registry: Registry) -> tuple[list[Agent], list[dict[str, Any]]]:
+    agents, skipped = [], []
+    for name, entry in registry.entries["method"].items():
+        for options in entry.cls.candidates:  # type: ignore[attr-defined]
+            try:
+                agent = Agent.read(from_python({"method": name, **options}), Builder(registry))
+                agent.check(problem)
+                agents.append(agent)
+            except InputError as error:
+                skipped.append({"agent": name, "reason": error.problem})
+    return agents, skipped
+
+
+def _is_sound(problem: Problem, result: Evaluated) -> bool:
+    """Private as asked, with guaranteed errors, and not by way of running out of steps."""
+    claims = result.prepared
+    if not claims.privacy.within(problem.epsilon):
+        return False
+    if claims.error_guarantee not in ("proved", "exact"):
+        return False
+    for truth, law in result.laws.items():
+        cell = Cell(problem, truth)
+        assert cell.wrong is not None
+        assert cell.error_target is not None
+        # A simulated error rate is too rough to hold against a proof.
+        wrong = 0 if law.trials else law.share(cell.wrong)
+        if wrong + law.share(Decision.UNDECIDED) > cell.error_target * (1 + 1e-9):
+            return False
+    return True
+
+
+def _command(problem: Problem, definition: str | Mapping[str, Any]) -> str:
+    options = {"method": definition} if isinstance(definition, str) else dict(definition)
+    words = ["seqsim", "test", "DATA"]
+    for key in ("h0", "h1", "alpha", "beta", "epsilon"):
+        words += [f"--{key}", in_flow(getattr(problem, key))]
+    words += ["--method", options.pop("method")]
+    for key, value in options.items():
+        words += ["--option", f"{key}={in_flow(value)}"]
+    if problem != with_step_limit(problem, None):
+        words += ["--max-steps", str(problem.max_steps)]
+    return shlex.join([*words, "--state", "trial.state"])
+
+
+class _Weighing(Evaluation):
+    """An evaluation that falls back on simulation, if that is affordable."""
+
+    def evaluate(self, design: Design, prepared: Prepared) -> Evaluated:
+        result = super().evaluate(design, prepared)
+        if result.obstacle is None:
+            return result
+        laws = _simulated(design, self.problem, self.truths)
+        return attrs.evolve(result, laws=laws) if laws else result
+
+
+def _simulated(design: Design, problem: Problem, truths: Sequence[float]) -> dict[float, Law]:
+    epsilon = design.guarantees().privacy.epsilon
+    fewest = max(problem.lower_bound(truth, epsilon) or problem.max_steps for truth in truths)
+    trials = min(int(_STEP_BUDGET / (8 * fewest)), _TRIALS[-1])
+    if trials not in _TRIALS:
+        return {}
+    budget = _STEP_BUDGET
+
+    def watch(span: Span) -> None:
+        nonlocal budget
+        if (budget := budget - max(len(span.trials), _TRIALS[0]) * span.width) < 0:
+            raise Stop
+
+    laws = {}
+    for truth in truths:
+        lineup = Lineup(
+            _SEED, Cell(problem, truth), Iid().prepare(problem), [Seat(0, design, None)]
+        )
+        outcomes = lineup.outcomes(range(trials), watch)
+        if budget < 0 or outcomes.failures:
+            return {}
+        laws[truth] = Tally().add(outcomes.steps[0], outcomes.decisions[0]).law()
+    return laws

@@ -1,0 +1,1 @@
+"""Finding plug-ins, and building them from the options that a user wrote."""

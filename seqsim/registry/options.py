@@ -1,0 +1,180 @@
+"""Building plug-ins from what a user wrote, and writing them down again."""
+
+import json
+import math
+import re
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+
+from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain, suggest
+from seqsim.model.plain import plain
+from seqsim.registry.identity import Identity
+from seqsim.registry.nodes import Node
+from seqsim.registry.plugins import KINDS, Registry
+from seqsim.registry.shapes import (
+    MAPPINGS,
+    SEQUENCES,
+    alternatives,
+    in_words,
+    is_fixed,
+    options_of,
+    parts,
+    plugin_kind,
+)
+
+_MISMATCH = object()
+
+
+def selector(kind: str) -> str:
+    """The key that names a plug-in of this kind."""
+    return "method" if kind == "method" else "kind"
+
+
+@attrs.define
+class Builder:
+    registry: Registry
+    folder: Path = attrs.field(factory=Path)
+    """What paths are relative to."""
+    used: set[Identity] = attrs.field(factory=set)
+    """The providers of everything built so far."""
+
+    def read(self, node: Node, annotation: Any) -> Any:
+        """The node's value as the annotated type."""
+        for choice in alternatives(annotation):
+            if (value := self._read_as(node, choice)) is not _MISMATCH:
+                return value
+        raise node.error(f"{node} is not valid here", _fix(node, annotation))
+
+    def plugin(self, node: Node, kind: str, *, ignore: tuple[str, ...] = ()) -> Any:
+        """A plug-in from its bare name, or from a mapping of its name and options."""
+        key = selector(kind)
+        given = {key: node} if isinstance(node.value, str) else {}
+        if isinstance(node.value, dict):
+            given = node.entries()
+        if key not in given:
+            example = next(iter(self.registry.entries[kind]), "NAME")
+            fix = f"write a name such as `{example}`, or `{{{key}: {example}, OPTION: VALUE}}`"
+            raise node.error(f"{node} names no {kind}", fix)
+        name = self.read(given[key], str)
+        try:
+            entry = self.registry.find(kind, name)
+        except InputError as error:
+            raise given[key].locate(error) from None
+        self.used.add(entry.provider)
+        whole = node if isinstance(node.value, dict) else attrs.evolve(node, value={})
+        return self._instance(whole, entry.cls, (key, *ignore))
+
+    def _instance(self, node: Node, cls: type, ignore: tuple[str, ...] = ()) -> Any:
+        title = getattr(cls, "name", cls.__name__)
+        options = options_of(cls)
+        given = node.entries([*options, *ignore])
+        for name, option in options.items():
+            if name not in given and option.default is attrs.NOTHING:
+                fix = f"add `{name}`: {in_words(option.annotation)}"
+                raise node.error(f"{title!r} needs the option {name!r}", fix)
+        values = {k: self.read(v, options[k].annotation) for k, v in given.items() if k in options}
+        try:
+            return cls(**values)
+        except InputError as error:
+            raise node.locate(error) from None
+        except ValueError as error:  # As attrs' own validators raise.
+            fix = f"see `seqsim plugins` for the options of {title!r}"
+            raise node.error(str(error.args[0] if error.args else error), fix) from None
+        except PLUGIN_FAULTS as error:
+            raise PluginError(f"{title!r} could not be built: {explain(error)}") from None
+
+    def _read_as(self, node: Node, annotation: Any) -> Any:
+        value = node.value
+        origin, args = parts(annotation)
+        if annotation is Any:
+            return node.plain()
+        if value is None or annotation is types.NoneType:
+            return None if value is None and annotation is types.NoneType else _MISMATCH
+        if kind := plugin_kind(annotation):
+            return self.plugin(node, kind)
+        if origin is Literal:
+            return next((a for a in args if type(a) is type(value) and a == value), _MISMATCH)
+        if origin in SEQUENCES:
+            items = value if isinstance(value, list) else [node]
+            wanted = args if is_fixed(origin, args) else [args[0] if args else Any] * len(items)
+            if len(wanted) != len(items):
+                return _MISMATCH
+            return (list if origin is list else tuple)(map(self.read, items, wanted))
+        if isinstance(value, dict):
+            if origin in MAPPINGS:
+                return {k: self.read(v, args[1] if args else Any) for k, v in value.items()}
+            return self._instance(node, origin) if attrs.has(origin) else _MISMATCH
+        return self._scalar(node, annotation)
+
+    def _scalar(self, node: Node, annotation: Any) -> Any:
+        value = node.value
+        if annotation in (str, Path) and isinstance(value, str | int | float):
+            text = str(value) if node.text is None else node.text
+            if annotation is str:
+                return text
+            return _MISMATCH if "\0" in text else (self.folder / Path(text).expanduser()).resolve()
+        if isinstance(value, bool) or annotation is bool:
+            return value if isinstance(value, bool) and annotation is bool else _MISMATCH
+        if annotation in (int, float) and isinstance(value, int | float):
+            if not -1e308 < value < 1e308:
+                raise node.error(f"{node} is not a finite number", "give a finite number")
+            if annotation is float:
+                return float(value)
+            return int(value) if value == math.floor(value) else _MISMATCH
+        return _MISMATCH
+
+
+def _fix(node: Node, annotation: Any) -> str:
+    choices = alternatives(annotation)
+    fix = f"give {in_words(annotation)}"
+    if not isinstance(node.value, str):
+        return fix
+    if {int, float} & set(choices) and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?%?", node.value):
+        return f"{fix}, without quotes, commas or %, such as 0.05 or 1e4"
+    words = [str(arg) for c in choices if parts(c)[0] is Literal for arg in parts(c)[1]]
+    guess = suggest(node.value, words).partition("?")
+    return f"{guess[0]}? Otherwise {fix}" if guess[1] else fix
+
+
+def written(value: object, *, defaults: bool) -> Any:
+    """A plug-in or an option as it would stand in a scenario, with or without its defaults."""
+    kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
+    if kind or attrs.has(type(value)):
+        options = {
+            name: written(getattr(value, option.attribute), defaults=defaults)
+            for name, option in options_of(type(value)).items()
+            if defaults or getattr(value, option.attribute) != option.default
+        }
+        if kind is None:
+            return options
+        name = value.name  # type: ignore[attr-defined]
+        return {selector(kind): name, **options} if options else name
+    if isinstance(value, list | tuple):
+        return [written(item, defaults=defaults) for item in value]
+    if isinstance(value, Mapping):
+        return {key: written(item, defaults=defaults) for key, item in value.items()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # Only a default can be, and JSON cannot hold it.
+    return plain(value) if isinstance(value, str | int | float | None) else str(value)
+
+
+def in_brief(definition: Any) -> str:
+    """A written plug-in as a label, such as `dp-sprt(noise=gaussian)`."""
+    if isinstance(definition, dict):
+        options = dict(definition)
+        name = options.pop("method", None) or options.pop("kind", "")
+        return f"{name}({', '.join(f'{k}={in_brief(v)}' for k, v in options.items())})"
+    if isinstance(definition, list):
+        return f"[{', '.join(map(in_brief, definition))}]"
+    return in_flow(definition)
+
+
+def in_flow(value: Any) -> str:
+    """A written value as one line of YAML."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return value if isinstance(value, str) else json.dumps(value)

@@ -1,0 +1,1 @@
+"""Scenarios: finding them, reading them and checking them."""
