@@ -65,6 +65,8 @@ class Problem:
             )
         if self.epsilon is not None:
             require_between("epsilon", self.epsilon, 0, math.inf)
+            # Beyond these, the square of a noise's scale is not a floating-point number.
+            require_between("epsilon", self.epsilon, 1e-100, 1e100)
         if not 1 <= self.max_steps <= MAX_STEPS:
             fix = f"give a whole number from 1 to the limit of {MAX_STEPS:,}"
             raise InputError(f"{self.max_steps} is out of range", key="max_steps", fix=fix)

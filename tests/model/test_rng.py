@@ -1,0 +1,93 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import assert_mean, assert_share
+
+from seqsim import Problem, Rng, Span
+from seqsim.maths import variates
+
+
+def span(trials, width, start=0):
+    return Span(np.arange(trials), start, width)
+
+
+def test_the_generator_is_numpys_sfc64():
+    rng = Rng.seeded(5, 3)
+    reference = np.random.SFC64()
+    reference.state = reference.state | {"state": {"state": rng._state[2].copy()}}
+    expected = ((reference.random_raw(1000) >> 11) | 1) * 2.0**-53
+    assert np.array_equal(rng.uniform(span(3, 1000))[2], expected)
+
+
+@pytest.mark.parametrize("table", [0, 1])
+def test_the_ziggurats_top_layer_has_the_same_area_as_the_rest(table):
+    edges, heights = variates.TABLES[table]
+    areas = edges[1:-1] * np.diff(heights[1:])
+    assert areas == pytest.approx(edges[0] * heights[1], rel=1e-9)
+
+
+@pytest.mark.parametrize(("kind", "law"), [("laplace", stats.laplace), ("normal", stats.norm)])
+def test_variates_follow_their_law_far_into_the_tails(kind, law):
+    tail = [1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3]
+    levels = np.array([0, *tail, *np.linspace(0.002, 0.998, 499), *(1 - np.array(tail[::-1])), 1])
+    rng, counts = Rng.seeded(1, 1000), 0
+    for _ in range(20):
+        draws = getattr(rng, kind)(2.5, span(1000, 1000))
+        counts += np.histogram(draws, 2.5 * law.ppf(levels))[0]
+    assert stats.chisquare(counts, np.diff(levels) * counts.sum()).pvalue > 1e-4
+    for beyond in range(1, 8):
+        share = (counts[:beyond].sum() + counts[-beyond:].sum()) / counts.sum()
+        assert_share(share, 2 * levels[beyond], counts.sum())
+
+
+@pytest.mark.parametrize("epsilon", [0.1, 1, 5])
+def test_geometric_noise_has_the_stated_probabilities(epsilon):
+    draws = Rng.seeded(2, 1000).geometric(epsilon, span(1000, 1000))
+    for k in range(-2, 3):
+        assert_share(np.mean(draws == k), stats.dlaplace.pmf(k, epsilon), draws.size)
+
+
+def test_a_trials_draws_depend_on_neither_its_batch_nor_the_cuts():
+    whole = Rng.seeded(3, 10).laplace(1, span(10, 50))
+    rng, rows = Rng.seeded(3, 4, first=6), np.array([1, 3])
+    pieces = [rng.laplace(1, Span(rows, start, width)) for start, width in [(0, 1), (1, 49)]]
+    assert np.array_equal(np.hstack(pieces), whole[[7, 9]])
+
+
+def test_first_draws_of_neighbouring_trials_and_of_children_are_unrelated():
+    rng = Rng.seeded(4, 200_000)
+    first, child = rng.normal(1), rng.child("other").normal(1)
+    assert_mean(first[1:] * first[:-1], 0)
+    assert_mean(first * child, 0)
+    assert stats.kstest(first, "norm").pvalue > 1e-4
+
+
+def test_a_span_outside_the_batch_is_refused_before_the_compiled_loop():
+    with pytest.raises(IndexError):
+        Rng.seeded(1, 3).uniform(span(4, 1))
+
+
+FAMILIES = [
+    ({"family": "bernoulli", "h0": 0.2, "h1": 0.4}, stats.bernoulli),
+    ({"family": "gaussian", "h0": 1, "h1": -2, "sd": 3}, lambda mean: stats.norm(mean, 3)),
+    ({"family": "poisson", "h0": 2, "h1": 3.5}, stats.poisson),
+    ({"family": "poisson", "h0": 5000, "h1": 5010}, stats.poisson),
+    ({"family": "exponential", "h0": 2, "h1": 0.5}, lambda mean: stats.expon(scale=mean)),
+]
+
+
+@pytest.mark.parametrize(("keys", "law"), FAMILIES)
+def test_a_familys_draws_ratio_and_divergence_agree_with_scipy(keys, law):
+    problem = Problem(**keys)
+    null, other = law(problem.h0), law(problem.h1)
+    x = problem.model.sample(problem.h0, Rng.seeded(6, 200), span(200, 500))
+    for level in (0.05, 0.5, 0.95):
+        cut = null.ppf(level)
+        assert_share(np.mean(x <= cut), null.cdf(cut), x.size)
+    density = "logpmf" if hasattr(null.dist, "pmf") else "logpdf"
+    ratio = getattr(other, density)(x) - getattr(null, density)(x)
+    assert np.allclose(problem.gap * (x - problem.slope), ratio, atol=1e-9)
+    assert_mean(-ratio, problem.model.kl(problem.h0, problem.h1))
+    assert math.copysign(1, problem.gap) == math.copysign(1, problem.h1 - problem.h0)
