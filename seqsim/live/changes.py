@@ -1,0 +1,127 @@
+"""Making sure that what carries a test on is what began it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from seqsim.data.cells import fold
+from seqsim.live.record import Record, Terms
+from seqsim.live.settings import Settings
+from seqsim.log.manifest import Prepared
+from seqsim.model.errors import InputError, shown
+from seqsim.registry.options import in_flow
+
+# A search ends on a number of five or six digits, and another machine may round the last one the
+# other way. Whole numbers, guarantees and the scale of the noise get no such allowance.
+_SEARCHED = 1e-4
+
+
+def refuse_changed_terms(old: Terms, settings: Settings, where: str) -> None:
+    new = settings.terms()
+    changes = [
+        (settings.spell(key), old.settings.get(key), value)
+        for key, value in new.settings.items()
+        if old.settings.get(key) != value
+    ]
+    changes += [
+        (settings.spell(key) if key == "method" else f"the option {key}", before, now)
+        for key, before, now in _agent_changes(old, new)
+    ]
+    if old.selection and new.selection:
+        changes += [
+            (settings.spell(key), old.selection[key], new.selection[key])
+            for key in _selection_changes(old.selection, new.selection)
+        ]
+    if changes:
+        lines = [
+            f"\n  {name} was {_said(was)} and is now {_said(now)}" for name, was, now in changes
+        ]
+        raise InputError(
+            "the test began with other settings:" + "".join(lines),
+            where=where,
+            fix="give the settings that it began with. A different test needs a state of its own",
+        )
+
+
+def refuse_changed_design(old: Record, settings: Settings, new: Prepared, where: str) -> None:
+    # Our own releases are held to the checks below. Another author's new code may differ in ways
+    # that none of them can see, as a design need not describe itself.
+    if sorted(p.digest for p in old.plugins) != sorted(p.digest for p in settings.plugins):
+        was, now = (
+            ", ".join(map(str, p)) or "seqsim's own" for p in (old.plugins, settings.plugins)
+        )
+        problem = f"the test began with the plug-in {was}, and this is {now}"
+        raise InputError(problem, where=where, fix="restore the plug-in that it began with")
+    changes = [
+        *_differences(_guarantees(old.prepared), _guarantees(new), 1e-9),
+        *_differences(old.prepared.design, new.design, _SEARCHED),
+    ]
+    if changes:
+        raise changed_method(old, f"its design has changed: {'; '.join(changes)}", where)
+
+
+def changed_method(old: Record, how: str, where: str) -> InputError:
+    fix = f"finish it with what it began with: seqsim {old.version} and the same libraries"
+    return InputError(f"the test cannot go on, as {how}", where=where, fix=fix)
+
+
+def _agent_changes(old: Terms, new: Terms) -> list[tuple[str, Any, Any]]:
+    was, now = _flat(old.resolved), _flat(new.resolved)
+    if was["method"] != now["method"]:
+        return [("method", was["method"], now["method"])]
+    # An option that only one release has is no change while it is left at its default.
+    keys = (was.keys() & now.keys()) | _flat(old.definition).keys() | _flat(new.definition).keys()
+    return [(k, was.get(k), now.get(k)) for k in sorted(keys) if was.get(k) != now.get(k)]
+
+
+def _flat(written: Any, path: str = "") -> dict[str, Any]:
+    """A written plug-in by dotted keys. Its name has the same key with options as without."""
+    if not isinstance(written, dict):
+        return {path or "method": written}
+    flat: dict[str, Any] = {}
+    for index, (key, value) in enumerate(written.items()):
+        is_name = index == 0 and key in ("method", "kind")
+        flat |= _flat(value, path if is_name else f"{path}.{key}".lstrip("."))
+    return flat
+
+
+def _selection_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    """What picks other rows or outcomes. The rest is free, if the earlier rows read the same."""
+    for key in ("column", "sheet"):
+        if old[key] is not None and fold(old[key]) != fold(new[key] or ""):
+            yield key
+    for key in ("success", "failure"):
+        if not set(map(fold, old[key])) <= set(map(fold, new[key])):
+            yield key
+    was, now = ({fold(k): fold(v) for k, v in each["where"].items()} for each in (old, new))
+    if was != now:
+        yield "where"
+
+
+def _guarantees(prepared: Prepared) -> dict[str, Any]:
+    return {"privacy": attrs.asdict(prepared.privacy), "error_guarantee": prepared.error_guarantee}
+
+
+def _differences(old: Any, new: Any, tolerance: float, path: str = "") -> Iterator[str]:
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        # A later release may describe more of a design, or reword its note.
+        for key in (key for key in old if key in new and key != "note"):
+            yield from _differences(old[key], new[key], tolerance, f"{path}.{key}".lstrip("."))
+        return
+    floats = isinstance(old, float) and isinstance(new, float)
+    if not (math.isclose(old, new, rel_tol=tolerance) if floats else old == new):
+        yield f"{path} was {in_flow(old)} and is now {in_flow(new)}"
+
+
+def _said(value: Any) -> str:
+    if value in (None, [], {}):
+        return "not given"
+    if isinstance(value, dict):
+        value = [f"{key}={item}" for key, item in value.items()]
+    if isinstance(value, list):
+        return ", ".join(map(_said, value))
+    return shown(value) if isinstance(value, str) else in_flow(value)
