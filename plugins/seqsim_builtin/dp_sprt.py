@@ -154,18 +154,16 @@ class DpSprtDesign(Design):
         gap = abs(self.problem.gap)
         half_drift = self.problem.model.kl(truth, other) / (2 * gap)
 
-        def short(n: ArrayLike) -> Floats:
-            edge = self.wald_edge(error) + 2 * self.correction(n, error)
-            return edge - half_drift * np.asarray(n)
+        def enough(n: int) -> bool:
+            return bool(
+                self.wald_edge(error) + 2 * self.correction([n], error)[0] <= half_drift * n
+            )
 
         # The proof needs the inequality at every step from N on, so N follows the last failure.
-        (failures,) = np.nonzero(short(2.0 ** np.arange(54)) > 0)
-        if len(failures) and failures[-1] == 53:
+        last = next((2**k for k in reversed(range(54)) if not enough(2**k)), 0)
+        if last == 2**53:
             return None
-        n = 1
-        if len(failures):
-            start = 2 ** int(failures[-1])
-            n = start + bisect.bisect(range(start, 2 * start), False, key=lambda n: short(n) <= 0)
+        n = last + bisect.bisect(range(last, 2 * last), False, key=enough) if last else 1
         tv = abs(truth - other)
         series = -math.expm1(-(tv**4) / (2 * gap**2))
         _, rest = self.method.shares(budget(self.problem))

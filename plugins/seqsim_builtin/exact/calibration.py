@@ -5,13 +5,18 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from seqsim import Decision, InputError, NotExact, Problem
+from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import Evaluation
 from seqsim_builtin.exact.search import least_pair, narrow
 
 # The values searched are whole multiples of these, so they are the same on every machine.
 _KAPPA_UNITS = 10_000
 _KAPPA_STRIDE = 1_500
+_KAPPA_GAP = 20
+"""A range of κ that meets the targets may be missed if it is narrower than this."""
 _MOST_KAPPA = 4
 _THRESHOLD_DIGITS = 4
 
@@ -19,41 +24,41 @@ _THRESHOLD_DIGITS = 4
 def least_kappa(problem: Problem, evaluate: Callable[[float, float], Evaluation]) -> float:
     """`evaluate` takes κ and the true mean.
 
-    Wrong decisions fall as κ grows, and undecided trials rise, so their sum has one dip.
+    Wrong decisions fall as κ grows and undecided trials rise, so few values may meet the targets.
     """
+    targets = np.array([problem.alpha, problem.beta])
 
     @functools.cache
-    def excesses(units: int) -> tuple[float, float]:
-        """Of all failures, and of the undecided trials alone."""
+    def failures(units: int) -> tuple[Floats, Floats, float]:
+        """Wrong decisions and undecided trials, as shares of both targets, and the excess."""
         h0, h1 = (evaluate(units / _KAPPA_UNITS, mean) for mean in (problem.h0, problem.h1))
-        late = max(
-            h0.at_most(Decision.UNDECIDED) / problem.alpha,
-            h1.at_most(Decision.UNDECIDED) / problem.beta,
+        return (
+            np.array([h0.at_most(Decision.H1), h1.at_most(Decision.H0)]) / targets,
+            np.array([h.at_most(Decision.UNDECIDED) for h in (h0, h1)]) / targets,
+            max(h0.excess(Decision.H1, problem.alpha), h1.excess(Decision.H0, problem.beta)),
         )
-        return max(
-            h0.excess(Decision.H1, problem.alpha), h1.excess(Decision.H0, problem.beta)
-        ), late
 
     def excess(units: int) -> float:
-        return excesses(units)[0]
+        return failures(units)[2]
+
+    def first(fails: int, last: int) -> int | None:
+        if excess(last) <= 0:
+            return narrow(excess, fails, last)
+        # No value in between has fewer wrong decisions than the last, or undecided than the first.
+        if last - fails < _KAPPA_GAP or (failures(last)[0] + failures(fails)[1]).max() > 1:
+            return None
+        middle = (fails + last) // 2
+        return first(fails, middle) or first(middle, last)
 
     with _refusals("kappa", "give kappa as a number; from 1 up, the errors are proved"):
+        if excess(0) <= 0:
+            return 0.0
         # Upward from 0, because a smaller κ stops sooner and so is cheaper to evaluate.
         for units in range(0, _MOST_KAPPA * _KAPPA_UNITS, _KAPPA_STRIDE):
-            if excess(units) <= 0:
-                return narrow(excess, units - _KAPPA_STRIDE, units) / _KAPPA_UNITS if units else 0.0
-            if excesses(units)[1] > 1:
+            if failures(units)[1].max() > 1:
                 break
-        # The dip may have been stepped over.
-        best = min(range(0, units + 1, _KAPPA_STRIDE), key=excess)
-        stride = _KAPPA_STRIDE
-        while stride > 10 and units:
-            stride //= 2
-            left = max(best - stride, 0)
-            best = min(left, best, best + stride, key=excess)
-            if excess(best) <= 0:
-                fails = (best - 1) // _KAPPA_STRIDE * _KAPPA_STRIDE
-                return narrow(excess, fails, best) / _KAPPA_UNITS
+            if found := first(units, units + _KAPPA_STRIDE):
+                return found / _KAPPA_UNITS
     raise _out_of_reach(problem, "kappa", "raise max_steps, epsilon, alpha or beta")
 
 

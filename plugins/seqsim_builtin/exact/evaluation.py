@@ -24,7 +24,10 @@ class Effort:
     """In updates of one state by one step, which take a nanosecond or two."""
 
     def negligible(self, problem: Problem) -> float:
-        return max(self.share * min(problem.alpha, problem.beta), 1e-290)
+        rarest = min(problem.alpha, problem.beta)
+        if rarest < 1e-250:
+            raise NotExact(f"an error rate of {rarest:g} is too small to compute in floating point")
+        return self.share * rarest
 
     def require(self, steps: float, work: float) -> None:
         """Refuse an evaluation of this size."""
@@ -37,7 +40,7 @@ class Effort:
         raise NotExact(f"it is too large to evaluate exactly ({size})")
 
 
-REPORT = Effort(share=1e-13, tolerance=1e-6, work=3e10)
+REPORT = Effort(share=1e-13, tolerance=3e-6, work=3e10)
 # A search evaluates many designs. It can be rougher, because it counts its roughness as error.
 SEARCH = Effort(share=1e-6, tolerance=1e-4, work=4e9)
 
@@ -63,14 +66,12 @@ class Evaluation:
         stride: int = 1,
         dropped: float,
         relative: float,
-        quadrature: tuple[float, float, float] = (0.0, 0.0, 0.0),
-        spread: float = 0.0,
+        quadrature: Floats | float = 0.0,
     ) -> "Evaluation":
         """From the chances `ends[d, i]` of deciding d at step (i + 1) · stride.
 
         `running` is undecided at `max_steps`. Every probability may be out by the `dropped` mass
-        and by a `relative` error. An integral adds an error to each decision (`quadrature`) and
-        to the law as a whole (`spread`).
+        and by a `relative` error. An integral adds a `quadrature` error for each decision.
         """
         (kept,) = np.nonzero(ends.any(axis=0))
         steps, weights = (kept + 1) * stride, np.vstack([ends[:, kept], np.zeros(len(kept))])
@@ -80,7 +81,8 @@ class Evaluation:
                 weights = np.pad(weights, [(0, 0), (0, 1)])
             weights[Decision.UNDECIDED, -1] = running
         h0, h1, undecided = weights
-        law = Law(steps, h0, h1, undecided, numerical_error=float(dropped + relative + spread))
+        error = float(dropped + relative + np.sum(quadrature))
+        law = Law(steps, h0, h1, undecided, numerical_error=error)
         a, b, c = (dropped + relative * weights.sum(axis=1) + quadrature).tolist()
         return cls(law, (a, b, c))
 

@@ -19,6 +19,9 @@ Cdf = Callable[[Floats], Floats]
 _PIECES = 128
 """The fewest pieces to one scale of the noise."""
 _MOST_PIECES = 1_000_000
+_SHARPEST = 1e-12
+"""Finer pieces could not be numbered in a float. Nor can a float place an edge that finely."""
+_ROUGHEST = 1e-6
 _NODES = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
 _PROBES = np.array([0.0, 0.15, 0.5, 0.85, 1.0])  # Where a fit through those nodes errs most.
 
@@ -31,7 +34,7 @@ def tail_quantile(cdf: Cdf, chances: Floats) -> Floats:
             middle = (low + high) / 2
             beyond = np.asarray(cdf(-np.exp(middle))) <= chances
             low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
-    return np.exp(high)
+    return np.asarray(np.exp(high))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -46,7 +49,11 @@ class Hazard:
     error: float = 0.0
     """The largest relative error of the fit that was seen, beyond `floor`."""
     floor: float = 0.0
-    """The absolute error that comes from leaving the tails out."""
+    """The absolute error that is allowed beside it, as where the tails are left out."""
+
+    @property
+    def reach(self) -> float:
+        return self.half / self.per_count
 
     @classmethod
     def sharp(cls) -> "Hazard":
@@ -56,6 +63,7 @@ class Hazard:
     @classmethod
     def of(cls, cdf: Cdf, scale: float, floor: float, furthest: float) -> "Hazard":
         """Out to where the chance is below `floor`, or to the furthest distance that can occur."""
+        scale = max(scale, _SHARPEST)
         reach = min(scale * float(tail_quantile(cdf, np.array([floor]))[0]), furthest)
         per_count = math.ceil(_PIECES / scale)
         half = math.ceil(reach * per_count)
@@ -72,10 +80,14 @@ class Hazard:
         cubics = np.array([rising @ fit, rising[::-1, ::-1] @ fit])
         truth = at(_PROBES)
         misfit = np.abs(cubics[0] @ np.vander(_PROBES, 4, increasing=True).T - truth)
-        error = float(np.max((misfit - floor) / (truth + floor)))
-        if not error < 1e-5:
+        # A formula such as (1 + tanh x) / 2 has no digits left in its tail, which raises the floor.
+        for absolute in (floor, max(floor, 1e-15)):
+            error = float(np.max((misfit - absolute) / (truth + absolute)))
+            if error < _ROUGHEST:
+                break
+        else:
             raise NotExact("the noise's distribution function is not smooth enough to tabulate")
         phases = min(per_count, 2 * half)
         cubics = np.pad(cubics, [(0, 0), (0, -2 * half % phases), (0, 0)])
         table = cubics.reshape(2, -1, phases, 4).transpose(0, 2, 3, 1)
-        return cls(np.ascontiguousarray(table), float(per_count), half, max(error, 0.0), floor)
+        return cls(np.ascontiguousarray(table), float(per_count), half, max(error, 0.0), absolute)

@@ -35,11 +35,14 @@ def carry(
         last += 1
         size, base = last - first, u(first)
         for side in range(2):
-            place = (first - edges[side, step]) * per_count
+            distance = first - edges[side, step]
+            whole = np.floor(distance)
+            place = (distance - whole) * per_count
             piece = np.floor(place)
             t = place - piece
             column = np.floor((piece + half) / per_count)
             phase = piece + half - column * per_count
+            column += whole
             begin = int(min(max(-column, 0.0), size))
             end = int(min(max(np.ceil((2 * half - phase) / per_count) - column, begin), size))
             for i in range(u(begin)):

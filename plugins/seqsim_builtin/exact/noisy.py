@@ -15,20 +15,21 @@ from seqsim_builtin.exact.walk import ROUNDING, Ints, Walk, size, step_grid
 _MOST_SPLITS = 40
 _REFINEMENT = 1.5
 """The usual work, as a multiple of that of the first panels."""
+_SAFETY = 3
+"""The null rules only estimate the error, so they are taken at this multiple."""
 _WORST = 1e-3
 """An integral whose relative error stays above this is not called exact."""
 
 
 @attrs.frozen(eq=False)
 class _Part:
-    """A panel's share of the law, and how far the coarse rule differs from the fine one."""
+    """A panel's share of the law, with the estimated error of its quadrature."""
 
     panel: quadrature.Panel
     ends: Floats
     totals: Floats
-    """Of each decision, and then of all of them."""
     errors: Floats
-    """Of each decision, and then summed over every step and decision."""
+    """Like `totals`, one for each decision."""
     dropped: float
 
 
@@ -49,7 +50,7 @@ def evaluate(
 
     steps, work, nodes = 0.0, 0.0, 0
     for panel in panels:
-        chances, (weights, _) = panel.rule()
+        chances, (weights, *_) = panel.rule()
         margins = panel.sign * z_scale * tail_quantile(cdf, chances)
         for z, weight in zip(margins, weights, strict=True):
             with np.errstate(over="ignore", under="ignore"):
@@ -75,25 +76,26 @@ def evaluate(
     ends = np.zeros((2, max(part.ends.shape[1] for part in parts)))
     for part in parts:
         ends[:, : part.ends.shape[1]] += part.ends
-    low, high, undecided, spread = np.sum([part.errors for part in parts], axis=0).tolist()
-    law_steps = np.arange(1, ends.shape[1] + 1)
+    errors = np.sum([part.errors for part in parts], axis=0)
+    blur = walk.blur(hazard.reach + largest_z) / y_scale
+    if blur > _WORST:
+        raise NotExact("a count lands on a threshold, and the noise is finer than floating point")
     return Evaluation.of(
         problem,
         ends,
         sum(part.totals[2] for part in parts),
-        dropped=sum(part.dropped for part in parts) + 2 * tail + 2 * least * len(law_steps),
+        dropped=sum(part.dropped for part in parts) + 2 * tail + 2 * hazard.floor * ends.shape[1],
         # A trial's chances of stopping add up to 1 on average, so the table's error counts once
         # for stopping and once for having gone on, and not at every step.
-        relative=ROUNDING * len(law_steps) + 2 * hazard.error,
-        quadrature=(low, high, undecided),
-        spread=spread,
+        relative=ROUNDING * ends.shape[1] + blur + 2 * hazard.error,
+        quadrature=errors,
     )
 
 
 def _part(
     panel: quadrature.Panel, walk: Walk, margins: Floats, weights: Floats, least: float
 ) -> _Part:
-    ends, running, dropped = np.zeros((2, 2, 0)), np.zeros(2), 0.0
+    ends, running, dropped = np.zeros((3, 2, 0)), np.zeros(3), 0.0
     for z, weight in zip(margins, weights.T, strict=True):
         outcome = walk.run(min(least / weight[0], 1e-4), z)
         steps = outcome.ends.shape[1]
@@ -102,10 +104,9 @@ def _part(
         ends[:, :, :steps] += weight[:, None, None] * outcome.ends
         running += weight * outcome.running
         dropped += weight[0] * outcome.dropped
-    fine, coarse = np.column_stack([ends.sum(axis=2), running])
-    spread = np.abs(ends[0] - ends[1]).sum() + abs(running[0] - running[1])
-    errors = np.append(np.abs(fine - coarse), spread)
-    return _Part(panel, ends[0].copy(), np.append(fine, fine.sum()), errors, dropped)
+    # Absolute values step by step, so that the estimate covers every event and nothing cancels.
+    totals, *nulls = np.column_stack([np.abs(ends).sum(axis=2), np.abs(running)])
+    return _Part(panel, ends[0].copy(), totals, _SAFETY * np.hypot(*nulls), dropped)
 
 
 def _refined(
@@ -114,7 +115,7 @@ def _refined(
     negligible: float,
     effort: Effort,
 ) -> list[_Part]:
-    """Halve the worst panel until each decision, and the whole law, is within the tolerance."""
+    """Halve the worst panel until the chance of each decision is within the tolerance."""
     for splits in range(_MOST_SPLITS + 1):
         totals = np.sum([part.totals for part in parts], axis=0)
         # Running out of steps needs no digits of its own: it is only ever added to an error.

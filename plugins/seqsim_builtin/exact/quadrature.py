@@ -18,7 +18,11 @@ _GAUSS = 7
 
 @functools.cache
 def _rule() -> tuple[Floats, Floats]:
-    """The 15 Kronrod nodes on (−1, 1), and two rows of weights: Kronrod's and Gauss's."""
+    """The 15 Kronrod nodes on (−1, 1), and three rows of weights: Kronrod's and two null rules.
+
+    The first null rule is Kronrod's less Gauss's, which measures the integrand's Legendre
+    coefficient of degree 14. At a kink that can vanish by chance, so the second measures degree 13.
+    """
     gauss, gauss_weights = legendre.leggauss(_GAUSS)
     # The new nodes are the roots of the polynomial of degree 8 that is orthogonal, under the
     # weight P₇, to all of lower degree.
@@ -27,9 +31,9 @@ def _rule() -> tuple[Floats, Floats]:
     products = (basis[:, :-1].T * w * basis[:, _GAUSS]) @ basis
     series = np.append(np.linalg.solve(products[:, :-1], -products[:, -1]), 1)
     nodes = np.concatenate([gauss, legendre.legroots(series).real])
-    integrals = 2 * np.eye(len(nodes))[0]
-    kronrod = np.linalg.solve(legendre.legvander(nodes, 2 * _GAUSS).T, integrals)
-    return nodes, np.array([kronrod, np.pad(gauss_weights, (0, _GAUSS + 1))])
+    coefficients = np.linalg.inv(legendre.legvander(nodes, 2 * _GAUSS))
+    scale = gauss_weights @ legendre.legvander(gauss, 2 * _GAUSS)[:, -1]
+    return nodes, np.array([2 * coefficients[0], *(scale * coefficients[[-1, -2]])])
 
 
 @attrs.frozen
@@ -41,7 +45,7 @@ class Panel:
     stop: float
 
     def rule(self) -> tuple[Floats, Floats]:
-        """The tail chances at the nodes, and the weights of the fine and the coarse rule."""
+        """The tail chances at the nodes, and the weights of the rule and its null rules."""
         nodes, weights = _rule()
         radius = (self.stop - self.start) / 2
         chances = np.exp(-self.start - radius * (1 + nodes))

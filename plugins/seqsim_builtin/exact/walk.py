@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim import Problem
+from seqsim import NotExact, Problem
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import Effort
 from seqsim_builtin.exact.hazard import Hazard
@@ -47,20 +47,23 @@ class Walk:
         self._edges, self._known, self._work = edges, dict[int, Floats](), 0
 
     def run(self, least: float, margin: float = 0.0) -> Outcome:
-        """With both edges moved out by the margin, dropping any end state no likelier than least."""
+        """With both edges moved out by the margin. Outer counts rarer than `least` are dropped."""
         from seqsim_builtin.exact.kernel import carry
 
-        table = self._hazard.cubics, self._hazard.per_count, self._hazard.half
+        up, stay = self._chances
+        cubics, per_count, half = self._hazard.cubics, self._hazard.per_count, self._hazard.half
         mass, lowest, dropped, parts = np.ones(1), 0, 0.0, []
         for start in range(0, self._max_steps, _CHUNK):
             steps = min(_CHUNK, self._max_steps - start)
             if start not in self._known:
                 self._known[start] = self._edges(np.arange(start + 1, start + steps + 1))
+                if not np.isfinite(self._known[start]).all():
+                    raise NotExact("its thresholds are not all finite")
             edges = self._known[start] - lowest + np.array([[-margin], [margin]])
             room, ends = np.concatenate([mass, np.zeros(steps)]), np.zeros((2, steps))
             scratch = np.empty((3, len(room)))
             first, last, lost = carry(
-                room, len(mass), *self._chances, edges, *table, least, ends, scratch
+                room, len(mass), up, stay, edges, cubics, per_count, half, least, ends, scratch
             )
             parts.append(ends)
             mass, lowest, dropped = room[first:last], lowest + first, dropped + lost
@@ -69,6 +72,12 @@ class Walk:
             self._work += steps * (len(mass) + STEP_COST)
             self._effort.require(start, self._work / 3)  # In case the estimate was far out.
         return Outcome(np.hstack(parts), float(mass.sum()), dropped)
+
+    def blur(self, reach: float) -> float:
+        """How far rounding may have moved any edge met so far that is within reach of a count."""
+        edges = np.hstack(list(self._known.values()))
+        blur = ROUNDING * (np.abs(edges).max(axis=0) + np.arange(edges.shape[1]))
+        return float((blur * (np.abs(edges - np.rint(edges)) <= reach + blur)).max())
 
 
 def step_grid(problem: Problem) -> Ints:

@@ -49,8 +49,8 @@ class GroupedSprt(Method):
                 "but the test may well end undecided."
             )
             return _guaranteed(problem, size, note)
-        thresholds = choice.scores.thresholds(*choice.limits)
-        return GroupedDesign(problem, choice.scores, thresholds, "exact")
+        scores = Releases.of(problem, choice.size).scores()
+        return GroupedDesign(problem, scores, scores.thresholds(*choice.limits), "exact")
 
 
 def _guaranteed(problem: Problem, size: int | None, note: str | None) -> GroupedDesign:

@@ -36,7 +36,7 @@ def _log_binomial(size: int, mean: float, mode: int) -> Floats:
     k = np.arange(1, size + 1)
     ratio = np.log((size - k + 1) / k) + math.log(mean) - math.log1p(-mean)
     logs = np.concatenate([-np.cumsum(ratio[:mode][::-1])[::-1], [0.0], np.cumsum(ratio[mode:])])
-    return logs - math.log(np.exp(logs).sum())
+    return np.asarray(logs - math.log(np.exp(logs).sum()))
 
 
 @attrs.frozen(eq=False)

@@ -1,5 +1,7 @@
 """The choice of a group size and thresholds. It reads no data, so it costs no privacy."""
 
+import contextlib
+import functools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -11,7 +13,7 @@ from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import SEARCH, Evaluation
 from seqsim_builtin.exact.search import least_pair
 from seqsim_builtin.grouped import chain
-from seqsim_builtin.grouped.releases import Releases, Scores
+from seqsim_builtin.grouped.releases import Releases
 from seqsim_builtin.sprt import Thresholds
 
 LARGEST_GROUP = 1_000_000
@@ -24,8 +26,9 @@ _EFFORT = attrs.evolve(SEARCH, work=1e9)
 
 @attrs.frozen
 class Choice:
-    scores: Scores
+    size: int
     limits: tuple[int, int]
+    """In points of the size's `Releases.scores`, unless it was screened on a coarser lattice."""
     steps: float
     """E₀τ + E₁τ."""
 
@@ -34,7 +37,7 @@ def size_for(problem: Problem, thresholds: Thresholds) -> int:
     """The group size at which a test with these thresholds stops soonest."""
     sizes = _plausible(problem, thresholds)
     ranked = _unlimited(problem, sizes, _SCREEN_POINTS, thresholds)
-    return ranked[0].scores.group_size if ranked else sizes[0]
+    return ranked[0].size if ranked else sizes[0]
 
 
 def calibrated(problem: Problem, size: int | None) -> Choice | None:
@@ -42,21 +45,29 @@ def calibrated(problem: Problem, size: int | None) -> Choice | None:
     needed = [problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1)]
     if any(steps is None or steps > problem.max_steps for steps in needed):
         return None
-    sizes = [size] if size else _finalists(problem)
-    ranked = _unlimited(problem, sizes)
+    ranked = _unlimited(problem, [size] if size else _finalists(problem))
     if not ranked:
-        raise NotExact("no lattice that fits in the search is fine enough for its scores")
-    best = _limited(problem, ranked[0], None)
-    if size or (best and abs(best.steps / ranked[0].steps - 1) < 0.005):
+        raise NotExact("its scores need too fine a lattice")
+    ideal = ranked[0]
+    best = _limited(problem, ideal)
+    if size or (best and best.steps < 1.005 * ideal.steps):
         return best
-    # `max_steps` binds, which favours sizes that leave no incomplete group.
-    most, groups = problem.max_steps, problem.max_steps / ranked[0].scores.group_size
-    counts = {1, 2, 3, *(math.ceil(groups * factor) for factor in (0.7, 1, 1.4, 2))}
-    even = {most // count for count in counts if 1 <= most // count <= LARGEST_GROUP}
-    others = ranked[1:] + _unlimited(problem, even - set(sizes))
-    for choice in sorted(others, key=lambda choice: choice.steps):
-        best = _limited(problem, choice, best)
+
+    # `max_steps` binds. That favours larger groups, and sizes that leave no group incomplete.
+    most = problem.max_steps
+    largest = min(most, LARGEST_GROUP)
+    counts = {1, 2, 3, *(math.ceil(most / ideal.size * factor) for factor in (0.7, 1, 1.4))}
+    sizes = {most // count for count in counts} | {choice.size for choice in ranked}
+    sizes |= {most - 1}  # One large group of the wrong parity can end in a tie.
+    sizes |= _ladder(ideal.size, min(largest, 2 * ideal.steps), 14)
+    best = _improved(problem, best, {m for m in sizes if 1 <= m <= largest} - {ideal.size})
+    if best:
+        best = _improved(problem, best, _ladder(0.8 * best.size, best.size, 9) - sizes)
     return best
+
+
+def _ladder(low: float, high: float, rungs: int) -> set[int]:
+    return {max(round(size), 1) for size in np.geomspace(low, high, rungs).tolist()}
 
 
 def _plausible(problem: Problem, thresholds: Thresholds) -> list[int]:
@@ -76,7 +87,7 @@ def _plausible(problem: Problem, thresholds: Thresholds) -> list[int]:
         growth = 1.1 if groups[size] < _MOST_GROUPS else 1.5
         size = min(max(size + 1, int(size * growth)), largest)
     best, *rest = sorted(steps, key=lambda size: (steps[size], -size))
-    if groups[best] > 1e30:  # A group tells nothing that a float can hold.
+    if groups[best] > 1e13:  # A group tells nothing that a float can hold.
         return [largest]
     # Calibration removes the overshoot, which is much of the estimate for large groups.
     near = [size for size in rest if steps[size] < 1.7 * least and groups[size] < _MOST_GROUPS]
@@ -88,14 +99,10 @@ def _finalists(problem: Problem) -> list[int]:
     sizes = _plausible(problem, Thresholds.guaranteed(problem))
     ranked = _unlimited(problem, sizes, _SCREEN_POINTS)
     largest = min(problem.max_steps, LARGEST_GROUP)
-    neighbours = {
-        min(round(choice.scores.group_size * factor), largest)
-        for choice in ranked[:2]
-        for factor in np.linspace(0.92, 1.08, 13)
-    }
-    ranked += _unlimited(problem, neighbours - set(sizes), _SCREEN_POINTS)
+    near = {m for choice in ranked[:2] for m in _ladder(0.92 * choice.size, 1.08 * choice.size, 11)}
+    ranked += _unlimited(problem, {m for m in near if m <= largest} - set(sizes), _SCREEN_POINTS)
     ranked.sort(key=lambda choice: choice.steps)
-    return [choice.scores.group_size for choice in ranked[:_FINALISTS]] or sizes[:1]
+    return [choice.size for choice in ranked[:_FINALISTS]] or sizes[:1]
 
 
 def _unlimited(
@@ -109,66 +116,78 @@ def _unlimited(
     Each has the given thresholds or else the least that meet both targets, on a lattice of about
     so many points or else the one that the test would run on.
     """
-    bounds = thresholds or Thresholds.guaranteed(problem)
-    tables = list(_tables(problem, sizes, points, bounds))
-    if not tables:
+    chains = list(_chains(problem, sizes, points, thresholds or Thresholds.guaranteed(problem)))
+    if not chains:
         return []
-    count, found = len(tables), []
-    given = np.array([scores.limits(bounds) for scores, _ in tables])
-    reach = math.ceil(1.1 * given.sum(axis=1).max())  # Rounding may call for more than Wald did.
-    # H0's chains are mirrored, so that the wrong way out is at the bottom of all of them.
-    move = np.array(
-        [chain.moves(scores, chances[0], reach)[::-1] for scores, chances in tables]
-        + [chain.moves(scores, chances[1], reach) for scores, chances in tables]
+    reaches = np.array([move.shape[1] // 2 for _, _, move in chains])
+    moves = np.array(
+        [np.pad(move, [(0, 0), [reaches.max() - move.shape[1] // 2] * 2]) for _, _, move in chains]
     )
+    a, b = np.array([limits for _, limits, _ in chains]).T[:, :, None]
+    count, found = len(chains), []
     waiting = np.ones(count, np.bool_)
-    for states, (wrong, groups) in enumerate(chain.widening(move), 1):
+    # H0's chains are mirrored, so that the wrong way out is at the bottom of all of them.
+    solutions = chain.widening(np.vstack([moves[:, 0, ::-1], moves[:, 1]]))
+    for states, (wrong, groups) in enumerate(solutions, 1):
         if thresholds:
-            fits = (given.sum(axis=1) == states + 1)[:, None] & (
-                given[:, :1] == np.arange(1, states + 1)
-            )
+            fits = (a + b - 1 == states) & (a - 1 == np.arange(states))
         else:
             fits = (wrong[:count, ::-1] <= problem.alpha) & (wrong[count:] <= problem.beta)
         for i in np.nonzero(waiting & fits.any(axis=1))[0]:
-            scores, start = tables[i][0], int(fits[i].argmax())
-            steps = scores.group_size * (groups[i, -1 - start] + groups[count + i, start])
+            size, start = chains[i][0], int(fits[i].argmax())
+            steps = size * (groups[i, -1 - start] + groups[count + i, start])
             # Rounded, so that a tie falls the same way on every machine.
-            found.append(Choice(scores, (start + 1, states - start), float(f"{steps:.9g}")))
+            found.append(Choice(size, (start + 1, states - start), float(f"{steps:.9g}")))
             waiting[i] = False
+        waiting &= states < reaches
         if not waiting.any():
             break
-    return sorted(found, key=lambda choice: (choice.steps, choice.scores.group_size))
+    return sorted(found, key=lambda choice: (choice.steps, choice.size))
 
 
-def _tables(
+def _chains(
     problem: Problem, sizes: Iterable[int], points: int | None, bounds: Thresholds
-) -> Iterator[tuple[Scores, Floats]]:
-    """The scores and their chances, for each size whose chain is small enough and does move."""
+) -> Iterator[tuple[int, tuple[int, int], Floats]]:
+    """Each size whose chain can be solved, with the bounds in points and both hypotheses' moves."""
     for size in sorted(sizes):
         releases = Releases.of(problem, size)
         scores = releases.on_lattice(points) if points else releases.scores()
-        small = scores.rounded and (not points or sum(scores.limits(bounds)) < 10 * points)
-        if small and releases.chances[:, scores.points != 0].sum(axis=1).min() > 1e-6:
-            yield scores, releases.chances
+        limits = scores.limits(bounds)
+        if scores.rounded and (not points or sum(limits) < 10 * points):
+            reach = math.ceil(1.1 * sum(limits))  # Rounding may call for more than Wald did.
+            move = np.array([chain.moves(scores, chances, reach) for chances in releases.chances])
+            if move[:, reach].max() < 1 - 1e-6:
+                yield size, limits, move
 
 
-def _limited(problem: Problem, choice: Choice, best: Choice | None) -> Choice | None:
-    """The quicker of `best` and the choice, with its thresholds moved out as `max_steps` needs."""
-    scores = choice.scores
-    chances = Releases.of(problem, scores.group_size).chances
+def _improved(problem: Problem, best: Choice | None, sizes: set[int]) -> Choice | None:
+    """The quickest within `max_steps`, of `best` and the designs of these sizes."""
+    for ideal in _unlimited(problem, sizes):
+        if best and best.steps <= ideal.steps:
+            break
+        with contextlib.suppress(NotExact):
+            choice = _limited(problem, ideal)
+            if choice and not (best and best.steps <= choice.steps):
+                best = choice
+    return best
 
+
+def _limited(problem: Problem, ideal: Choice) -> Choice | None:
+    """The design with its thresholds moved out as far as `max_steps` requires, if any will do."""
+    releases = Releases.of(problem, ideal.size)
+    scores = releases.scores()
+
+    @functools.cache
     def under(hypothesis: int, a: int, b: int) -> Evaluation:
-        return chain.evaluate(problem, scores, (a, b), chances[hypothesis], _EFFORT)
+        return chain.evaluate(problem, scores, (a, b), releases.chances[hypothesis], _EFFORT)
 
-    if best and best.steps <= choice.steps:
-        return best
     limits = least_pair(
         lambda a, b: under(0, a, b).excess(Decision.H1, problem.alpha),
         lambda a, b: under(1, a, b).excess(Decision.H0, problem.beta),
-        choice.limits,
+        ideal.limits,
         most=2 * max(scores.limits(Thresholds.guaranteed(problem))),
     )
     if limits is None:
-        return best
+        return None
     steps = under(0, *limits).law.mean + under(1, *limits).law.mean
-    return best if best and best.steps <= steps else Choice(scores, limits, steps)
+    return Choice(ideal.size, limits, float(f"{steps:.9g}"))
