@@ -1,0 +1,148 @@
+"""A curve for each agent along a swept setting, and a panel for each choice of the others."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import attrs
+import numpy as np
+from matplotlib.axes import Axes
+
+from seqsim.report.figures import scales
+from seqsim.report.figures.chart import ARROWS, GREY, Chart, Guide, Panel, arrow, line, marker
+from seqsim.report.figures.measures import DECISIONS, MEASURES, STEPS, Measure
+from seqsim.report.looks import Look
+from seqsim.report.sweeps import MOST_PANELS, SYMBOLS, Sweeps, left_out, position, spread
+
+_MOST_POINTS = 25
+_MOST_BANDS = 6  # More than this blur into one, and are drawn as bars.
+
+
+def charts(
+    sweeps: Sweeps, key: str, cells: Sequence[int], looks: Sequence[Look]
+) -> Iterator[Chart]:
+    for measure in MEASURES:
+        if series := sweeps.series(key, (i for i in cells if measure.applies(sweeps, i))):
+            yield _chart(sweeps, key, measure, series, looks)
+
+
+def operating_curves(
+    sweeps: Sweeps, series: Sequence[Sequence[int]], looks: Sequence[Look]
+) -> Iterator[Chart]:
+    for measure, title in (
+        (DECISIONS, "Operating characteristic"),
+        (STEPS, "Expected sample size"),
+    ):
+        yield attrs.evolve(_chart(sweeps, "truth", measure, series, looks), title=title)
+
+
+def _chart(
+    sweeps: Sweeps,
+    key: str,
+    measure: Measure,
+    series: Sequence[Sequence[int]],
+    looks: Sequence[Look],
+) -> Chart:
+    shown = [spread(cells, _MOST_POINTS) for cells in spread(series, MOST_PANELS)]
+    every = [index for cells in shown for index in cells]
+    setting, titles = sweeps.titles([cells[0] for cells in shown], along=key)
+    draw = partial(_draw, sweeps, key, measure, measure.limits(sweeps, every), looks)
+    apart = key != "truth" and len(looks) > 1 and not _banded(measure, looks)
+    return Chart(
+        stem=f"{measure.stem}-by-{key}",
+        title=f"{measure.title} against {SYMBOLS.get(key)}",
+        caption=measure.caption + " Agents are moved slightly apart, sideways." * apart,
+        setting=setting,
+        panels=[Panel(t, partial(draw, cells)) for t, cells in zip(titles, shown, strict=True)],
+        legend=looks,
+        notes=left_out(len(every), sum(map(len, series)), "cells"),
+    )
+
+
+def _banded(measure: Measure, looks: Sequence[Look]) -> bool:
+    return measure is STEPS and len(looks) <= _MOST_BANDS
+
+
+def _draw(
+    sweeps: Sweeps,
+    key: str,
+    measure: Measure,
+    limits: tuple[float, float] | None,
+    looks: Sequence[Look],
+    cells: Sequence[int],
+    axes: Axes,
+) -> Iterator[Guide]:
+    places = [position(sweeps.cells[index], key) for index in cells]
+    label = {
+        "epsilon": "Privacy budget ε",
+        "alpha": "Error target α" + " = β" * sweeps.beta_follows,
+        "beta": "Error target β",
+        "truth": "True mean" if sweeps.cells[cells[-1]].steady else "True mean at first",
+    }[key]
+    scales.swept(axes, label, places, log=key != "truth")
+    measure.scale(axes, "y", limits)
+    if key == "truth":
+        _mark_hypotheses(axes, sweeps, cells[0])
+    yield from _draw_reference(axes, sweeps, measure, cells, places, joined=key != "truth")
+
+    bands = _banded(measure, looks) and len(cells) > 1
+    rows = [{row["agent"]: row for row in sweeps.rows(index)} for index in cells]
+    for number, look in enumerate(looks):
+        points = [measure.point(own[look.label]) if look.label in own else None for own in rows]
+        value, low, high, bound = np.array(
+            [attrs.astuple(point) if point else [np.nan] * 4 for point in points], float
+        ).T
+        shift = 0 if _banded(measure, looks) or key == "truth" else number - (len(looks) - 1) / 2
+        x = _nudged(
+            axes, places, shift * min(0.022, 0.12 / len(looks), 0.8 / len(cells) / len(looks))
+        )
+        if bands:
+            axes.fill_between(x, low, high, color=look.colour, alpha=0.09, linewidth=0)
+        else:
+            axes.vlines(x, low, high, color=look.colour, linewidth=0.8, alpha=0.7)
+        # An upper bound is not an estimate, so no curve passes through it.
+        axes.plot(x, np.where(bound < 0, np.nan, value), **line(look))
+        axes.plot(x, value, **marker(look, 4.5 if len(cells) <= 13 else 3.2))
+        for k in np.flatnonzero(np.abs(bound) == 1):
+            arrow(axes, look, (x[k], value[k]), (0, int(bound[k])))
+            yield ARROWS[int(bound[k])]
+
+
+def _nudged(axes: Axes, places: Sequence[float], share: float) -> list[float]:
+    """The places moved by a share of the axis, so that agents' bars do not hide one another."""
+    low, high = axes.get_xlim()
+    if axes.get_xscale() == "log":
+        return [place * math.exp(share * (math.log(high) - math.log(low))) for place in places]
+    return [place + share * (high - low) for place in places]
+
+
+def _draw_reference(
+    axes: Axes,
+    sweeps: Sweeps,
+    measure: Measure,
+    cells: Sequence[int],
+    places: Sequence[float],
+    *,
+    joined: bool,
+) -> Iterator[Guide]:
+    found = [(x, measure.reference(sweeps, index)) for x, index in zip(places, cells, strict=True)]
+    known = [(x, *reference) for x, reference in found if reference]
+    if not known:
+        return
+    xs, ys, guides = zip(*known, strict=True)
+    if joined and len(known) > 1:
+        axes.plot(xs, ys, **guides[0].line, zorder=3)
+    else:
+        axes.hlines(ys, _nudged(axes, xs, -0.05), _nudged(axes, xs, 0.05), **guides[0].line)
+    yield guides[0]
+
+
+def _mark_hypotheses(axes: Axes, sweeps: Sweeps, index: int) -> None:
+    problem = sweeps.cells[index].problem
+    low, high = axes.get_xlim()
+    ends = sorted([(problem.h0, "H0"), (problem.h1, "H1")])
+    for (mean, name), side in zip(ends, ("right", "left"), strict=True):
+        if low < mean < high:
+            axes.axvline(mean, color=GREY, linewidth=0.7, zorder=1)
+            place = axes.get_xaxis_transform()
+            axes.text(mean, 0.5, f" {name} ", transform=place, ha=side, color="#666666")

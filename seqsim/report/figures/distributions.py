@@ -1,0 +1,100 @@
+"""The whole distribution of the stopping time, in a few cells."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from seqsim.analysis.run import Run
+from seqsim.model.law import Law
+from seqsim.report.figures import scales
+from seqsim.report.figures.by_agent import name_lanes, say_empty
+from seqsim.report.figures.chart import Chart, Guide, Panel, line, marker
+from seqsim.report.looks import Look
+from seqsim.report.sweeps import MOST_PANELS, Sweeps, spread
+
+_BINS = 48
+_CORNERS = 250
+
+
+def charts(
+    run: Run, sweeps: Sweeps, cells: Sequence[int], looks: Sequence[Look]
+) -> Iterator[Chart]:
+    shown = spread(cells, MOST_PANELS)
+    setting, titles = sweeps.titles(shown)
+    laws = [[run.law(index, look.label) for look in looks] for index in shown]
+    ends = [int(law.steps[k]) for own in laws for law in own if law for k in (0, -1)]
+    limits = scales.around([min(ends) * 0.8, max(ends) + 0.5])
+    notes = []
+    if len(shown) < len(run.cells):
+        notes.append(
+            f"Shown: {len(shown)} of {len(run.cells):,} cells. Every trial's stopping time is in "
+            "RUN/events/stop."
+        )
+    panels = list(zip(titles, laws, strict=True))
+    yield Chart(
+        stem="histograms",
+        title="Stopping times",
+        caption="Each histogram is scaled to its own tallest bar, and the marker is the mean. "
+        "Undecided trials, if any, are hatched, at the step where they were cut short.",
+        setting=setting,
+        panels=[Panel(title, partial(_histograms, looks, own, limits)) for title, own in panels],
+        lanes=len(looks),
+        notes=notes,
+    )
+    yield Chart(
+        stem="cumulative",
+        title="Trials decided by each step",
+        caption="The cumulative distribution of the stopping time. A curve ends short of 100% by "
+        "the share of undecided trials. The marker is the median of those that decide.",
+        setting=setting,
+        panels=[Panel(title, partial(_cumulative, looks, own, limits)) for title, own in panels],
+        legend=looks,
+        notes=notes,
+    )
+
+
+def _histograms(
+    looks: Sequence[Look], laws: Sequence[Law | None], limits: tuple[float, float], axes: Axes
+) -> list[Guide]:
+    scales.logarithmic(axes, "x", "Steps", limits)
+    name_lanes(axes, looks)
+    # Edges lie between whole numbers, so that no bar is empty for want of a step to hold.
+    edges = np.unique(np.round(np.geomspace(limits[0], limits[1] + 1, _BINS + 1))) + 0.5
+    edges = np.concatenate([[limits[0]], edges[edges > limits[0]]])
+    for lane, (look, law) in enumerate(zip(looks, laws, strict=True)):
+        if law is None:
+            say_empty(axes, lane)
+            continue
+        ended, undecided = (
+            np.histogram(law.steps, edges, weights=weights)[0]
+            for weights in (law.weights(), law.undecided)
+        )
+        top, decided = (0.5 * bars / ended.max() - lane for bars in (ended, ended - undecided))
+        axes.axhline(-lane, color=look.colour, linewidth=0.4)
+        fill = {"fill": True, "linewidth": 0}
+        axes.stairs(decided, edges, baseline=-lane, color=look.colour, alpha=0.55, **fill)
+        if undecided.any():
+            hatch = {"facecolor": "white", "edgecolor": look.colour, "hatch": "//////"}
+            axes.stairs(top, edges, baseline=decided, **hatch, **fill)
+        axes.plot(law.mean, -lane, **marker(look))
+    return []
+
+
+def _cumulative(
+    looks: Sequence[Look], laws: Sequence[Law | None], limits: tuple[float, float], axes: Axes
+) -> list[Guide]:
+    scales.logarithmic(axes, "x", "Steps", limits)
+    scales.shares(axes, "y", "Trials decided")
+    for look, law in zip(looks, laws, strict=True):
+        if law is None:
+            continue
+        decided = np.cumsum(law.h0 + law.h1) / law.weights().sum()
+        levels = np.linspace(0, decided[-1], _CORNERS)
+        kept = np.unique(np.searchsorted(decided, levels))
+        x = [limits[0], *law.steps[kept], limits[1]]
+        axes.step(x, [0, *decided[kept], decided[-1]], where="post", **line(look, 1.3))
+        half = decided[-1] / 2
+        axes.plot(law.steps[np.searchsorted(decided, half)], half, **marker(look))
+    return []

@@ -1,0 +1,83 @@
+"""Axes with short, plain tick labels, which fit the fixed margins of a panel."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+Side = Literal["x", "y"]
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# Beyond these, Matplotlib's own arithmetic on an axis overflows.
+SMALLEST, LARGEST = 1e-100, 1e100
+
+
+def around(values: Iterable[float]) -> tuple[float, float]:
+    """Limits for a log axis, a little wider than the values and never too narrow for ticks."""
+    logs = [math.log10(min(max(value, SMALLEST), LARGEST)) for value in values]
+    low, high = min(logs), max(logs)
+    margin = max(0.05 * (high - low), (0.8 - (high - low)) / 2)
+    return 10 ** (low - margin), 10 ** (high + margin)
+
+
+def logarithmic(
+    axes: Axes, side: Side, label: str, limits: tuple[float, float], *, percent: bool = False
+) -> None:
+    axes.set(**{f"{side}scale": "log", f"{side}lim": limits, f"{side}label": label})
+    ticks = [tick for tick in _log_ticks(*limits) if not percent or tick <= 1]
+    _tick(axes, side, ticks, percent=percent)
+
+
+def shares(axes: Axes, side: Side, label: str) -> None:
+    axes.set(**{f"{side}lim": (-0.04, 1.04), f"{side}label": label})
+    _tick(axes, side, [0, 0.25, 0.5, 0.75, 1], percent=True)
+
+
+def linear(axes: Axes, side: Side, label: str, *, whole: bool = False) -> None:
+    """Ticks for the limits that the axis has now, as many as their labels leave room for."""
+    axes.set(**{f"{side}label": label})
+    low, high = axes.get_xlim() if side == "x" else axes.get_ylim()
+    for bins in (6, 4, 2):
+        found = MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+        ticks = [float(tick) for tick in found if low <= tick <= high]
+        if side == "y" or sum(len(_short(tick)) + 2 for tick in ticks) <= 38:
+            break
+    _tick(axes, side, ticks)
+
+
+def swept(axes: Axes, label: str, values: Sequence[float], *, log: bool) -> None:
+    """The x axis of a sweep. `values` ascend."""
+    if log and values[-1] >= 4 * values[0]:
+        logarithmic(axes, "x", label, around(values))
+        return
+    margin = 0.07 * (values[-1] - values[0] or abs(values[0]) or 1)
+    axes.set_xlim(values[0] - margin, values[-1] + margin)
+    linear(axes, "x", label)
+
+
+def _log_ticks(low: float, high: float) -> list[float]:
+    decades = math.log10(high) - math.log10(low)
+    multiples = (1, 2, 5) if decades < 2 else (1, 3) if decades < 2.8 else (1,)
+    stride = math.ceil(decades / 6)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = (m * 10.0**power for power in powers if power % stride == 0 for m in multiples)
+    return [tick for tick in ticks if low <= tick <= high]
+
+
+def _tick(axes: Axes, side: Side, ticks: Sequence[float], *, percent: bool = False) -> None:
+    axis: Axis = axes.xaxis if side == "x" else axes.yaxis
+    axis.set_major_locator(FixedLocator(ticks))
+    axis.set_minor_locator(NullLocator())
+    factor, unit = (100, "%") if percent else (1, "")
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: _short(factor * tick) + unit))
+
+
+def _short(value: float) -> str:
+    if value == 0 or 0.99e-3 < abs(value) < 1e5:
+        return f"{value + 0:,.10g}".replace("-", "−")
+    digits, power = f"{value:.6e}".split("e")
+    factor = f"{float(digits):g}×".replace("-", "−").removeprefix("1×")
+    return f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"

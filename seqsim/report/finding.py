@@ -1,0 +1,235 @@
+"""The rankings in plain words."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+import attrs
+
+from seqsim.analysis import wording
+from seqsim.analysis.wording import Row
+from seqsim.report.looks import MOST_DRAWN, Look
+from seqsim.report.ranking import MOST_UNDECIDED, Bar, Gap, Ranking, seeks_privacy
+from seqsim.report.sweeps import Sweeps
+
+_MOST_OUTCOMES = 4
+_WORTH_TELLING = 0.05  # How far two leads must differ for both to be given.
+
+
+@attrs.frozen
+class Finding:
+    headline: str
+    outcomes: list[str] = attrs.Factory(list)
+    """Who leads, where and by how much."""
+    errors: list[str] = attrs.Factory(list)
+    unranked: list[tuple[Look, str]] = attrs.Factory(list)
+    rule: str = ""
+
+
+def find(sweeps: Sweeps, rankings: Sequence[Ranking], looks: Mapping[str, Look]) -> Finding:
+    if not rankings:
+        return Finding("This run has no results.")
+    private = seeks_privacy(sweeps)
+    places = {label: place for place, label in enumerate(looks)}
+    groups: dict[tuple[str, ...], list[Ranking]] = {}
+    for ranking in rankings:
+        groups.setdefault(tuple(sorted(ranking.leaders, key=places.__getitem__)), []).append(
+            ranking
+        )
+    ordered = sorted(groups.items(), key=lambda group: -len(group[1]))
+    outcomes = [
+        _outcome(sweeps, leaders, own, alone=len(groups) == 1)
+        for leaders, own in ordered[:_MOST_OUTCOMES]
+        if leaders or len(groups) > 1
+    ]
+    if rest := sum(len(own) for _, own in ordered[_MOST_OUTCOMES:]):
+        outcomes.append(f"Other agents lead or tie in the remaining {_cells(rest)}.")
+    privacy = "its privacy is proved within the cell's ε, " if private else ""
+    return Finding(
+        _headline(*ordered[0], len(rankings), len(sweeps.cells), private=private),
+        outcomes,
+        _errors(sweeps, looks),
+        _unranked(rankings, looks),
+        f"An agent qualifies in a cell if {privacy}its error rates are proved or exact, it misses "
+        f"no error target under any truth, and at most {MOST_UNDECIDED:.0%} of its trials are "
+        "undecided. Differences are paired, with 95% intervals that are not adjusted for the "
+        "number of comparisons. One whose interval includes zero is a tie.",
+    )
+
+
+def _headline(
+    leaders: Sequence[str], own: Sequence[Ranking], judged: int, planned: int, *, private: bool
+) -> str:
+    field = f"Of the {'private ' * private}agents with proved guarantees"
+    lead = "" if private else "No agent here is private. "
+    if len(own) < judged and (not leaders or 2 * len(own) <= judged):
+        return f"{lead}{field}, none stops soonest in most cells."
+    if not leaders:
+        return f"{lead}No agent qualifies as the best{' private one' * private}."
+    if len(own) < judged:
+        where = f" in {len(own):,} of {_cells(judged)}"
+    else:
+        where = {1: "", 2: " in both cells"}.get(judged, f" in all {_cells(judged)}")
+    if judged < planned:
+        where = f"{where or ' in the one cell'} with results"
+    if not any(ranking.gaps for ranking in own):
+        return f"{lead}{leaders[0]} is the only {'private ' * private}agent to qualify{where}."
+    verb = "stops soonest" if len(leaders) == 1 else "tie for the soonest stop"
+    return f"{lead}{field}, {listed(leaders)} {verb}{where}."
+
+
+def _outcome(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking], *, alone: bool) -> str:
+    where = f"at {sweeps.name(own[0].cell)}" if len(own) == 1 else f"in {_cells(len(own))}"
+    if not leaders:
+        return f"No agent qualifies {where}."
+    means = _range([ranking.fastest["mean_steps"] for ranking in own if ranking.fastest])
+    scope = "" if alone else f" {where}"
+    gaps = [(gap, ranking.cell) for ranking in own if (gap := ranking.closest)]
+    gaps.sort(key=lambda entry: entry[0].saving)
+
+    def at(cell: int) -> str:
+        return f", at {sweeps.name(cell)}," if len(own) > 1 else ""
+
+    if len(leaders) > 1:
+        gap, cell = gaps[-1]
+        text = (
+            f"{listed(leaders)} tie{scope}, with {means} steps on average for the quicker. The "
+            f"paired difference{at(cell)} is {wording.steps(gap.steps)} ({_interval(gap)})."
+        )
+        return text + _deltas(sweeps, leaders, own)
+    text = f"{leaders[0]} {'takes' if alone else f'leads{scope}, with'} {means} steps on average."
+    if gaps:
+        (least, cell), (most, other) = gaps[0], gaps[-1]
+        text += f" Its {'narrowest ' * (len(gaps) > 1)}lead{at(cell)} is {_lead(least)}."
+        if most.saving - least.saving > _WORTH_TELLING:
+            text += f" Its widest{at(other)} is {_lead(most)}."
+    if (unrivalled := len(own) - len(gaps)) and (gaps or not alone):
+        text += f" No other agent qualifies {f'in {unrivalled:,} of them' if gaps else 'there'}."
+    return text + _deltas(sweeps, leaders, own)
+
+
+def _deltas(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking]) -> str:
+    """A leader's δ, since the same ε with a δ is a weaker promise."""
+    rows = (row for ranking in own for row in sweeps.rows(ranking.cell))
+    weaker = [row for row in rows if row["agent"] in leaders and row["privacy"]["delta"]]
+    if not weaker:
+        return ""
+    names = listed(dict.fromkeys(row["agent"] for row in weaker))
+    delta = max(row["privacy"]["delta"] for row in weaker)
+    return f" The privacy of {names} is approximate, with δ up to {wording.value(delta)}."
+
+
+def _lead(gap: Gap) -> str:
+    return (
+        f"{wording.percent(gap.saving, 2)}% over {gap.rival['agent']}: "
+        f"{wording.steps(gap.steps)} fewer steps ({_interval(gap)})"
+    )
+
+
+def _interval(gap: Gap) -> str:
+    if gap.interval is None:
+        return "too few trials for an interval"
+    return f"95% interval {' to '.join(map(wording.steps, gap.interval))}"
+
+
+def _errors(sweeps: Sweeps, looks: Mapping[str, Look]) -> list[str]:
+    cells = sweeps.cells
+    judged = [index for index in sweeps.measured if cells[index].wrong is not None]
+    misses: dict[str, list[Row]] = {}
+    for row in (row for index in judged for row in sweeps.rows(index)):
+        if wording.misses_target(cells[row["cell"]], row):
+            misses.setdefault(row["agent"], []).append(row)
+    texts = [
+        _misses(sweeps, looks[label], rows, len(judged))
+        for label, rows in list(misses.items())[:MOST_DRAWN]
+    ]
+    if len(misses) > MOST_DRAWN:
+        texts.append(f"{len(misses) - MOST_DRAWN:,} more agents miss a target.")
+    if judged and not misses:
+        texts.append("No agent's error rate is above its target by more than chance explains.")
+    if drifting := [index for index in sweeps.measured if not cells[index].steady]:
+        texts.append(_drift(sweeps, drifting, looks))
+    if between := len(sweeps.measured) - len(judged) - len(drifting):
+        texts.append(
+            f"In {_cells(between)} the truth lies between the hypotheses, so neither decision is "
+            "wrong and there is no error rate."
+        )
+    return texts
+
+
+def _misses(sweeps: Sweeps, look: Look, rows: Sequence[Row], judged: int) -> str:
+    def target(row: Row) -> float:
+        return sweeps.cells[row["cell"]].error_target or 1.0
+
+    worst = max(rows, key=lambda row: row["error_rate"] / target(row))
+    rate, low, high = map(wording.percent, (worst["error_rate"], *worst["error_ci"]))
+    text = (
+        f"{look.name} misses its error target in {len(rows):,} of {_cells(judged)}"
+        f"{', at worst' if len(rows) > 1 else ':'} {rate}% (95% interval {low} to {high}) against "
+        f"{wording.percent(target(worst))}%, at {sweeps.name(worst['cell'])}."
+    )
+    if worst["error_guarantee"] in ("proved", "exact"):
+        text += (
+            f" Its error rates are stated to be {worst['error_guarantee']}. Chance alone shows a "
+            "miss in up to one cell in 40, so check with more trials."
+        )
+    return text
+
+
+def _drift(sweeps: Sweeps, drifting: Sequence[int], looks: Mapping[str, Look]) -> str:
+    rows = [row for index in drifting for row in sweeps.rows(index)]
+    low, high = (pick(rows, key=lambda row: row["accept_h1"]) for pick in (min, max))
+    least, most = (
+        f"{wording.percent(row['accept_h1'])}% for {looks[row['agent']].name} at "
+        f"{sweeps.name(row['cell'])}"
+        for row in (low, high)
+    )
+    return (
+        f"The mean drifts in {_cells(len(drifting))}, where there is no error rate and the error "
+        "guarantees do not apply. The share of trials that accept H1 "
+        + (f"is {least}." if len(rows) == 1 else f"runs from {least} to {most}.")
+    )
+
+
+def _unranked(rankings: Sequence[Ranking], looks: Mapping[str, Look]) -> list[tuple[Look, str]]:
+    reasons: dict[str, Counter[Bar]] = {label: Counter() for label in looks}
+    excess: dict[str, list[Row]] = {}
+    sooner: Counter[str] = Counter()
+    for ranking in rankings:
+        for row, bars in ranking.barred:
+            reasons[row["agent"]].update(bars)
+            if Bar.OVER_BUDGET in bars:
+                excess.setdefault(row["agent"], []).append(row)
+            if ranking.fastest and Bar.UNDECIDED not in bars:
+                sooner[row["agent"]] += row["mean_steps"] < ranking.fastest["mean_steps"]
+    unranked = []
+    for label, counts in reasons.items():
+        clauses = []
+        for bar in (bar for bar in Bar if counts[bar]):
+            clause = bar.value
+            if counts[bar] < len(rankings):
+                clause += f" (which rules out {_cells(counts[bar])})"
+            if bar is Bar.OVER_BUDGET:
+                worst = max(excess[label], key=lambda r: r["privacy"]["epsilon"] / r["epsilon"])
+                clause += f": {wording.privacy(worst)} where {worst['epsilon']:g} was asked for"
+            clauses.append(clause)
+        if clauses:
+            text = "; ".join(clauses) + "."
+            if sooner[label]:
+                text += f" It stops sooner than the leader, on average, in {_cells(sooner[label])}."
+            unranked.append((looks[label], text))
+    return unranked
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    words = list(names)
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _range(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(map(wording.steps, (min(values), max(values)))))
+
+
+def _cells(count: int) -> str:
+    return f"{count:,} cell{'s' * (count != 1)}"
