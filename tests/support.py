@@ -5,10 +5,12 @@ import math
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -54,3 +56,32 @@ def assert_share(observed, expected, trials, sigmas=4):
 def assert_mean(values, expected, sigmas=4):
     values = np.ravel(values)
     assert abs(values.mean() - expected) <= sigmas * values.std() / math.sqrt(len(values))
+
+
+def start(*words, **options):
+    """Start seqsim as a process in a group of its own, as a shell would."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*SEQSIM, *map(str, words)], start_new_session=True, **pipes, **options)
+
+
+def until(condition, seconds=120):
+    """Wait for something that another process does. The limit only keeps a failure finite."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)
+    return result
+
+
+def log_of(path):
+    """Every event of a run, in a fixed order."""
+    tables = []
+    for kind in ("stop", "step"):
+        table = pq.read_table(Path(path, "events", kind))
+        words = [
+            (f.name, pa.string() if pa.types.is_dictionary(f.type) else f.type)
+            for f in table.schema
+        ]
+        order = [(name, "ascending") for name in ("cell", "agent", "trial", "step")]
+        tables.append(table.cast(pa.schema(words)).sort_by(order))
+    return tables

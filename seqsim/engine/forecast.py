@@ -61,4 +61,4 @@ class Pilot:
         return outcomes, seconds if warm or trials > _FEW else 0.0, drawn
 
     def __str__(self) -> str:
-        return f"the first trials of the cell {self.lineup.cell} (seed {self.lineup.seed})"
+        return f"the first trials of a cell ({self.lineup})"

@@ -21,6 +21,7 @@ from seqsim.model.outcomes import Outcomes
 from seqsim.model.problem import Cell
 from seqsim.model.rng import Rng, derive_seed
 from seqsim.model.source import Feed, Stream
+from seqsim.registry.options import in_brief
 
 _BATCH = 8192
 _TRACED_BATCH = 1024
@@ -55,6 +56,10 @@ class Lineup:
         """The step at which a running trial ends undecided."""
         steps = self.cell.problem.max_steps
         return steps if self.feed.length is None else min(steps, self.feed.length)
+
+    def __str__(self) -> str:
+        agents = ", ".join(in_brief(seat.definition) for seat in self.seats)
+        return f"{self.cell}; seed {self.seed}; agents {agents}"
 
     def outcomes(self, trials: range, watch: Watch | None = None) -> Outcomes:
         """Run these trials, keeping only how they end. One that `watch` cuts short has 0 steps."""

@@ -79,10 +79,8 @@ class ShardJob:
         return drafts
 
     def __str__(self) -> str:
-        return (
-            f"trials {self.shard.first} to {self.shard.end - 1} of cell {self.shard.cell} "
-            f"({self.lineup.cell}; seed {self.lineup.seed}; agents {', '.join(self.labels)})"
-        )
+        shard = self.shard
+        return f"trials {shard.first} to {shard.end - 1} of cell {shard.cell} ({self.lineup})"
 
 
 def draft_in(folder: Path) -> Path:

@@ -76,7 +76,11 @@ class Builder:
             if name not in given and option.default is attrs.NOTHING:
                 fix = f"add `{name}`: {in_words(option.annotation)}"
                 raise node.error(f"{title!r} needs the option {name!r}", fix)
-        values = {k: self.read(v, options[k].annotation) for k, v in given.items() if k in options}
+        values = {
+            name: self.read(child, options[name].annotation)
+            for name, child in given.items()
+            if name in options and not _spells_default(child, options[name].default)
+        }
         try:
             return cls(**values)
         except InputError as error:
@@ -90,7 +94,7 @@ class Builder:
     def _read_as(self, node: Node, annotation: Any) -> Any:
         value = node.value
         origin, args = parts(annotation)
-        if annotation is Any:
+        if annotation in (Any, object):
             return node.plain()
         if value is None or annotation is types.NoneType:
             return None if value is None and annotation is types.NoneType else _MISMATCH
@@ -128,6 +132,14 @@ class Builder:
         return _MISMATCH
 
 
+def _spells_default(node: Node, default: object) -> bool:
+    """A manifest spells out every default, even one that its annotation would refuse."""
+    if default is attrs.NOTHING:
+        return False
+    spelt = written(default, defaults=True)
+    return type(spelt) is type(node.value) and bool(spelt == node.plain())
+
+
 def _fix(node: Node, annotation: Any) -> str:
     choices = alternatives(annotation)
     fix = f"give {in_words(annotation)}"
@@ -159,7 +171,10 @@ def written(value: object, *, defaults: bool) -> Any:
         return {key: written(item, defaults=defaults) for key, item in value.items()}
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)  # Only a default can be, and JSON cannot hold it.
-    return plain(value) if isinstance(value, str | int | float | None) else str(value)
+    if isinstance(value, str | int | float | None):
+        return plain(value)
+    # Again only a default can be anything else, and its repr may differ between processes.
+    return str(value) if isinstance(value, Path) else f"<{type(value).__name__}>"
 
 
 def in_brief(definition: Any) -> str:
