@@ -98,7 +98,8 @@ def main() -> None:
                 (row,) = seqsim.open_run(name).rows
         print(
             f"{row['agent']:32} {row['mean_steps'] * trials / seconds / 1e6:6.1f} M steps/s "
-            f"{trials / seconds:12,.0f} trials/s   scheduler and log {1 - clock.working / seconds:.0%}"
+            f"{trials / seconds:12,.0f} trials/s   "
+            f"scheduler and log {1 - clock.working / seconds:.0%}"
         )
 
 

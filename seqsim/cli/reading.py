@@ -65,11 +65,12 @@ def trace(
     """
     from seqsim.analysis.wording import value
     from seqsim.cli import tables
+    from seqsim.cli.progress import shown_progress
     from seqsim.engine import trace as tracing
 
     form, registry = Format(json, csv), load_registry(plugin)
-    with plugins_print_to_stderr():
-        traces = tracing.trace(run, cell, trial, agent, registry)
+    with shown_progress() as observer:
+        traces = tracing.trace(run, cell, trial, agent, registry, observer)
     rows = ({"cell": cell, "trial": trial, **row} for one in traces for row in one.rows())
     if form.json:
         stops = [

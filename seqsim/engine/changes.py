@@ -1,5 +1,6 @@
 """Making sure that what continues a run is what began it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -13,17 +14,23 @@ from seqsim.scenario.reader import Scenario, read_scenario
 _FIX = "restore what the run began with, or start a new run"
 
 
-def reread(manifest: Manifest, registry: Registry, where: str, trials: int | None) -> Scenario:
-    """The run's scenario with today's plug-ins and data, which must be those that it had."""
+def plugin_changes(manifest: Manifest, registry: Registry, where: str) -> Iterator[InputError]:
+    """A complaint for each of the run's plug-ins that is not as it was."""
     now = {e.provider for entries in registry.entries.values() for e in entries.values()}
     for then in manifest.plugins:
         if then in now:
             continue
         if other := next((plugin for plugin in now if plugin.name == then.name), None):
             problem = f"the plug-in has changed: the run used {then}, and this is {other}"
-            raise InputError(problem, where=where, fix=_FIX)
-        fix = "install it" if then.version else f"give it again, as in --plugin {then.name}"
-        raise InputError(f"the run used the plug-in {then}, which is absent", where=where, fix=fix)
+            yield InputError(problem, where=where, fix=_FIX)
+        else:
+            fix = "install it" if then.version else f"give it again, as in --plugin {then.name}"
+            problem = f"the run used the plug-in {then}, which is absent"
+            yield InputError(problem, where=where, fix=fix)
+
+
+def reread(manifest: Manifest, registry: Registry, where: str, trials: int | None) -> Scenario:
+    """The run's scenario with today's plug-ins, and with data that must be what it had."""
     try:
         scenario = read_scenario(manifest.scenario, registry, trials=trials)
     except InputError as error:

@@ -12,7 +12,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from seqsim.engine.changes import refuse_changed_design, reread
+from seqsim.engine.changes import plugin_changes, refuse_changed_design, reread
 from seqsim.engine.cluster import open_cluster
 from seqsim.engine.forecast import BYTES_A_STEP, Cost, Pilot
 from seqsim.engine.jobs import Executor
@@ -101,6 +101,8 @@ async def resume(
                 key="--trials",
                 fix="give the new total, not the number to add",
             )
+        for change in plugin_changes(manifest, registry, str(path)):
+            raise change
         scenario = reread(manifest, registry, str(path), trials)
         survey = directory.survey(manifest)
         for damage in survey.damaged:

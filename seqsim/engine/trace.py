@@ -7,8 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqsim.engine.changes import refuse_changed_design, reread
+from seqsim.engine.changes import plugin_changes, refuse_changed_design, reread
 from seqsim.engine.lineup import Lineup, Seat
+from seqsim.engine.observer import Observer
 from seqsim.engine.preparation import prepare, with_seed
 from seqsim.log import parquet
 from seqsim.log.directory import RunDirectory, Stored
@@ -34,7 +35,9 @@ class Trace:
             yield {"agent": self.agent, **plain(dict(zip(self.columns, values, strict=True)))}
 
 
-def trace(path: Path, cell: int, trial: int, agent: str | None, registry: Registry) -> list[Trace]:
+def trace(
+    path: Path, cell: int, trial: int, agent: str | None, registry: Registry, observer: Observer
+) -> list[Trace]:
     directory = RunDirectory(path)
     manifest = directory.manifest()
     for key, value, count in (
@@ -61,9 +64,17 @@ def trace(path: Path, cell: int, trial: int, agent: str | None, registry: Regist
     labels = [agent] if agent is not None else list(logged) or manifest.labels
     if entry is not None and trial < manifest.traced and logged.keys() >= set(labels):
         return [Trace(label, logged[label][1], _logged(entry, trial, label)) for label in labels]
+    # Old runs outlive the code that made them. The logged stop shows whether it still agrees.
+    changes = list(plugin_changes(manifest, registry, str(path)))
+    for change in changes:
+        if not logged.keys() >= set(labels):
+            raise change
+        observer.warn(f"{change.problem}; only the design and the stop can be checked.")
     traces = list(_rebuilt(manifest, str(path), cell, trial, labels, registry))
     for one in traces:
         if logged.get(one.agent) not in (None, (len(one.columns["step"]), one.decision)):
+            if changes:
+                raise changes[0]
             raise PluginError(
                 f"agent {one.agent!r} does not repeat trial {trial} as the log has it; its "
                 "method must take all its randomness from the rng that it is given"

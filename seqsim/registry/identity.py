@@ -1,7 +1,8 @@
 """Telling whether a plug-in is the one that began a run, or that another machine has."""
 
+import functools
 import hashlib
-import sys
+import importlib.util
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -29,12 +30,20 @@ def digest(parts: Iterable[bytes]) -> str:
     return total.hexdigest()[:32]
 
 
-def package_digest(module_name: str) -> str:
-    """Of every Python file in the top-level package of an imported module."""
-    top = sys.modules[module_name.partition(".")[0]]
-    files = [file for folder in getattr(top, "__path__", ()) for file in Path(folder).rglob("*.py")]
-    if not files and top.__file__:
-        files = [Path(top.__file__)]
+def packages_digest(names: Iterable[str]) -> str:
+    """Of every Python file in these top-level packages or modules."""
+    return digest(_package_digest(name).encode() for name in sorted(names))
+
+
+@functools.cache  # A process keeps running the code that it first imported.
+def _package_digest(name: str) -> str:
+    spec = importlib.util.find_spec(name)
+    if spec is None:
+        return ""
+    folders = spec.submodule_search_locations or ()
+    files = [file for folder in folders for file in Path(folder).rglob("*.py")]
+    if not files and spec.origin:
+        files = [Path(spec.origin)]
     return digest(file.read_bytes() for file in sorted(files, key=Path.as_posix))
 
 

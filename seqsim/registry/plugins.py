@@ -19,7 +19,7 @@ from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain, shown, sugge
 from seqsim.model.method import Method
 from seqsim.model.noise import Noise
 from seqsim.model.source import Source
-from seqsim.registry.identity import Identity, digest, object_digest, package_digest
+from seqsim.registry.identity import Identity, digest, object_digest, packages_digest
 
 DISTRIBUTION = "dp-seqsim"
 KINDS: dict[str, type] = {"method": Method, "noise": Noise, "source": Source, "analyser": Analyser}
@@ -120,11 +120,10 @@ def _title(plugin: object) -> str:
 
 def _installed(point: EntryPoint) -> tuple[object, Identity]:
     plugin = point.load()
-    version = point.dist.version if point.dist else None
-    # Our sources and analysers count as part of the built-in plug-in.
-    package = "seqsim_builtin" if _owner(point) == DISTRIBUTION else point.module
-    __import__(package)
-    return plugin, Identity(_owner(point), version, package_digest(package))
+    assert point.dist is not None
+    siblings = point.dist.entry_points.select(group=point.group)
+    code = packages_digest({sibling.module.partition(".")[0] for sibling in siblings})
+    return plugin, Identity(_owner(point), point.dist.version, code)
 
 
 def _given(plugin: object) -> tuple[object, None]:

@@ -213,6 +213,17 @@ def test_resume_names_a_changed_or_absent_plugin(folder, cli):
     assert json.loads(cli("analyse", "r", "--json").out)["complete"]
 
 
+def test_trace_with_a_changed_plugin_warns_and_trusts_only_the_logged_stop(folder, cli):
+    cli(*RUN, "--trials", 30)
+    asked = ["trace", "r", "--trial", 25, "--agent", "gated", "--plugin", "gated.py"]
+    before = cli(*asked)
+    (folder / "gated.py").write_text(GATED + "# A comment.")
+    after = cli(*asked)
+    assert (after.out, before.err, "has changed" in after.err) == (before.out, "", True)
+    (folder / "gated.py").write_text(GATED.replace("DpSprt()", "DpSprt(kappa=2)"))
+    assert (cli(*asked).status, cli(*asked).out) == (2, "")
+
+
 def test_resume_names_a_changed_data_file(folder, cli):
     (folder / "d.csv").write_text("x\n1\n0\n1\n")
     write_scenario(folder / "d.yaml", source={"kind": "file", "path": "d.csv"})
