@@ -93,8 +93,9 @@ def _errors(trial: Trial) -> str:
         return "not guaranteed: with these options, either may be above its target."
     sd = trial.settings.fields().get("sd")
     kind = "" if problem.family == "bernoulli" else f"{problem.family} "
+    bound = "about" if guarantee == "estimated" else "at most"
     return (
-        f"at most a {100 * problem.alpha:.12g}% chance of accepting H1 if H0 is true, and "
+        f"{bound} a {100 * problem.alpha:.12g}% chance of accepting H1 if H0 is true, and "
         f"{100 * problem.beta:.12g}% of accepting H0 if H1 is.\n"
         f"          {_GROUNDS[guarantee]} for independent {kind}observations"
         f"{f' with sd {sd:g},' if sd else ''} in order of arrival."

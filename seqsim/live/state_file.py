@@ -20,14 +20,15 @@ _POSIX = os.name == "posix"
 class StateFile:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = os.fspath(path)
-        given = Path(path).expanduser()
+        # Path's own expanduser and resolve raise RuntimeError at an unknown user or a loop.
+        given = Path(os.path.expanduser(path))  # noqa: PTH111
         with self._trying("opened"):
             if given.is_symlink() and not given.exists():
                 # Its target may be on a disk that is absent, and the test must not begin again.
                 fix = "restore what it points to or, to begin a test, give the real path"
                 raise self._error("this is a link to a file that does not exist", fix)
             # Replacing a link would leave its target behind as a second, older state.
-            self._path = given.resolve()
+            self._path = Path(os.path.realpath(given))
             if not self._path.parent.is_dir():
                 raise self._error("its directory does not exist", "check the path")
             if self._path.exists() and not self._path.is_file():

@@ -148,7 +148,9 @@ def test_odd_paths(command, data):
     assert Path("link").is_symlink()
     assert stored().steps == 2
     assert "not a regular file" in command.refusal("data.csv", "--state", ".")
-    assert "directory does not exist" in command.refusal("data.csv", "--state", "no/s")
+    Path("loop").symlink_to("loop")
+    for path in ("no/s", "loop/s", "~no-such-user/s"):
+        assert "directory does not exist" in command.refusal("data.csv", "--state", path)
 
 
 def test_a_failed_save_gives_no_result(command, data, monkeypatch):
