@@ -1,0 +1,105 @@
+"""Measures the audit with default settings: its time, its false accusations and its power.
+
+Run: python benchmarks/audit.py [time] [sound] [broken] [--seeds N] [--workers K]
+
+The broken agents are those of the test suite, so run it from a checkout.
+"""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+LEAKY = Path(__file__).parents[1] / "tests" / "auditing" / "leaky.py"
+
+
+def scaled(label: str, query: float, threshold: float) -> dict[str, Any]:
+    noise = {"kind": "scaled", "query": query, "threshold": threshold}
+    return {"method": "dp-sprt", "noise": noise, "label": f"dp-sprt, {label}"}
+
+
+SOUND = [
+    "dp-sprt",
+    {"method": "dp-sprt", "noise": "gaussian"},
+    "privsprt",
+    {"method": "subsample", "inner": "dp-sprt"},
+    "grouped-sprt",
+]
+BROKEN = [
+    "dp-sprt-subsampled",
+    scaled("a quarter of the noise", 0.25, 0.25),
+    scaled("half the noise", 0.5, 0.5),
+    scaled("no query noise", 0, 1),
+    scaled("no threshold noise", 1, 0),
+    {"method": "thin-groups", "label": "grouped-sprt, a third of the noise"},
+    {"method": "one-by-one", "share": 0.25, "label": "Stepwise, a quarter of the noise"},
+]
+
+
+def audit(agents: list[Any], epsilon: float, seed: int, workers: int) -> list[dict[str, Any]]:
+    cell = {"hypotheses": {"h0": 0.3, "h1": 0.7}, "epsilon": epsilon, "truth": "h0"}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "audit.yaml")
+        path.write_text(json.dumps({**cell, "seed": seed, "agents": agents}))
+        flags = ["--json", "--workers", str(workers), "--plugin", str(LEAKY)]
+        done = subprocess.run(
+            [sys.executable, "-m", "seqsim", "audit", str(path), *flags],
+            capture_output=True,
+            text=True,
+        )
+    if not done.stdout or json.loads(done.stdout)["failures"]:
+        sys.exit(done.stderr)
+    return list(json.loads(done.stdout)["rows"])
+
+
+def cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def time_each() -> None:
+    print("One agent at ε = 1, start-up included")
+    for agent in [*SOUND, BROKEN[0], BROKEN[-1]]:
+        wall, cpu = time.perf_counter(), cpu_seconds()
+        (row,) = audit([agent], 1, 1, 1)
+        wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
+        print(f"  {row['agent']:36} {cpu:4.1f} CPU s, {wall:4.1f} s, {row['trials']:,} trials")
+
+
+def over_seeds(agents: list[Any], epsilon: float, seeds: int, workers: int) -> None:
+    print(f"ε = {epsilon:g}, seeds 1 to {seeds}", flush=True)
+    audits = [audit(agents, epsilon, seed, workers) for seed in range(1, seeds + 1)]
+    for rows in zip(*audits, strict=True):
+        bounds = [row["epsilon_lower_bound"] for row in rows]
+        print(
+            f"  {rows[0]['agent']:36} held to {rows[0]['held_to']['epsilon']:.3g}, refuted "
+            f"{sum(row['violated'] for row in rows)} times, "
+            f"bounds {min(bounds):.3f} to {max(bounds):.3f}",
+            flush=True,
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["time", "sound", "broken"])
+    parser.add_argument("--seeds", type=int, help="default: 20 for sound, 5 for broken")
+    parser.add_argument("--workers", type=int, default=1)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - {"time", "sound", "broken"}:
+        parser.error(f"choose from time, sound and broken, not {', '.join(unknown)}")
+    if "time" in options.parts:
+        time_each()
+    if "sound" in options.parts:
+        over_seeds(SOUND, 1, options.seeds or 20, options.workers)
+    if "broken" in options.parts:
+        over_seeds(BROKEN, 1, options.seeds or 5, options.workers)
+        over_seeds(BROKEN[:1], 0.1, options.seeds or 5, options.workers)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""One audit: choose a witness with some trials, then measure it with fresh ones."""
+
+import math
+from typing import Any
+
+import attrs
+
+from seqsim.auditing.bench import Bench
+from seqsim.auditing.search import Choice, search
+from seqsim.maths.intervals import lower_share, upper_share
+from seqsim.model.privacy import Privacy
+from seqsim.model.problem import Problem
+
+RISK = 1e-5
+"""The most that the chance can be of any bound of one command being too high."""
+
+
+@attrs.frozen
+class Claim:
+    epsilon: float
+    delta: float
+
+    @classmethod
+    def of(cls, privacy: Privacy, problem: Problem) -> "Claim | None":
+        """What an agent is held to: what it states or, if it states nothing, what was asked."""
+        if privacy.epsilon is not None:
+            return cls(privacy.epsilon, privacy.delta or 0.0)
+        if privacy.kind == "unproved" and problem.epsilon is not None:
+            return cls(problem.epsilon, 0.0)
+        return None
+
+
+@attrs.frozen
+class Finding:
+    claim: Claim | None
+    bound: float
+    trials: int
+    witness: dict[str, Any]
+    note: str | None
+    """Why passing says little, if so."""
+
+    @property
+    def violated(self) -> bool:
+        return self.claim is not None and self.bound > self.claim.epsilon
+
+
+def examine(bench: Bench, claim: Claim | None, trials: int | None, risk: float) -> Finding:
+    """A lower bound on the agent's ε that is too high with probability at most `risk`."""
+    delta = claim.delta if claim else 0.0
+    choice = search(bench, delta, trials)
+    streams = choice.pair.streams[:: -1 if choice.lead.likelier else 1]
+    n = choice.trials
+    tallies = [bench.tally(stream, n, "measure", side) for side, stream in enumerate(streams)]
+    counts = [choice.lead.window.count(tally) for tally in tallies]
+    at_least, at_most = _shares(counts[0], counts[1], n, risk)
+    bound = _epsilon(at_least, at_most, delta)
+
+    note = None
+    if bound == 0 and not any(tally.decided for tally in tallies):
+        note = f"no trial stopped within the {choice.pair.base.length:,} steps that were audited"
+    elif claim and _epsilon(*_shares(n, 0, n, risk), delta) <= claim.epsilon:
+        note = f"{n:,} trials are too few to refute ε={claim.epsilon:g}, whatever the agent does"
+    sides = [
+        {"stream": stream.written(), "count": count, "probability": count / n}
+        for stream, count in zip(streams, counts, strict=True)
+    ]
+    witness = {
+        **_setting(choice),
+        "likelier": {**sides[0], "at_least": at_least},
+        "rarer": {**sides[1], "at_most": at_most},
+    }
+    return Finding(claim, bound, n, witness, note)
+
+
+def _shares(likelier: int, rarer: int, trials: int, risk: float) -> tuple[float, float]:
+    return lower_share(likelier, trials, risk / 2), upper_share(rarer, trials, risk / 2)
+
+
+def _epsilon(p: float, q: float, delta: float) -> float:
+    """The least ε for which p ≤ exp(ε) · q + δ."""
+    return math.log(max((p - delta) / q, 1))
+
+
+def _setting(choice: Choice) -> dict[str, Any]:
+    window, values = choice.lead.window, choice.pair.values
+    return {
+        "change": {
+            "step": choice.pair.step,
+            "likelier": values[choice.lead.likelier],
+            "rarer": values[1 - choice.lead.likelier],
+        },
+        "event": {
+            "decision": None if window.decision is None else str(window.decision),
+            "first_step": window.first,
+            "last_step": window.last,
+            "text": str(window),
+        },
+    }

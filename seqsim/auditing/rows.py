@@ -1,0 +1,124 @@
+"""Auditing every agent of a scenario."""
+
+import itertools
+from typing import Any
+
+import attrs
+
+from seqsim.analysis.rows import agent_failure
+from seqsim.auditing.bench import Bench, Tariff
+from seqsim.auditing.finding import RISK, Claim, Finding, examine
+from seqsim.engine.jobs import Place
+from seqsim.engine.lineup import Seat
+from seqsim.engine.observer import Observer
+from seqsim.engine.pool import available_cores, open_pool
+from seqsim.engine.preparation import prepare_all
+from seqsim.log.manifest import CellRecord
+from seqsim.model.errors import InputError, PluginError, shown
+from seqsim.model.problem import Problem
+from seqsim.scenario.reader import MAX_TRIALS, Scenario
+
+NOTICE = "Passing an audit is evidence, not proof: a leak may lie in streams that were not tried."
+_SECONDS_EACH = 6.0
+
+_Key = tuple[Problem, int]
+"""A problem, and an agent's place in the scenario."""
+
+
+@attrs.frozen
+class _Audit:
+    """A job. It gives a finding, or why the agent failed."""
+
+    key: _Key
+    label: str
+    bench: Bench
+    claim: Claim | None
+    trials: int | None
+    risk: float
+
+    def __call__(self, place: Place) -> Finding | str:
+        try:
+            return examine(self.bench, self.claim, self.trials, self.risk)
+        except PluginError as error:
+            return str(error)
+
+    def __str__(self) -> str:
+        return f"auditing {self.label!r} for {self.bench.problem}"
+
+
+async def audit(
+    scenario: Scenario, *, trials: int | None, workers: int | None, observer: Observer
+) -> dict[str, Any]:
+    """A row for each cell and agent, as `seqsim audit --json` prints them."""
+    check_trials(trials, "--trials")
+    seed, agents = scenario.seed, scenario.agents
+    # Privacy does not depend on the truth, so cells that differ only in that share their audits.
+    problems = dict.fromkeys(cell.problem for cell in scenario.cells)
+    distinct = list(itertools.product(problems, range(len(agents))))
+    results: dict[_Key, Finding | str] = {}
+
+    def done(job: _Audit, result: Finding | str) -> None:
+        results[job.key] = result
+        observer.advance()
+
+    # An audit is one job, so further workers would only stand idle.
+    most = available_cores() if workers is None else workers
+    async with open_pool(min(most, len(distinct))) as pool:
+        designs = await prepare_all(agents, scenario.cells, seed, pool, observer)
+        jobs = []
+        for key in distinct:
+            problem, agent, ready = key[0], agents[key[1]], designs.ready[key]
+            if ready.design is None:
+                results[key] = str(ready.record.failure)
+                continue
+            seat = Seat(0, ready.design, agent.definition)
+            bench = Bench(seed, problem, seat, Tariff.of(agent.method))
+            claim = Claim.of(ready.record.privacy, problem)
+            jobs.append(_Audit(key, agent.label, bench, claim, trials, RISK / len(distinct)))
+        observer.stage("Auditing", len(jobs))
+        if trials is None:
+            pool.expect(_SECONDS_EACH * len(jobs))
+        await pool.each(jobs, done)
+
+    rows, failures = [], []
+    for number, (cell, feed) in enumerate(scenario.cells.items()):
+        for index, agent in enumerate(agents):
+            result, record = results[cell.problem, index], designs.ready[cell.problem, index].record
+            rows.append(
+                {"agent": agent.label, "method": agent.method.name, "cell": number}
+                | cell.fields()
+                | {"privacy": attrs.asdict(record.privacy)}
+                | _fields(result)
+            )
+            if isinstance(result, str):
+                where = CellRecord(cell, independent=feed.independent)
+                failures.append(agent_failure(agent.label, number, where, seed, result))
+    return {
+        "rows": rows,
+        "failures": failures,
+        "seed": seed,
+        "audits": len(distinct),
+        "confidence": 1 - RISK,
+        "notice": NOTICE,
+    }
+
+
+def check_trials(trials: int | None, key: str) -> None:
+    if trials is not None and not (type(trials) is int and 1 <= trials <= MAX_TRIALS):
+        fix = f"give a whole number from 1 to the limit of {MAX_TRIALS:,}"
+        raise InputError(f"{shown(trials)} is out of range", key=key, fix=fix)
+
+
+def _fields(result: Finding | str) -> dict[str, Any]:
+    if isinstance(result, str):
+        unknown = ("held_to", "epsilon_lower_bound", "violated", "trials", "witness", "note")
+        return {**dict.fromkeys(unknown), "failure": result}
+    return {
+        "held_to": result.claim and attrs.asdict(result.claim),
+        "epsilon_lower_bound": result.bound,
+        "violated": result.violated,
+        "trials": result.trials,
+        "witness": result.witness,
+        "note": result.note,
+        "failure": None,
+    }

@@ -1,0 +1,51 @@
+"""A witness in words, for the terminal and for a failed conformance check."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_LONG_REPEAT = 6
+
+
+def bound(epsilon: float) -> str:
+    """Rounded down, so that it stays a lower bound."""
+    return f"{math.floor(1000 * epsilon) / 1000:.3f}"
+
+
+def witness_lines(witness: Mapping[str, Any], trials: int) -> list[str]:
+    change, likelier, rarer = witness["change"], witness["likelier"], witness["rarer"]
+
+    def measured(side: Mapping[str, Any]) -> str:
+        return f"{side['probability']:.4g} ({side['count']:,} of {trials:,})"
+
+    return [
+        f"Stream A: {_stream(likelier['stream'])}",
+        f"Stream B: the same, but step {change['step']:,} is {_number(change['rarer'])}, "
+        f"not {_number(change['likelier'])}",
+        f"Event: the test {witness['event']['text']}",
+        f"P(event | A) = {measured(likelier)}, at least {likelier['at_least']:.4g}",
+        f"P(event | B) = {measured(rarer)}, at most {rarer['at_most']:.4g}",
+    ]
+
+
+def _stream(stretches: Sequence[Mapping[str, Any]]) -> str:
+    def words(values: Sequence[float], steps: int) -> str:
+        if len(values) == 1:
+            return _repeated(values[0], steps)
+        groups = [(value, len(list(same))) for value, same in itertools.groupby(values)]
+        pattern = " ".join(
+            _repeated(value, n) if n >= _LONG_REPEAT else " ".join([_number(value)] * n)
+            for value, n in groups
+        )
+        return pattern if steps == len(values) else f"({pattern}) in turn for {steps:,} steps"
+
+    return ", then ".join(words(**stretch) for stretch in stretches)
+
+
+def _repeated(value: float, times: int) -> str:
+    return _number(value) + (f"×{times:,}" if times > 1 else "")
+
+
+def _number(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0")

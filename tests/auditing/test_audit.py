@@ -1,0 +1,215 @@
+import itertools
+import json
+import math
+from functools import partial
+
+import attrs
+import numpy as np
+import pytest
+from auditing import leaky
+from auditing.leaky import scaled
+from scipy import stats
+from support import assert_share, scenario, write_scenario
+
+from seqsim import InputError, Problem
+from seqsim.auditing import audit as audit_async
+from seqsim.auditing.bench import BUDGET, Bench, Tariff
+from seqsim.auditing.finding import Claim, examine
+from seqsim.engine import pool
+from seqsim.engine.entrant import Entrant
+from seqsim.engine.lineup import Seat
+from seqsim.engine.observer import Observer
+from seqsim.engine.threads import blocking
+from seqsim.registry.plugins import Registry
+from seqsim.scenario.reader import read_scenario
+from seqsim_builtin import GroupedSprt, Sprt, Subsample
+
+SOUND = [
+    "dp-sprt",
+    {"method": "dp-sprt", "noise": "gaussian"},
+    {"method": "privsprt", "threshold": 100},
+    {"method": "subsample", "inner": "dp-sprt"},
+    "grouped-sprt",
+]
+
+
+def audit(*agents, trials=None, workers=1, **keys):
+    read = read_scenario(scenario(*agents, **{"truth": "h0"} | keys), Registry([leaky]))
+    return blocking(partial(audit_async, read, trials=trials, workers=workers, observer=Observer()))
+
+
+def only_row(*agents, **keys):
+    (row,) = audit(*agents, **keys)["rows"]
+    return row
+
+
+def rebuilt(side):
+    cycles = (itertools.islice(itertools.cycle(s["values"]), s["steps"]) for s in side["stream"])
+    return np.array([value for cycle in cycles for value in cycle])
+
+
+def test_the_shipped_scenario_refutes_the_subsampled_rule_with_default_settings():
+    read = read_scenario("subsampling-leak", Registry())
+    read = attrs.evolve(read, agents=read.agents[:1])
+    rows = blocking(partial(audit_async, read, trials=None, workers=1, observer=Observer()))["rows"]
+    assert [(row["epsilon"], row["violated"]) for row in rows] == [(0.1, True)] * 2 + [
+        (1, True)
+    ] * 2
+    assert rows[0]["epsilon_lower_bound"] >= 0.4
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_agents_with_too_little_noise_are_refuted(seed):
+    rows = audit(scaled(0.25, 0.25), scaled(0, 1), "thin-groups", trials=10_000, seed=seed)["rows"]
+    assert [row["violated"] for row in rows] == [True] * 3
+    assert rows[2]["epsilon_lower_bound"] <= 3
+
+
+def test_a_one_observation_plug_in_is_refuted_within_its_budget():
+    row = only_row({"method": "one-by-one", "share": 0.25})
+    assert row["violated"]
+    assert row["trials"] < 20_000
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_no_sound_method_is_accused(seed):
+    rows = audit(*SOUND, trials=5000, seed=seed)["rows"]
+    assert [row["violated"] for row in rows] == [False] * 5
+    assert [row["held_to"]["epsilon"] for row in rows] == [r["privacy"]["epsilon"] for r in rows]
+    assert rows[4]["epsilon_lower_bound"] > 0.7  # Its ε is tight, so the audit had its chance.
+
+
+def test_the_bound_is_too_high_no_more_often_than_its_risk():
+    # Every pair and event that this agent offers has a ratio of e^ε or less, so reusing the
+    # search's trials or a slip in the intervals would show at so loose a level.
+    method, problem = GroupedSprt(), Problem(h0=0.3, h1=0.7, epsilon=1)
+    seat = Seat(0, method.prepare(problem), "grouped")
+    benches = [Bench(seed, problem, seat, Tariff.of(method)) for seed in range(12)]
+    bounds = np.array([examine(bench, Claim(1, 0), 2000, 0.1).bound for bench in benches])
+    assert (bounds > 1).sum() <= stats.binom.isf(1e-2, len(bounds), 0.1)
+    assert np.median(bounds) > 0.8
+
+
+def test_a_witness_can_be_rebuilt_and_its_figures_recomputed():
+    results = audit({"method": "response", "delta": 0.01}, "sprt", trials=4000, truth=["h0", "h1"])
+    row, witness = results["rows"][0], results["rows"][0]["witness"]
+    likelier, rarer = witness["likelier"], witness["rarer"]
+    one, other = rebuilt(likelier), rebuilt(rarer)
+    assert np.flatnonzero(one != other).tolist() == [0]
+    assert witness["change"] == {"step": 1, "likelier": one[0], "rarer": other[0]}
+    assert witness["event"]["decision"] == f"h{one[0]:g}"
+    assert_share(likelier["probability"], math.e / (1 + math.e), 4000)
+    assert_share(rarer["probability"], 1 / (1 + math.e), 4000)
+
+    # Four rows, but two audits, each with two one-sided intervals.
+    assert (len(results["rows"]), results["audits"], results["confidence"]) == (4, 2, 0.99999)
+    p = stats.binomtest(likelier["count"], 4000).proportion_ci(1 - 1e-5 / 2).low
+    q = stats.binomtest(rarer["count"], 4000).proportion_ci(1 - 1e-5 / 2).high
+    assert (likelier["at_least"], rarer["at_most"]) == pytest.approx((p, q))
+    assert row["epsilon_lower_bound"] == pytest.approx(math.log((p - 0.01) / q))
+    assert results["rows"][2] == row | {"cell": 1, "truth": 0.7}
+
+
+@pytest.mark.parametrize(("delta", "violated"), [(0.05, False), (0.005, True)])
+def test_delta_excuses_as_much_as_it_states(delta, violated):
+    row = only_row({"method": "response", "slip": 0.05, "delta": delta}, trials=5000)
+    assert row["violated"] is violated
+
+
+@pytest.mark.parametrize(
+    ("agent", "epsilon", "held_to", "violated"),
+    [
+        ("sprt", 1, None, False),
+        ("silent", None, None, False),
+        ("silent", 1, {"epsilon": 1, "delta": 0}, True),
+        ({"method": "response", "epsilon": 4}, 1, {"epsilon": 4, "delta": 0}, False),
+    ],
+)
+def test_what_an_agent_is_held_to(agent, epsilon, held_to, violated):
+    row = only_row(agent, epsilon=epsilon, trials=2000)
+    assert (row["held_to"], row["violated"]) == (held_to, violated)
+    assert row["epsilon_lower_bound"] > 2
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "exponential"])
+def test_an_extreme_observation_exposes_a_sum_that_is_not_clipped(family):
+    hypotheses = {"family": family, "h0": 2, "h1": 4}
+    clipped, unclipped = audit(SOUND[2], "one-by-one", hypotheses=hypotheses, trials=300)["rows"]
+    assert (clipped["violated"], unclipped["violated"]) == (False, True)
+    one, other = (rebuilt(unclipped["witness"][side]) for side in ("likelier", "rarer"))
+    assert (one != other).sum() == 1
+    assert Problem(**hypotheses).model.holds(np.append(one, other)).all()
+
+
+def test_an_agent_that_never_stops_takes_bounded_work_and_is_called_untested(monkeypatch):
+    shown, take = [], Entrant.take
+
+    def counted(self, span, values):
+        shown.append(values.size)
+        return take(self, span, values)
+
+    monkeypatch.setattr(Entrant, "take", counted)
+    row = only_row("endless", max_steps=10**9)
+    assert (row["epsilon_lower_bound"], row["violated"]) == (0, False)
+    assert row["note"].startswith("no trial stopped")
+    assert sum(shown) < BUDGET
+
+
+def test_a_wrapped_one_observation_method_is_known_to_be_slow():
+    assert Tariff.of(Subsample(inner=leaky.Silent())) == Tariff.of(leaky.Silent())
+    assert Tariff.of(Subsample(inner=Sprt())).step < Tariff.of(leaky.Silent()).step
+
+
+def test_findings_depend_on_neither_workers_nor_other_agents_nor_the_source(monkeypatch):
+    def measured(row):
+        witness = row["witness"]
+        return witness["event"], [
+            (witness[side]["stream"], witness[side]["count"]) for side in ("likelier", "rarer")
+        ]
+
+    alone = only_row("thin-groups", trials=3000)
+    monkeypatch.setattr(pool, "_PATIENCE", 0.0)
+    others = ["dp-sprt", "one-by-one", *SOUND[1:4], "sprt"]
+    drift = {"kind": "drift", "to": 0.5, "at": 3}
+    last = audit(*others, "thin-groups", trials=3000, workers=2, source=drift)["rows"][-1]
+    assert measured(last) == measured(alone)
+    assert last["epsilon_lower_bound"] < alone["epsilon_lower_bound"]
+    assert measured(only_row("thin-groups", trials=3000, seed=2)) != measured(alone)
+
+
+@pytest.mark.parametrize("trials", [0, -1, 10**11, 2.5, True])
+def test_bad_trials_are_refused(trials):
+    with pytest.raises(InputError, match="--trials"):
+        audit("sprt", trials=trials)
+
+
+def test_the_command_prints_the_witness_and_exits_1(cli, tmp_path):
+    agents = [{"method": "silent", "label": "[red]mine"}, "sprt"]
+    path = write_scenario(tmp_path / "s.yaml", *agents)
+    answer = cli("audit", path, "--plugin", leaky.__file__, "--trials", 500, "--workers", 1)
+    text = " ".join(answer.out.split())
+    assert answer.status == 1
+    assert text.count("[red]mine unproved ε=1 REFUTED") == 1
+    for part in ("sprt none – no claim", "but step 1 is", "(500 of 500)", "evidence, not proof"):
+        assert part in text
+    assert max(map(len, answer.out.splitlines())) <= 80
+
+
+def test_the_command_exits_0_when_nothing_is_refuted_and_says_if_it_could_not_be(cli, tmp_path):
+    path = write_scenario(tmp_path / "s.yaml", "grouped-sprt", "sprt", epsilon=5)
+    answer = cli("audit", path, "--trials", 100, "--seed", 7, "--workers", 1)
+    assert answer.status == 0
+    for part in ("untested", "100 trials are too few to refute ε=5", "The seed was 7"):
+        assert part in " ".join(answer.out.split())
+
+
+def test_a_failing_plug_in_is_named_and_the_others_finish(cli, tmp_path):
+    path = write_scenario(tmp_path / "s.yaml", "crashing", "sprt", truth="h0")
+    words = ("audit", path, "--plugin", leaky.__file__, "--trials", 100, "--workers", 1)
+    answer = cli(*words, "--json")
+    crashed, finished = json.loads(answer.out)["rows"]
+    assert answer.status == cli(*words).status == 1
+    assert "agent 'crashing' failed" in answer.err
+    assert (crashed["violated"], crashed.keys()) == (None, finished.keys())
+    assert "no luck" in crashed["failure"]
+    assert finished["epsilon_lower_bound"] > 1
