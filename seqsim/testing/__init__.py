@@ -1,0 +1,26 @@
+"""Checks that a method keeps seqsim's contract, for its author's tests. See docs/conformance.md.
+
+Each takes a method and, optionally, a problem. It returns nothing, or raises `AssertionError`.
+"""
+
+from seqsim.testing.checks import check_method
+from seqsim.testing.claims import check_errors, check_privacy
+from seqsim.testing.randomness import check_independent_trials, check_reproducible
+from seqsim.testing.streaming import (
+    check_any_blocks,
+    check_decision_final,
+    check_input_unchanged,
+    check_no_lookahead,
+)
+
+__all__ = [
+    "check_any_blocks",
+    "check_decision_final",
+    "check_errors",
+    "check_independent_trials",
+    "check_input_unchanged",
+    "check_method",
+    "check_no_lookahead",
+    "check_privacy",
+    "check_reproducible",
+]
