@@ -44,15 +44,19 @@ def find(sweeps: Sweeps, rankings: Sequence[Ranking], looks: Mapping[str, Look])
     if rest := sum(len(own) for _, own in ordered[_MOST_OUTCOMES:]):
         outcomes.append(f"Other agents lead or tie in the remaining {_cells(rest)}.")
     privacy = "its privacy is proved within the cell's ε, " if private else ""
+    drifts = not all(sweeps.cells[index].steady for index in sweeps.measured)
     return Finding(
-        _headline(*ordered[0], len(rankings), len(sweeps.cells), private=private),
-        outcomes,
+        "The mean drifts, which voids the error guarantees. " * drifts
+        + _headline(*ordered[0], len(rankings), len(sweeps.cells), private=private),
+        outcomes + _deltas(sweeps, rankings),
         _errors(sweeps, looks),
         _unranked(rankings, looks),
         f"An agent qualifies in a cell if {privacy}its error rates are proved or exact, it misses "
         f"no error target under any truth, and at most {MOST_UNDECIDED:.0%} of its trials are "
         "undecided. Differences are paired, with 95% intervals that are not adjusted for the "
-        "number of comparisons. One whose interval includes zero is a tie.",
+        "number of comparisons. One whose interval includes zero is a tie. A miss is an error rate "
+        "whose whole interval is above the target, which chance alone gives in up to one cell "
+        "in 40.",
     )
 
 
@@ -61,18 +65,18 @@ def _headline(
 ) -> str:
     field = f"Of the {'private ' * private}agents with proved guarantees"
     lead = "" if private else "No agent here is private. "
-    if len(own) < judged and (not leaders or 2 * len(own) <= judged):
-        return f"{lead}{field}, none stops soonest in most cells."
-    if not leaders:
-        return f"{lead}No agent qualifies as the best{' private one' * private}."
+    if 2 * len(own) <= judged:
+        return f"{lead}{field}, which stops soonest depends on the cell."
     if len(own) < judged:
-        where = f" in {len(own):,} of {_cells(judged)}"
+        where = f"{len(own):,} of {_cells(judged)}"
     else:
-        where = {1: "", 2: " in both cells"}.get(judged, f" in all {_cells(judged)}")
-    if judged < planned:
-        where = f"{where or ' in the one cell'} with results"
+        where = {1: "the one cell", 2: "both cells"}.get(judged, f"all {_cells(judged)}")
+    where = "" if planned == 1 else f" in {where}{' with results' * (judged < planned)}"
+    if not leaders:
+        where *= len(own) < planned
+        return f"{lead}No agent qualifies as the best{' private one' * private}{where}."
     if not any(ranking.gaps for ranking in own):
-        return f"{lead}{leaders[0]} is the only {'private ' * private}agent to qualify{where}."
+        return f"{lead}Only one {'private ' * private}agent qualifies{where}: {leaders[0]}."
     verb = "stops soonest" if len(leaders) == 1 else "tie for the soonest stop"
     return f"{lead}{field}, {listed(leaders)} {verb}{where}."
 
@@ -87,15 +91,14 @@ def _outcome(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking], *, 
     gaps.sort(key=lambda entry: entry[0].saving)
 
     def at(cell: int) -> str:
-        return f", at {sweeps.name(cell)}," if len(own) > 1 else ""
+        return f" ({sweeps.name(cell)})" if len(own) > 1 else ""
 
     if len(leaders) > 1:
         gap, cell = gaps[-1]
-        text = (
+        return (
             f"{listed(leaders)} tie{scope}, with {means} steps on average for the quicker. The "
             f"paired difference{at(cell)} is {wording.steps(gap.steps)} ({_interval(gap)})."
         )
-        return text + _deltas(sweeps, leaders, own)
     text = f"{leaders[0]} {'takes' if alone else f'leads{scope}, with'} {means} steps on average."
     if gaps:
         (least, cell), (most, other) = gaps[0], gaps[-1]
@@ -104,18 +107,22 @@ def _outcome(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking], *, 
             text += f" Its widest{at(other)} is {_lead(most)}."
     if (unrivalled := len(own) - len(gaps)) and (gaps or not alone):
         text += f" No other agent qualifies {f'in {unrivalled:,} of them' if gaps else 'there'}."
-    return text + _deltas(sweeps, leaders, own)
+    return text
 
 
-def _deltas(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking]) -> str:
-    """A leader's δ, since the same ε with a δ is a weaker promise."""
-    rows = (row for ranking in own for row in sweeps.rows(ranking.cell))
-    weaker = [row for row in rows if row["agent"] in leaders and row["privacy"]["delta"]]
+def _deltas(sweeps: Sweeps, rankings: Sequence[Ranking]) -> list[str]:
+    """The leaders' δ, since the same ε with a δ is a weaker promise."""
+    weaker = [
+        row
+        for ranking in rankings
+        for row in sweeps.rows(ranking.cell)
+        if row["privacy"]["delta"] and row["agent"] in ranking.leaders
+    ]
     if not weaker:
-        return ""
+        return []
     names = listed(dict.fromkeys(row["agent"] for row in weaker))
     delta = max(row["privacy"]["delta"] for row in weaker)
-    return f" The privacy of {names} is approximate, with δ up to {wording.value(delta)}."
+    return [f"The privacy of {names} is not pure: it has a δ of up to {wording.value(delta)}."]
 
 
 def _lead(gap: Gap) -> str:
@@ -146,6 +153,8 @@ def _errors(sweeps: Sweeps, looks: Mapping[str, Look]) -> list[str]:
         texts.append(f"{len(misses) - MOST_DRAWN:,} more agents miss a target.")
     if judged and not misses:
         texts.append("No agent's error rate is above its target by more than chance explains.")
+    if text := _undecided(sweeps, looks):
+        texts.append(text)
     if drifting := [index for index in sweeps.measured if not cells[index].steady]:
         texts.append(_drift(sweeps, drifting, looks))
     if between := len(sweeps.measured) - len(judged) - len(drifting):
@@ -168,11 +177,20 @@ def _misses(sweeps: Sweeps, look: Look, rows: Sequence[Row], judged: int) -> str
         f"{wording.percent(target(worst))}%, at {sweeps.name(worst['cell'])}."
     )
     if worst["error_guarantee"] in ("proved", "exact"):
-        text += (
-            f" Its error rates are stated to be {worst['error_guarantee']}. Chance alone shows a "
-            "miss in up to one cell in 40, so check with more trials."
-        )
+        text += f" Its method calls its errors {worst['error_guarantee']}: check with more trials."
     return text
+
+
+def _undecided(sweeps: Sweeps, looks: Mapping[str, Look]) -> str:
+    rows = (row for index in sweeps.measured for row in sweeps.rows(index))
+    worst = max(rows, key=lambda row: row["undecided"])
+    if worst["undecided"] <= MOST_UNDECIDED:
+        return ""
+    return (
+        f"Up to {wording.percent(worst['undecided'])}% of trials are undecided, for "
+        f"{looks[worst['agent']].name} at {sweeps.name(worst['cell'])}. They count as neither "
+        "right nor wrong, and they cut the mean short."
+    )
 
 
 def _drift(sweeps: Sweeps, drifting: Sequence[int], looks: Mapping[str, Look]) -> str:
@@ -199,7 +217,7 @@ def _unranked(rankings: Sequence[Ranking], looks: Mapping[str, Look]) -> list[tu
             reasons[row["agent"]].update(bars)
             if Bar.OVER_BUDGET in bars:
                 excess.setdefault(row["agent"], []).append(row)
-            if ranking.fastest and Bar.UNDECIDED not in bars:
+            if ranking.fastest and not {Bar.UNDECIDED, Bar.FAILED} & set(bars):
                 sooner[row["agent"]] += row["mean_steps"] < ranking.fastest["mean_steps"]
     unranked = []
     for label, counts in reasons.items():

@@ -16,7 +16,7 @@ _COLOURS = (
     *("#56b4e9", "#882255", "#999933", "#117733", "#aa4499", "#555555"),
 )
 # No triangle points down: that would read as the arrow of an upper bound.
-_MARKERS = ("o", "s", "^", "D", "P", "X", "p", "<", ">", "*", "d", "h")
+_MARKERS = ("o", "s", "D", "P", "X", "^", "p", "<", ">", "*", "d", "h")
 
 
 @attrs.frozen

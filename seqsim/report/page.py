@@ -8,7 +8,9 @@ from typing import Any
 
 import attrs
 import jinja2
+import numpy as np
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 from seqsim.analysis import wording
 from seqsim.analysis.paired import HeadToHead
@@ -56,7 +58,7 @@ def write_report(run: Run) -> Path:
 
     listed = spread(rankings, tables.MOST_CELLS)
     cells = [ranking.cell for ranking in listed] or [0]
-    rows = wording.by_cell(run.rows)
+    rows = {index: sweeps.all_rows(index) for index in cells}
     local = {index: in_cell(looks, rows[index]) for index in cells}
     page = _template().render(
         run=run,
@@ -137,8 +139,8 @@ def _image(content: bytes, kind: str = "svg+xml") -> str:
 def _outline(marker: str) -> str:
     """The points of an SVG polygon in the shape of a Matplotlib marker."""
     style = MarkerStyle(marker)
-    corners = style.get_path().transformed(style.get_transform().scale(9, -9)).to_polygons()[0]
-    return " ".join(f"{x:.1f},{y:.1f}" for x, y in corners)
+    shape = style.get_path().transformed(style.get_transform() + Affine2D().scale(9, -9))
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in np.asarray(shape.to_polygons()[0]))
 
 
 def _counted(count: int, noun: str) -> str:

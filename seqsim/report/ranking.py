@@ -16,6 +16,7 @@ MOST_UNDECIDED = 0.01
 class Bar(enum.Enum):
     """Why an agent is not ranked in a cell."""
 
+    FAILED = "it failed"
     NOT_PRIVATE = "it is not private"
     UNPROVED = "its privacy is unproved"
     NO_BUDGET = "the scenario sets no ε to hold it to"
@@ -90,6 +91,7 @@ def rank(sweeps: Sweeps, pairs: Mapping[int, Sequence[Row]]) -> list[Ranking]:
         field = sorted((row for row, bars in judged if not bars), key=lambda r: r["mean_steps"])
         gaps = _gaps(field[0], field[1:], pairs.get(index, ())) if field else []
         barred = [(row, bars) for row, bars in judged if bars]
+        barred += [(row, [Bar.FAILED]) for row in sweeps.all_rows(index) if not row["trials"]]
         rankings.append(Ranking(index, field[0] if field else None, gaps, barred))
     return rankings
 

@@ -45,10 +45,12 @@ class Sweeps:
         self._settings = [self._settings_of(cell) for cell in run.cells]
         self._swept = self._differing(range(len(run.cells)))
 
+    def all_rows(self, cell: int) -> list[Row]:
+        return [*self._rows[cell * self._width : (cell + 1) * self._width]]
+
     def rows(self, cell: int) -> list[Row]:
         """Of the agents that have results in the cell."""
-        own = self._rows[cell * self._width : (cell + 1) * self._width]
-        return [row for row in own if row["trials"]]
+        return [row for row in self.all_rows(cell) if row["trials"]]
 
     def series(self, key: str, cells: Iterable[int]) -> list[list[int]]:
         """The cells in groups that differ in this setting alone, each in ascending order."""

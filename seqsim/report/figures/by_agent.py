@@ -34,13 +34,13 @@ def charts(sweeps: Sweeps, cells: Sequence[int], looks: Sequence[Look]) -> Itera
 
 def name_lanes(axes: Axes, looks: Sequence[Look]) -> None:
     """Lane k has its data from y = −k up to 0.5 − k, and its agent's name above that."""
-    axes.set_ylim(0.85 - len(looks), 1.05)
+    axes.set_ylim(0.85 - len(looks), 0.95)
     axes.yaxis.set_visible(False)
     axes.spines["left"].set_visible(False)
     for lane, look in enumerate(looks):
         axes.text(
             0,
-            0.6 - lane,
+            0.55 - lane,
             lettering.fitted(look, LANE_WIDTH),
             transform=axes.get_yaxis_transform(),
             fontsize=lettering.SIZE - 0.5,

@@ -9,13 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seqsim.report.figures import scales
-from seqsim.report.figures.chart import ARROWS, GREY, Chart, Guide, Panel, arrow, line, marker
-from seqsim.report.figures.measures import DECISIONS, MEASURES, STEPS, Measure
+from seqsim.report.figures.chart import ARROWS, HYPOTHESES, Chart, Guide, Panel, arrow, line, marker
+from seqsim.report.figures.measures import DECISIONS, ERRORS, MEASURES, STEPS, Measure
 from seqsim.report.looks import Look
 from seqsim.report.sweeps import MOST_PANELS, SYMBOLS, Sweeps, left_out, position, spread
 
 _MOST_POINTS = 25
 _MOST_BANDS = 6  # More than this blur into one, and are drawn as bars.
+_APART = 0.07  # The share of the axis over which such bars are spread.
 
 
 def charts(
@@ -47,11 +48,11 @@ def _chart(
     every = [index for cells in shown for index in cells]
     setting, titles = sweeps.titles([cells[0] for cells in shown], along=key)
     draw = partial(_draw, sweeps, key, measure, measure.limits(sweeps, every), looks)
-    apart = key != "truth" and len(looks) > 1 and not _banded(measure, looks)
+    nudge = " Agents are moved slightly apart, sideways." if _crowded(measure, looks) else ""
     return Chart(
         stem=f"{measure.stem}-by-{key}",
         title=f"{measure.title} against {SYMBOLS.get(key)}",
-        caption=measure.caption + " Agents are moved slightly apart, sideways." * apart,
+        caption=measure.caption + nudge,
         setting=setting,
         panels=[Panel(t, partial(draw, cells)) for t, cells in zip(titles, shown, strict=True)],
         legend=looks,
@@ -59,8 +60,8 @@ def _chart(
     )
 
 
-def _banded(measure: Measure, looks: Sequence[Look]) -> bool:
-    return measure is STEPS and len(looks) <= _MOST_BANDS
+def _crowded(measure: Measure, looks: Sequence[Look]) -> bool:
+    return measure is STEPS and len(looks) > _MOST_BANDS
 
 
 def _draw(
@@ -72,37 +73,44 @@ def _draw(
     cells: Sequence[int],
     axes: Axes,
 ) -> Iterator[Guide]:
-    places = [position(sweeps.cells[index], key) for index in cells]
+    places: list[float] = [position(sweeps.cells[index], key) for index in cells]
     label = {
         "epsilon": "Privacy budget ε",
         "alpha": "Error target α" + " = β" * sweeps.beta_follows,
         "beta": "Error target β",
         "truth": "True mean" if sweeps.cells[cells[-1]].steady else "True mean at first",
     }[key]
-    scales.swept(axes, label, places, log=key != "truth")
+    if measure is ERRORS:
+        # Agents often share an error rate, so each value gets room for them side by side.
+        scales.slots(axes, label, places)
+        places, gap = list(range(len(cells))), min(0.03, 0.85 / len(cells) / len(looks))
+    else:
+        scales.swept(axes, label, places, log=key != "truth")
+        gap = _APART / len(looks) if _crowded(measure, looks) else 0
     measure.scale(axes, "y", limits)
     if key == "truth":
-        _mark_hypotheses(axes, sweeps, cells[0])
+        problem = sweeps.cells[cells[0]].problem
+        for mean in (problem.h0, problem.h1):
+            axes.axvline(mean, **HYPOTHESES.line, zorder=1)
+        yield HYPOTHESES
     yield from _draw_reference(axes, sweeps, measure, cells, places, joined=key != "truth")
 
-    bands = _banded(measure, looks) and len(cells) > 1
+    bands = measure is STEPS and not _crowded(measure, looks) and len(cells) > 1
+    size = 3.4 if len(cells) > 13 or (measure is ERRORS and gap < 0.022) else 4.5
     rows = [{row["agent"]: row for row in sweeps.rows(index)} for index in cells]
     for number, look in enumerate(looks):
         points = [measure.point(own[look.label]) if look.label in own else None for own in rows]
         value, low, high, bound = np.array(
             [attrs.astuple(point) if point else [np.nan] * 4 for point in points], float
         ).T
-        shift = 0 if _banded(measure, looks) or key == "truth" else number - (len(looks) - 1) / 2
-        x = _nudged(
-            axes, places, shift * min(0.022, 0.12 / len(looks), 0.8 / len(cells) / len(looks))
-        )
+        x = _nudged(axes, places, gap * (number - (len(looks) - 1) / 2))
         if bands:
             axes.fill_between(x, low, high, color=look.colour, alpha=0.09, linewidth=0)
         else:
             axes.vlines(x, low, high, color=look.colour, linewidth=0.8, alpha=0.7)
-        # An upper bound is not an estimate, so no curve passes through it.
-        axes.plot(x, np.where(bound < 0, np.nan, value), **line(look))
-        axes.plot(x, value, **marker(look, 4.5 if len(cells) <= 13 else 3.2))
+        if measure is not ERRORS:
+            axes.plot(x, value, **line(look))
+        axes.plot(x, value, **marker(look, size))
         for k in np.flatnonzero(np.abs(bound) == 1):
             arrow(axes, look, (x[k], value[k]), (0, int(bound[k])))
             yield ARROWS[int(bound[k])]
@@ -130,19 +138,12 @@ def _draw_reference(
     if not known:
         return
     xs, ys, guides = zip(*known, strict=True)
-    if joined and len(known) > 1:
-        axes.plot(xs, ys, **guides[0].line, zorder=3)
+    style = guides[0].line | {"zorder": 3}
+    if joined and len(set(ys)) == 1:
+        axes.axhline(ys[0], **style)
+    elif joined and measure is not ERRORS:
+        axes.plot(xs, ys, **style)
     else:
-        axes.hlines(ys, _nudged(axes, xs, -0.05), _nudged(axes, xs, 0.05), **guides[0].line)
+        reach = 0.5 / len(cells) if joined else 0.05
+        axes.hlines(ys, _nudged(axes, xs, -reach), _nudged(axes, xs, reach), **style)
     yield guides[0]
-
-
-def _mark_hypotheses(axes: Axes, sweeps: Sweeps, index: int) -> None:
-    problem = sweeps.cells[index].problem
-    low, high = axes.get_xlim()
-    ends = sorted([(problem.h0, "H0"), (problem.h1, "H1")])
-    for (mean, name), side in zip(ends, ("right", "left"), strict=True):
-        if low < mean < high:
-            axes.axvline(mean, color=GREY, linewidth=0.7, zorder=1)
-            place = axes.get_xaxis_transform()
-            axes.text(mean, 0.5, f" {name} ", transform=place, ha=side, color="#666666")

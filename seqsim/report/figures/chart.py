@@ -40,6 +40,7 @@ ARROWS = {
     -1: Guide("Arrow: no error seen, so a 95% upper bound", arrow=True),
     1: Guide("Arrow: undecided trials cut the mean short", arrow=True),
 }
+HYPOTHESES = Guide("H0 and H1", colour=GREY)
 THRESHOLDS = Guide("Thresholds", colour=GREY)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -71,12 +72,16 @@ def _histograms(
             np.histogram(law.steps, edges, weights=weights)[0]
             for weights in (law.weights(), law.undecided)
         )
-        top, decided = (0.5 * bars / ended.max() - lane for bars in (ended, ended - undecided))
+        top, decided = (0.45 * bars / ended.max() - lane for bars in (ended, ended - undecided))
         axes.axhline(-lane, color=look.colour, linewidth=0.4)
-        fill = {"fill": True, "linewidth": 0}
+        fill: dict[str, Any] = {"fill": True, "linewidth": 0}
         axes.stairs(decided, edges, baseline=-lane, color=look.colour, alpha=0.55, **fill)
         if undecided.any():
-            hatch = {"facecolor": "white", "edgecolor": look.colour, "hatch": "//////"}
+            hatch: dict[str, Any] = {
+                "facecolor": "white",
+                "edgecolor": look.colour,
+                "hatch": "//////",
+            }
             axes.stairs(top, edges, baseline=decided, **hatch, **fill)
         axes.plot(law.mean, -lane, **marker(look))
     return []
@@ -95,6 +100,6 @@ def _cumulative(
         kept = np.unique(np.searchsorted(decided, levels))
         x = [limits[0], *law.steps[kept], limits[1]]
         axes.step(x, [0, *decided[kept], decided[-1]], where="post", **line(look, 1.3))
-        half = decided[-1] / 2
-        axes.plot(law.steps[np.searchsorted(decided, half)], half, **marker(look))
+        if half := decided[-1] / 2:
+            axes.plot(law.steps[np.searchsorted(decided, half)], half, **marker(look))
     return []

@@ -19,7 +19,7 @@ from seqsim.report.looks import Look
 
 WIDTH = 3.7
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.78, 0.2, 0.48, 0.12
-_HEIGHT, _LANE, _LINE = 2.3, 0.36, 0.17
+_HEIGHT, _LANE, _LINE = 2.3, 0.42, 0.17
 _HANDLE = 0.62  # A legend's symbol, with the space on both sides.
 LANE_WIDTH = WIDTH - 2 * _RIGHT
 
@@ -38,7 +38,7 @@ class Drawn:
 
 def draw(chart: Chart) -> Drawn:
     titles = [lettering.wrapped(panel.title, _plot_width(chart) + 0.1) for panel in chart.panels]
-    plot = _LANE * chart.lanes + 0.1 if chart.lanes else _HEIGHT
+    plot = max(_LANE * chart.lanes, 0.7) + 0.1 if chart.lanes else _HEIGHT
     height = _BOTTOM + plot + _TOP + _LINE * max(map(len, titles))
 
     def place(figure: Figure, panel: Panel, title: list[str], x: float, y: float) -> list[Guide]:
@@ -95,7 +95,7 @@ def _sheet(
     figure.text(0.5, 1 - 0.1 / total, "\n".join(setting), ha="center", va="top")
     if names:
         legend = figure.legend(
-            [_handle(entry) for entry in (*chart.legend, *guides)],
+            [*map(_handle, chart.legend), *map(_handle, guides)],
             ["?"] * len(names),  # Matplotlib would drop a name that starts with an underscore.
             loc="upper center",
             bbox_to_anchor=(0.5, foot / total),

@@ -113,6 +113,10 @@ def wrapped(text: str, inches: float) -> list[str]:
     for word in text.split():
         if lines and width(f"{lines[-1]} {word}") <= inches:
             lines[-1] += f" {word}"
-        else:
-            lines.append(word)
+            continue
+        lines.append("")
+        for character in word:
+            if width(lines[-1] + character) > inches:
+                lines.append("")
+            lines[-1] += character
     return lines

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from seqsim.analysis.run import Run
 from seqsim.maths.arrays import Floats
 from seqsim.report.figures import lettering, scales
-from seqsim.report.figures.chart import GREY, THRESHOLDS, Chart, Guide, Panel, line, marker
+from seqsim.report.figures.chart import GREY, INK, THRESHOLDS, Chart, Guide, Panel, line, marker
 from seqsim.report.looks import Look
 from seqsim.report.sweeps import Sweeps
 
@@ -124,7 +124,7 @@ def _draw(look: Look, trails: Sequence[Trail], axes: Axes) -> Iterator[Guide]:
         known = np.isfinite(statistic)
         axes.plot(steps[known], statistic[known], **line(look, 1.0), alpha=0.85, zorder=3)
         if trail.whole and trail.decided:
-            axes.plot(steps[-1], statistic[-1], **marker(look, 6) | {"markeredgecolor": "#222222"})
+            axes.plot(steps[-1], statistic[-1], markeredgecolor=INK, **marker(look, 6))
         anything |= bool(known.any())
     axes.set_xlim(0, 1.05 * max(trail.pieces[-1][0, -1] for trail in trails))
     scales.linear(axes, "x", "Step", whole=True)

@@ -58,6 +58,17 @@ def swept(axes: Axes, label: str, values: Sequence[float], *, log: bool) -> None
     linear(axes, "x", label)
 
 
+def slots(axes: Axes, label: str, values: Sequence[float]) -> None:
+    """An x axis with a slot of the same width for each value, centred on 0, 1, 2 and so on."""
+    texts = [_short(value) for value in values]
+    stride = math.ceil(len(texts) * (max(map(len, texts)) + 1) / 36)
+    axes.set(xlim=(-0.5, len(texts) - 0.5), xlabel=label)
+    axes.set_xticks(range(stride // 2, len(texts), stride), texts[stride // 2 :: stride])
+    axes.grid(visible=False, axis="x")
+    for slot in range(1, len(texts), 2):
+        axes.axvspan(slot - 0.5, slot + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
+
+
 def _log_ticks(low: float, high: float) -> list[float]:
     decades = math.log10(high) - math.log10(low)
     multiples = (1, 2, 5) if decades < 2 else (1, 3) if decades < 2.8 else (1,)
