@@ -69,7 +69,7 @@ def _print_audit(cells: Sequence["Cell"], results: Mapping[str, Any]) -> None:
             if row["note"]:
                 tables.say(f"! {row['agent']}: {row['note']}.", "yellow")
         for row in sorted(rows, key=lambda row: not row["violated"]):
-            if row["witness"]:
+            if row["epsilon_lower_bound"]:
                 print()
                 title = "is refuted by" if row["violated"] else "has its bound from"
                 style = "" if row["violated"] else "dim"
