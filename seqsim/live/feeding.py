@@ -1,5 +1,6 @@
 """Giving a trial the observations of a data file or a pipe."""
 
+import contextlib
 import os
 import stat
 import sys
@@ -20,7 +21,12 @@ def feed(trial: Trial, path: Path | None, selection: Selection) -> list[str]:
     chunks = _checked(read_column(path, selection), trial.settings.problem.model, name)
     if trial.record.finished:
         return _compare(trial, chunks, name)
-    (_from_file if _is_regular(path) else _from_pipe)(trial, chunks, name)
+    if _is_regular(path):
+        _from_file(trial, chunks, name)
+    else:
+        if path is None:
+            _widen_standard_input()
+        _from_pipe(trial, chunks, name)
     return []
 
 
@@ -90,3 +96,12 @@ def _is_regular(path: Path | None) -> bool:
         return stat.S_ISREG((path.stat() if path else os.fstat(sys.stdin.fileno())).st_mode)
     except (OSError, ValueError, AttributeError):  # The reader says what is wrong with it.
         return False
+
+
+def _widen_standard_input() -> None:
+    """Each piece costs a save, so let a fast writer get further ahead than the usual 64 KB."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            fcntl.fcntl(sys.stdin.fileno(), fcntl.F_SETPIPE_SZ, 2**20)
