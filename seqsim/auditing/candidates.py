@@ -77,8 +77,15 @@ class Alphabet:
         return round(value, max(0, 2 - math.floor(math.log10(self.sd))))
 
 
-def candidates(bench: Bench) -> dict[Pair, Price]:
-    """Pairs with the price of running either stream, the plainest first."""
+@attrs.frozen
+class Candidates:
+    prices: dict[Pair, Price]
+    """Of running either stream of each pair, the plainest pair first."""
+    cut_short: bool
+    """Whether the agent usually outlasts the longest streams, with `max_steps` further still."""
+
+
+def candidates(bench: Bench) -> Candidates:
     alphabet = Alphabet(bench.problem)
     constant = {
         level: _piloted(bench, Fixed.of(Stretch((level,), bench.longest)))
@@ -93,12 +100,14 @@ def candidates(bench: Bench) -> dict[Pair, Price]:
         bases.update([_piloted(bench, shape)])
     # The streams take turns, so that a search that can afford only the first pairs sees each.
     turns = itertools.zip_longest(*(_places(base, tally) for base, tally in bases.items()))
-    return {
+    prices = {
         Pair(base, step, alphabet.extremes): bench.tariff.price(bases[base])
         for steps in turns
         for base, step in zip(bases, steps, strict=True)
         if step is not None
     }
+    outlasts = all(tally.decided < tally.trials / 2 for _, tally in constant.values())
+    return Candidates(prices, outlasts and bench.longest < bench.problem.max_steps)
 
 
 def _piloted(bench: Bench, stream: Fixed) -> tuple[Fixed, Tally]:

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from seqsim.auditing.bench import Bench
+from seqsim.auditing.candidates import candidates
 from seqsim.auditing.search import Choice, search
 from seqsim.maths.intervals import lower_share, upper_share
 from seqsim.model.privacy import Privacy
@@ -47,7 +48,8 @@ class Finding:
 def examine(bench: Bench, claim: Claim | None, trials: int | None, risk: float) -> Finding:
     """A lower bound on the agent's ε that is too high with probability at most `risk`."""
     delta = claim.delta if claim else 0.0
-    choice = search(bench, delta, trials)
+    field = candidates(bench)
+    choice = search(bench, field.prices, delta, trials)
     streams = choice.pair.streams[:: -1 if choice.lead.likelier else 1]
     n = choice.trials
     tallies = [bench.tally(stream, n, "measure", side) for side, stream in enumerate(streams)]
@@ -56,8 +58,8 @@ def examine(bench: Bench, claim: Claim | None, trials: int | None, risk: float) 
     bound = _epsilon(at_least, at_most, delta)
 
     note = None
-    if bound == 0 and not any(tally.decided for tally in tallies):
-        note = f"no trial stopped within the {choice.pair.base.length:,} steps that were audited"
+    if bound == 0 and field.cut_short:
+        note = f"most trials run past the {bench.longest:,} steps that an audit can follow"
     elif claim and _epsilon(*_shares(n, 0, n, risk), delta) <= claim.epsilon:
         note = f"{n:,} trials are too few to refute ε={claim.epsilon:g}, whatever the agent does"
     sides = [

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from seqsim.auditing.bench import BUDGET, Bench, Price, Tally
-from seqsim.auditing.candidates import candidates
 from seqsim.auditing.streams import Fixed, Pair
 from seqsim.auditing.windows import Lead, best_lead
 from seqsim.model.rng import derive_seed
@@ -36,9 +35,8 @@ class _Runner:
     tallies: list[Tally] = attrs.field(factory=list)
 
 
-def search(bench: Bench, delta: float, trials: int | None) -> Choice:
+def search(bench: Bench, prices: dict[Pair, Price], delta: float, trials: int | None) -> Choice:
     """`trials` is for the measurement, and scales the search. If None, the budget decides."""
-    prices = candidates(bench)
     measuring = _MEASURING * BUDGET / 2
     wanted = next(iter(prices.values())).each * (trials or _MOST_TRIALS)
     scale = wanted / measuring if trials else min(wanted / measuring, 1)

@@ -151,7 +151,7 @@ def test_an_agent_that_never_stops_takes_bounded_work_and_is_called_untested(mon
     monkeypatch.setattr(Entrant, "take", counted)
     row = only_row("endless", max_steps=10**9)
     assert (row["epsilon_lower_bound"], row["violated"]) == (0, False)
-    assert row["note"].startswith("no trial stopped")
+    assert row["note"].startswith("most trials run past")
     assert sum(shown) < BUDGET
 
 
