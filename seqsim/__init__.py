@@ -7,7 +7,8 @@ from seqsim.version import __version__
 
 if TYPE_CHECKING:
     from seqsim.analysis.run import Run
-    from seqsim.api import exact, open_run, plan, resume, run, run_async
+    from seqsim.api import audit, exact, open_run, plan, resume, run, run_async
+    from seqsim.live import LiveTest
     from seqsim.maths.jit import compiled
     from seqsim.model.analyser import Analyser, Events, Section
     from seqsim.model.blocks import Block, Decision, RunningSum, Span, Verdict
@@ -21,13 +22,15 @@ if TYPE_CHECKING:
     from seqsim.model.rng import Rng
     from seqsim.model.source import Feed, Source
     from seqsim.model.stepwise import Stepwise, TrialRng
+    from seqsim.report import write_report
 
 # Names are imported on first use, so that `seqsim --help` does not wait for NumPy.
 _HOMES = {
     "analysis.run": ["Run"],
-    "api": ["exact", "open_run", "plan", "resume", "run", "run_async"],
-    "model.analyser": ["Analyser", "Events", "Section"],
+    "api": ["audit", "exact", "open_run", "plan", "resume", "run", "run_async"],
+    "live": ["LiveTest"],
     "maths.jit": ["compiled"],
+    "model.analyser": ["Analyser", "Events", "Section"],
     "model.blocks": ["Block", "Decision", "RunningSum", "Span", "Verdict"],
     "model.errors": ["InputError", "NotExact", "PluginError"],
     "model.hookspecs": ["hookimpl"],
@@ -39,6 +42,7 @@ _HOMES = {
     "model.rng": ["Rng"],
     "model.source": ["Feed", "Source"],
     "model.stepwise": ["Stepwise", "TrialRng"],
+    "report": ["write_report"],
 }
 
 __all__ = [
@@ -53,6 +57,7 @@ __all__ = [
     "Guarantees",
     "InputError",
     "Law",
+    "LiveTest",
     "Method",
     "Noise",
     "NotExact",
@@ -70,6 +75,7 @@ __all__ = [
     "TrialRng",
     "Verdict",
     "__version__",
+    "audit",
     "compiled",
     "exact",
     "hookimpl",
@@ -78,6 +84,7 @@ __all__ = [
     "resume",
     "run",
     "run_async",
+    "write_report",
 ]
 
 if not TYPE_CHECKING:

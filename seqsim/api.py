@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from seqsim import auditing
 from seqsim.analysis.run import Run
 from seqsim.analysis.wording import caveats
 from seqsim.engine import runs
@@ -64,21 +65,21 @@ def resume(
     plugins: Iterable[object] = (),
 ) -> Run:
     """Finish an interrupted run, or raise its trials for each cell to `trials`."""
-    registry, resources = load_plugins(plugins), runs.Resources(workers, scheduler)
+    registry, resources = _registry(plugins), runs.Resources(workers, scheduler)
     blocking(partial(runs.resume, Path(directory), trials, registry, resources, Observer()))
     return _opened(Path(directory), registry)
 
 
 def open_run(directory: PathLike, *, plugins: Iterable[object] = ()) -> Run:
     """Analyse a run from its log. It needs none of the methods or sources that made it."""
-    return _opened(Path(directory), load_plugins(plugins))
+    return _opened(Path(directory), _registry(plugins))
 
 
 def exact(
     scenario: ScenarioLike, *, workers: int | None = None, plugins: Iterable[object] = ()
 ) -> dict[str, Any]:
     """A scenario's `rows` without simulation, as `seqsim exact --json` prints them."""
-    registry = load_plugins(plugins)
+    registry = _registry(plugins)
     read = read_scenario(scenario, registry)
     return _warned(blocking(partial(exact_rows.exact, read, registry, workers, Observer())))
 
@@ -97,11 +98,25 @@ def plan(
     """The methods ranked for a Bernoulli problem, as `seqsim plan --json` prints them."""
     beta = alpha if beta is None else beta
     problem = Problem(h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon)
-    problem, registry = with_step_limit(problem, max_steps), load_plugins(plugins)
+    problem, registry = with_step_limit(problem, max_steps), _registry(plugins)
     return _warned(blocking(partial(planning.plan, problem, registry, workers, Observer())))
 
 
-def load_plugins(plugins: Iterable[object]) -> Registry:
+def audit(
+    scenario: ScenarioLike,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    plugins: Iterable[object] = (),
+) -> dict[str, Any]:
+    """Each agent's privacy claim put to the test, as `seqsim audit --json` prints it."""
+    read = read_scenario(scenario, _registry(plugins), seed=seed)
+    work = partial(auditing.audit, read, trials=trials, workers=workers, observer=Observer())
+    return _warned(blocking(work))
+
+
+def _registry(plugins: Iterable[object]) -> Registry:
     registry = Registry(plugins)
     for problem in registry.problems:
         Observer().warn(problem)
@@ -116,7 +131,7 @@ async def _run(
     resources: runs.Resources,
     plugins: Iterable[object],
 ) -> Run:
-    registry = await in_thread(partial(load_plugins, plugins))
+    registry = await in_thread(partial(_registry, plugins))
     read = await in_thread(partial(read_scenario, scenario, registry, trials=trials, seed=seed))
     path = runs.default_directory(read) if out is None else Path(out)
     await runs.start(read, path, resources, Observer())
@@ -132,6 +147,8 @@ def _opened(path: Path, registry: Registry) -> Run:
 
 def _warned(results: dict[str, Any]) -> dict[str, Any]:
     failures: list[Mapping[str, Any]] = results["failures"]
-    for text in exact_rows.skip_notes(results["skipped"]) + [f["message"] for f in failures]:
+    for text in exact_rows.skip_notes(results.get("skipped", [])) + [
+        f["message"] for f in failures
+    ]:
         Observer().warn(text)
     return results

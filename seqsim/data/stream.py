@@ -33,6 +33,8 @@ class Stream:
         except OSError:
             regular = False
         self.origin = Origin(name, live=not regular)
+        if not regular:
+            _widen_pipe(file)
         # Enough to tell the format and the encoding, and never more than the first line.
         self.head = b""
         while len(self.head) < 4096 and not re.search(rb"[^\r\n][\r\n]", self.head):
@@ -83,6 +85,15 @@ class Stream:
             if end:
                 yield decoder.finish(text[:end])
                 number += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+
+
+def _widen_pipe(file: BufferedReader) -> None:
+    """Each piece has a fixed cost, so let a fast writer get further ahead than the usual 64 KB."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(file.fileno(), fcntl.F_SETPIPE_SZ, 2**20)
 
 
 def _with_line_feeds(text: bytes) -> bytes:

@@ -17,6 +17,9 @@ from seqsim.model.rng import derive_seed
 from seqsim.model.source import Feed
 from seqsim.scenario.agents import Agent
 
+PLANNING_SEED = 0
+"""Stands for a run's seed in `plan` and in a live test, so that both get the same design."""
+
 
 @attrs.frozen
 class Ready:

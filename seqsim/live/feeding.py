@@ -1,6 +1,5 @@
 """Giving a trial the observations of a data file or a pipe."""
 
-import contextlib
 import os
 import stat
 import sys
@@ -24,8 +23,6 @@ def feed(trial: Trial, path: Path | None, selection: Selection) -> list[str]:
     if _is_regular(path):
         _from_file(trial, chunks, name)
     else:
-        if path is None:
-            _widen_standard_input()
         _from_pipe(trial, chunks, name)
     return []
 
@@ -96,12 +93,3 @@ def _is_regular(path: Path | None) -> bool:
         return stat.S_ISREG((path.stat() if path else os.fstat(sys.stdin.fileno())).st_mode)
     except (OSError, ValueError, AttributeError):  # The reader says what is wrong with it.
         return False
-
-
-def _widen_standard_input() -> None:
-    """Each piece costs a save, so let a fast writer get further ahead than the usual 64 KB."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with contextlib.suppress(OSError, ValueError, AttributeError):
-            fcntl.fcntl(sys.stdin.fileno(), fcntl.F_SETPIPE_SZ, 2**20)

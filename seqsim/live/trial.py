@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from seqsim.engine.entrant import Entrant
-from seqsim.engine.preparation import with_seed
+from seqsim.engine.preparation import PLANNING_SEED, with_seed
 from seqsim.live import changes
 from seqsim.live.noise import OpenDpRng
 from seqsim.live.observations import Spool, open_spool
@@ -27,8 +27,6 @@ from seqsim.model.privacy import Privacy
 from seqsim.model.rng import Rng, derive_seed
 from seqsim.version import __version__
 
-# The seed with which `plan` calibrates, so that the design it weighed is the one that runs.
-_PLANNING_SEED = 0
 _NARROWEST, _WIDEST = 16, 2**16
 
 
@@ -104,7 +102,7 @@ class Trial:
 
     def _begin(self) -> None:
         settings = self.settings
-        seed = with_seed(settings.problem, _PLANNING_SEED).seed
+        seed = with_seed(settings.problem, PLANNING_SEED).seed
         design, prepared = settings.prepare(seed)
         self.record = Record(
             version=__version__,

@@ -11,6 +11,7 @@ from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.engine.lineup import Lineup, Seat, Stop
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import open_pool
+from seqsim.engine.preparation import PLANNING_SEED
 from seqsim.log.manifest import CellRecord, Prepared
 from seqsim.model.blocks import Decision, Span
 from seqsim.model.errors import InputError
@@ -24,7 +25,6 @@ from seqsim.registry.plugins import Registry
 from seqsim.scenario.agents import Agent
 from seqsim.sources.drawn import Iid
 
-_SEED = 0
 _STEP_BUDGET = 4e8
 _TRIALS = range(100, 2001)
 
@@ -43,7 +43,9 @@ async def plan(
 
     observer.stage("Weighing methods", len(agents))
     truths = (problem.h0, problem.h1)
-    jobs = (_Weighing(i, agent.method, problem, truths, _SEED) for i, agent in enumerate(agents))
+    jobs = (
+        _Weighing(i, agent.method, problem, truths, PLANNING_SEED) for i, agent in enumerate(agents)
+    )
     async with open_pool(workers) as pool:
         await pool.each(jobs, done)
 
@@ -52,7 +54,7 @@ async def plan(
     for index, agent in enumerate(agents):
         result = results[index]
         if why := result.prepared.failure:
-            failures.append(agent_failure(agent.label, 0, records[0], _SEED, why))
+            failures.append(agent_failure(agent.label, 0, records[0], PLANNING_SEED, why))
         elif len(result.laws) < len(truths):
             skipped.append({"agent": agent.label, "reason": result.obstacle})
         else:
@@ -148,7 +150,7 @@ def _simulated(design: Design, problem: Problem, truths: Sequence[float]) -> dic
     laws = {}
     for truth in truths:
         lineup = Lineup(
-            _SEED, Cell(problem, truth), Iid().prepare(problem), [Seat(0, design, None)]
+            PLANNING_SEED, Cell(problem, truth), Iid().prepare(problem), [Seat(0, design, None)]
         )
         outcomes = lineup.outcomes(range(trials), watch)
         if budget < 0 or outcomes.failures:

@@ -120,7 +120,12 @@ class Builder:
             text = str(value) if node.text is None else node.text
             if annotation is str:
                 return text
-            return _MISMATCH if "\0" in text else (self.folder / Path(text).expanduser()).resolve()
+            try:
+                path = (self.folder / Path(text).expanduser()).resolve()
+                path.exists()
+            except (OSError, RuntimeError, ValueError) as error:
+                raise node.error(f"{node} is not a usable path: {error}", "correct it") from None
+            return path
         if isinstance(value, bool) or annotation is bool:
             return value if isinstance(value, bool) and annotation is bool else _MISMATCH
         if annotation in (int, float) and isinstance(value, int | float):

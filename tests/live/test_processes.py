@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from seqsim.live import LiveTest
 from seqsim.live.record import Record
 
 FLAGS = ("--epsilon", 1, "--method", "dp-sprt", "--seed", 7, "--json")
@@ -104,7 +103,7 @@ def test_the_tutorial_runs_as_written():
 
 
 def test_the_python_examples_run_and_run_again():
-    code = "".join(blocks("live.md", "python")).replace(", LiveTest\n", "\n", 1)
+    code = "".join(blocks("live.md", "python"))
     for _ in range(2):
-        exec(code, names := {"LiveTest": LiveTest})
+        exec(code, names := {})
         assert names["test"].steps == 3
