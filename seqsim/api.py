@@ -147,8 +147,6 @@ def _opened(path: Path, registry: Registry) -> Run:
 
 def _warned(results: dict[str, Any]) -> dict[str, Any]:
     failures: list[Mapping[str, Any]] = results["failures"]
-    for text in exact_rows.skip_notes(results.get("skipped", [])) + [
-        f["message"] for f in failures
-    ]:
+    for text in exact_rows.skip_notes(results) + [f["message"] for f in failures]:
         Observer().warn(text)
     return results

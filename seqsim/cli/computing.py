@@ -45,8 +45,8 @@ def exact(
     else:
         tables.print_rows(list(read.cells), results["rows"], exact=True)
         worst = max(row.get("numerical_error", 0) for row in results["rows"])
-        tables.say(f"No probability is off by more than {max(worst, 1e-15):.1e}.", "dim")
-    for note in computation.skip_notes(results["skipped"]):
+        tables.say(f"Estimated numerical error of any probability: {max(worst, 1e-15):.0e}.", "dim")
+    for note in computation.skip_notes(results):
         tell(f"Warning: {note}. Simulate it: {shlex.join(['seqsim', 'run', scenario])}")
     exit_if_failed(results)
 
@@ -84,7 +84,7 @@ def plan(
     if results["command"]:
         results["command"] += "".join(f" --plugin {shlex.quote(str(f))}" for f in plugin or ())
     print_json(results) if json else _print_plan(problem, results)
-    for note in skip_notes(results["skipped"]):
+    for note in skip_notes(results):
         tell(f"Warning: {note}")
     exit_if_failed(results)
 

@@ -1,9 +1,18 @@
 """The arguments and flags that several commands share."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as in a scenario: 1e6."""
+    with contextlib.suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise BadParameter(f"{text!r} is not a whole number; write it like 50000 or 5e4")
 
 
 def _shipped_names(incomplete: str) -> list[str]:
@@ -45,5 +54,9 @@ Beta = Annotated[
 ]
 MaxSteps = Annotated[
     int | None,
-    Option(metavar="N", help="End undecided here. Default: 100000, or more for a hard problem."),
+    Option(
+        metavar="N",
+        parser=count,
+        help="End undecided here. Default: 100000, or more for a hard problem.",
+    ),
 ]

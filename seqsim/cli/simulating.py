@@ -22,7 +22,10 @@ def run(
         Path | None, Option(metavar="DIR", help="A new directory. Default: runs/NAME-TIME.")
     ] = None,
     trials: Annotated[
-        int | None, Option(metavar="N", help="Replaces the scenario's trials for each cell.")
+        int | None,
+        Option(
+            metavar="N", parser=flags.count, help="Replaces the scenario's trials for each cell."
+        ),
     ] = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
@@ -58,7 +61,10 @@ def run(
 def resume(
     run: flags.RunPath,
     trials: Annotated[
-        int | None, Option(metavar="N", help="Raise the trials for each cell to this total.")
+        int | None,
+        Option(
+            metavar="N", parser=flags.count, help="Raise the trials for each cell to this total."
+        ),
     ] = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,

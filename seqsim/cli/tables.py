@@ -1,7 +1,9 @@
 """Tables that read well at 80 columns, and CSV that a spreadsheet will not run."""
 
 import csv
+import itertools
 import json
+import re
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -54,7 +56,9 @@ def print_table(lines: Lines, sizes: Sequence[int] | None = None, *, left: int =
         for i, (head, size) in enumerate(zip(heads, sizes, strict=True))
     ]
     table = Table(*columns, box=None, pad_edge=False, header_style="dim")
-    for line in body:
+    for label, *rest in body:
+        # A default label that must wrap does so before its options, and not within a word.
+        line = [label if cell_len(label) <= sizes[0] else re.sub(r"(?<=\w)\(", " (", label), *rest]
         table.add_row(*(Text(text, "yellow" if "unproved" in text else "") for text in line))
     out = console()
     out.width = max(out.width, sum(sizes) + 2 * (len(sizes) - 1))
@@ -102,8 +106,10 @@ def print_paired(cells: Sequence[Cell], section: Section) -> None:
     say(f"{section.title}. {section.text}")
     for index, rows in wording.by_cell(section.rows).items():
         say(f"\nCell {index}: {cells[index]}", "bold")
-        heads = ["agent", "other", "steps more", "wrong % more"]
-        print_table([heads, *map(wording.paired_entries, rows)], left=2)
+        lines = [["", "steps", "wrong %"]]
+        for agent, pairs in itertools.groupby(map(wording.paired_entries, rows), lambda p: p[0]):
+            lines += [[agent, "", ""], *([f"  − {other}", *rest] for _, other, *rest in pairs)]
+        print_table(lines)
 
 
 def print_section(section: Section) -> None:

@@ -42,7 +42,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "remove it: there are none to choose from"
     nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.55)
     listed = ", ".join(names)
-    return f"did you mean {nearest[0]!r}? Choose from: {listed}" if nearest else f"use: {listed}"
+    guess = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
+    return f"{guess} from: {listed}"
 
 
 def shown(value: object) -> str:

@@ -1,5 +1,6 @@
 """A scenario's rows, computed without simulation."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from seqsim.analysis.rows import Analysers, agent_failure
@@ -58,10 +59,16 @@ async def exact(
                 rows.append(
                     analysers.row(agent.label, name, index, record, result.prepared, law, why)
                 )
+    answer = {"rows": rows, "skipped": skipped, "failures": failures + analysers.failures}
     if not rows:
-        raise InputError("; ".join(skip_notes(skipped)), fix="simulate it with `seqsim run`")
-    return {"rows": rows, "skipped": skipped, "failures": failures + analysers.failures}
+        raise InputError("; ".join(skip_notes(answer)), fix="simulate it with `seqsim run`")
+    return answer
 
 
-def skip_notes(skipped: list[dict[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(f"{s['agent']} is left out: {s['reason']}" for s in skipped))
+def skip_notes(results: Mapping[str, Any]) -> list[str]:
+    present = {row["agent"] for row in results["rows"]}
+    notes = (
+        f"{s['agent']} is left out{' of some cells' * (s['agent'] in present)}: {s['reason']}"
+        for s in results.get("skipped", ())
+    )
+    return list(dict.fromkeys(notes))

@@ -20,7 +20,7 @@ from seqsim.model.method import Design
 from seqsim.model.problem import Cell, Problem, with_step_limit
 from seqsim.planning.evaluation import Evaluated, Evaluation
 from seqsim.registry.nodes import from_python
-from seqsim.registry.options import Builder, in_flow
+from seqsim.registry.options import Builder, in_brief, in_flow
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.agents import Agent
 from seqsim.sources.drawn import Iid
@@ -83,12 +83,15 @@ def _candidates(problem: Problem, registry: Registry) -> tuple[list[Agent], list
     agents, skipped = [], []
     for name, entry in registry.entries["method"].items():
         for options in entry.cls.candidates:  # type: ignore[attr-defined]
+            definition = {"method": name, **options}
             try:
-                agent = Agent.read(from_python({"method": name, **options}), Builder(registry))
+                agent = Agent.read(from_python(definition), Builder(registry))
                 agent.check(problem)
                 agents.append(agent)
             except InputError as error:
-                skipped.append({"agent": name, "reason": error.problem})
+                skipped.append(
+                    {"agent": in_brief(definition if options else name), "reason": error.problem}
+                )
     return agents, skipped
 
 

@@ -34,7 +34,7 @@ def find(scenario: ScenarioLike) -> tuple[Node, str, Path]:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
-        fix = f"give a YAML file, or a shipped scenario: {suggest(path.stem, shipped())}"
+        fix = f"give a YAML file or a shipped scenario; {suggest(path.stem, shipped())}"
         problem = f"cannot read the scenario: {error.strerror}"
         raise InputError(problem, where=origin, fix=fix) from None
     if len(raw) > MAX_BYTES:

@@ -136,6 +136,11 @@ def test_the_table_fits_80_columns_and_marks_the_unproved(run, cli):
     assert any("tuned: its error rate is above the target" in line for line in lines)
 
 
+def test_counts_on_the_command_line_may_have_exponents(cli):
+    assert json.loads(cli("run", "starter", "--trials", "1e1", "--json").out)["trials_done"] == 40
+    assert "'2.5' is not a whole number" in cli("run", "starter", "--trials", "2.5").err
+
+
 def test_users_text_stays_text(cli, tmp_path):
     labels = ["[red]a[/red] :x:", "=1+1", "<b>$x$</b>"]
     agents = [{"method": "sprt", "label": label} for label in labels]
