@@ -46,7 +46,7 @@ def find(sweeps: Sweeps, rankings: Sequence[Ranking], looks: Mapping[str, Look])
     privacy = "its privacy is proved within the cell's ε, " if private else ""
     drifts = not all(sweeps.cells[index].steady for index in sweeps.measured)
     return Finding(
-        "The mean drifts, which voids the error guarantees. " * drifts
+        "The mean drifts, and error guarantees hold only for a steady one. " * drifts
         + _headline(*ordered[0], len(rankings), len(sweeps.cells), private=private),
         outcomes + _deltas(sweeps, rankings),
         _errors(sweeps, looks),
@@ -76,7 +76,8 @@ def _headline(
         where *= len(own) < planned
         return f"{lead}No agent qualifies as the best{' private one' * private}{where}."
     if not any(ranking.gaps for ranking in own):
-        return f"{lead}Only one {'private ' * private}agent qualifies{where}: {leaders[0]}."
+        only = f"I{where[2:]}, only" if where else "Only"
+        return f"{lead}{only} one {'private ' * private}agent qualifies: {leaders[0]}."
     verb = "stops soonest" if len(leaders) == 1 else "tie for the soonest stop"
     return f"{lead}{field}, {listed(leaders)} {verb}{where}."
 
@@ -127,8 +128,8 @@ def _deltas(sweeps: Sweeps, rankings: Sequence[Ranking]) -> list[str]:
 
 def _lead(gap: Gap) -> str:
     return (
-        f"{wording.percent(gap.saving, 2)}% over {gap.rival['agent']}: "
-        f"{wording.steps(gap.steps)} fewer steps ({_interval(gap)})"
+        f"{wording.steps(gap.steps)} steps over {gap.rival['agent']} ({_interval(gap)}), "
+        f"a saving of {wording.percent(gap.saving, 2)}%"
     )
 
 

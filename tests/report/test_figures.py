@@ -59,8 +59,9 @@ def test_means_stand_at_their_epsilon_above_the_private_bound(simulate):
     means = [np.mean([step for step, _ in outcomes(run, "dp-sprt", cell)]) for cell in (1, 0)]
     assert markers(axes) == pytest.approx(np.column_stack([[0.2, 5], means]))
     needed = 0.9 * math.log(19)
-    bound = [needed / (0.2 * 0.4), needed / (0.4 * math.log(7 / 3))]
-    assert list(axes.lines[0].get_ydata()) == pytest.approx(bound)
+    epsilon, bound = axes.lines[0].get_data()
+    assert len(epsilon) > 2
+    assert bound == pytest.approx(needed / (0.4 * np.minimum(epsilon, math.log(7 / 3))))
     assert guides == {"Lower bound for pure ε-DP tests"}
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
 

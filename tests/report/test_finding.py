@@ -91,13 +91,13 @@ def headline(text):
 def test_a_quicker_agent_with_a_flaw_is_not_the_best(finding, flaw, reason):
     text = finding(agent("hare", 2, **flaw), agent("slow", 40), agent("sound", 10))
     assert headline(text).endswith("sound stops soonest.")
-    assert "Its lead is 75% over slow: 30.0 fewer steps (95% interval 30.0 to 30.0)." in text
+    assert "Its lead is 30.0 steps over slow (95% interval 30.0 to 30.0), a saving of 75%." in text
     assert f"{reason} It stops sooner than the leader, on average, in 1 cell." in text
 
 
 def test_a_miss_under_one_truth_rules_an_agent_out_under_the_other(finding):
     text = finding(agent("always h0", 1), "dp-sprt", truth=["h0", "h1"])
-    assert headline(text) == "Only one private agent qualifies in both cells: dp-sprt."
+    assert headline(text) == "In both cells, only one private agent qualifies: dp-sprt."
     assert "always h0 misses its error target in 1 of 2 cells: 100% " in text
 
 
@@ -108,7 +108,7 @@ def test_the_lead_is_the_paired_difference(simulate, read, order):
     saved = np.subtract(slow, quick)
     reach = 1.972 * saved.std(ddof=1) / np.sqrt(200)  # Student's t, from a table.
     text = read(write_report(run)).text("finding")
-    stated = re.search(r"over dp-sprt: (\S+) fewer steps \(95% interval (\S+) to (\S+)\)", text)
+    stated = re.search(r"(\S+) steps over dp-sprt \(95% interval (\S+) to (\S+)\)", text)
     expected = saved.mean() + np.array([0, -reach, reach])
     assert list(map(float, stated.groups())) == pytest.approx(expected, abs=0.06)
 

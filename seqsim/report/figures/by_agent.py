@@ -6,7 +6,7 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from seqsim.report.figures import lettering
-from seqsim.report.figures.chart import ARROWS, GREY, Chart, Guide, Panel, arrow, line, marker
+from seqsim.report.figures.chart import ARROWS, Chart, Guide, Panel, arrow, line, marker
 from seqsim.report.figures.layout import LANE_WIDTH
 from seqsim.report.figures.measures import MEASURES, Measure
 from seqsim.report.looks import Look
@@ -52,7 +52,7 @@ def name_lanes(axes: Axes, looks: Sequence[Look]) -> None:
 
 def say_empty(axes: Axes, lane: int) -> None:
     place = axes.get_yaxis_transform()
-    axes.text(0.5, 0.1 - lane, "no results", transform=place, ha="center", color=GREY)
+    axes.text(0.5, 0.1 - lane, "no results", transform=place, ha="center", color="#666666")
 
 
 def _draw(

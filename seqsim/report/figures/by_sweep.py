@@ -9,7 +9,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seqsim.report.figures import scales
-from seqsim.report.figures.chart import ARROWS, HYPOTHESES, Chart, Guide, Panel, arrow, line, marker
+from seqsim.report.figures.chart import (
+    ARROWS,
+    HYPOTHESES,
+    PRIVATE_BOUND,
+    Chart,
+    Guide,
+    Panel,
+    arrow,
+    line,
+    marker,
+)
 from seqsim.report.figures.measures import DECISIONS, ERRORS, MEASURES, STEPS, Measure
 from seqsim.report.looks import Look
 from seqsim.report.sweeps import MOST_PANELS, SYMBOLS, Sweeps, left_out, position, spread
@@ -93,7 +103,7 @@ def _draw(
         for mean in (problem.h0, problem.h1):
             axes.axvline(mean, **HYPOTHESES.line, zorder=1)
         yield HYPOTHESES
-    yield from _draw_reference(axes, sweeps, measure, cells, places, joined=key != "truth")
+    yield from _draw_reference(axes, sweeps, key, measure, cells, places)
 
     bands = measure is STEPS and not _crowded(measure, looks) and len(cells) > 1
     size = 3.4 if len(cells) > 13 or (measure is ERRORS and gap < 0.022) else 4.5
@@ -127,20 +137,23 @@ def _nudged(axes: Axes, places: Sequence[float], share: float) -> list[float]:
 def _draw_reference(
     axes: Axes,
     sweeps: Sweeps,
+    key: str,
     measure: Measure,
     cells: Sequence[int],
     places: Sequence[float],
-    *,
-    joined: bool,
 ) -> Iterator[Guide]:
     found = [(x, measure.reference(sweeps, index)) for x, index in zip(places, cells, strict=True)]
     known = [(x, *reference) for x, reference in found if reference]
     if not known:
         return
     xs, ys, guides = zip(*known, strict=True)
-    style = guides[0].line | {"zorder": 3}
+    style, joined = guides[0].line | {"zorder": 3}, key != "truth"
     if joined and len(set(ys)) == 1:
         axes.axhline(ys[0], **style)
+    elif key == "epsilon" and guides[0] is PRIVATE_BOUND:
+        # The bound has a corner, and a chord across that would overstate it.
+        cell, fine = sweeps.cells[cells[0]], np.geomspace(xs[0], xs[-1], 100)
+        axes.plot(fine, np.array([cell.problem.lower_bound(cell.truth, e) for e in fine]), **style)
     elif joined and measure is not ERRORS:
         axes.plot(xs, ys, **style)
     else:

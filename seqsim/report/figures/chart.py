@@ -14,7 +14,7 @@ from seqsim.report.looks import Look
 from seqsim.report.sweeps import Sweeps
 
 INK = "#222222"
-GREY = "#8a8a8a"
+GREY = "#9a9a9a"
 
 
 @attrs.frozen

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -84,10 +85,10 @@ def _sheet(
     chart: Chart, guides: Sequence[Guide], across: float, down: float
 ) -> tuple[Figure, float]:
     """A figure with the setting above the panels' space and the legend below, and its height."""
-    room = across - 2 * _RIGHT
+    room = across - _RIGHT
     names = [lettering.fitted(look, room - _HANDLE) for look in chart.legend]
     names += [guide.name for guide in guides]
-    columns = max(1, int(room // (max(map(lettering.width, names), default=0) + _HANDLE)))
+    columns = _legend_columns(names, room)
     foot = math.ceil(len(names) / columns) * 0.2 + 0.12
     setting = lettering.wrapped(chart.setting, room)
     total = foot + down + _LINE * len(setting) + 0.1
@@ -108,6 +109,15 @@ def _sheet(
         for text, name in zip(legend.get_texts(), names, strict=True):
             text.set(text=name, parse_math=False)
     return figure, foot
+
+
+def _legend_columns(names: Sequence[str], room: float) -> int:
+    """As many as fit, when the names are dealt into columns as Matplotlib deals them."""
+    widths = [lettering.width(name) + _HANDLE for name in names]
+    for columns in range(min(4, len(names)), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, columns)) <= room:
+            return columns
+    return 1
 
 
 def _handle(entry: Look | Guide) -> Line2D:

@@ -82,7 +82,8 @@ STEPS = Measure(
     title="Mean stopping time",
     axis="Steps",
     caption="Markers are means. Around each is the range that holds the middle 95% of the "
-    "trials: the spread of the stopping time, not the uncertainty of its mean.",
+    "trials: the spread of the stopping time, not the uncertainty of its mean. A lower bound, "
+    "where one holds, limits the mean of the tests that it names, on independent draws.",
     point=_steps,
     reference=lower_bound,
     applies=lambda sweeps, index: True,

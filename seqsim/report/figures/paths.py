@@ -18,7 +18,7 @@ from seqsim.report.sweeps import Sweeps
 
 _TRIALS = 3
 _POINTS = 300
-_MOST_TABLES = 100  # Some 13 million events, which take a second or two to read.
+_MOST_TABLES = 100  # At most 13 million events, which take a second or two to read.
 _MOST_CELLS_TRIED = 10
 _COLUMNS = ("step", "statistic", "lower", "upper")
 
@@ -117,12 +117,15 @@ def _draw(look: Look, trails: Sequence[Trail], axes: Axes) -> Iterator[Guide]:
     for trail in trails:
         events = np.concatenate(trail.pieces, axis=1)
         steps, statistic, lower, upper = np.where(np.abs(events) < scales.LARGEST, events, np.nan)
+        dot = "." if len(steps) == 1 else ""  # One step makes no line.
         for threshold in (lower, upper):
             if (known := np.isfinite(threshold)).any():
-                axes.plot(steps[known], threshold[known], color=GREY, linewidth=0.7, alpha=0.7)
+                axes.plot(steps[known], threshold[known], marker=dot, color=GREY, linewidth=0.6)
                 yield THRESHOLDS
         known = np.isfinite(statistic)
-        axes.plot(steps[known], statistic[known], **line(look, 1.0), alpha=0.85, zorder=3)
+        axes.plot(
+            steps[known], statistic[known], marker=dot, **line(look, 1.0), alpha=0.85, zorder=3
+        )
         if trail.whole and trail.decided:
             axes.plot(steps[-1], statistic[-1], markeredgecolor=INK, **marker(look, 6))
         anything |= bool(known.any())
