@@ -67,7 +67,7 @@ def test_many_faults_do_not_crowd_out_the_other_caveats(simulate, read, tmp_path
     page = read(write_report(run))
     for caveat in ("is damaged", "4 of 5 damaged files", "partial: 50 of 60", "private release"):
         assert caveat in page.text("caveats")
-    assert "in all 25 cells with results" in page.text("finding")
+    assert "In all 25 cells with results" in page.text("finding")
     assert "Shown: 24 of 30 cells" in page.text("results")
 
 

@@ -80,7 +80,7 @@ def _steady_target(sweeps: Sweeps, index: int) -> tuple[float, Guide] | None:
 STEPS = Measure(
     stem="steps",
     title="Mean stopping time",
-    axis="Steps",
+    axis="Steps: mean and middle 95%",
     caption="Markers are means. Around each is the range that holds the middle 95% of the "
     "trials: the spread of the stopping time, not the uncertainty of its mean. A lower bound, "
     "where one holds, limits the mean of the tests that it names, on independent draws.",
