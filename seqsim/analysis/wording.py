@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from seqsim.maths.intervals import lower_share
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Cell
 
 Row = Mapping[str, Any]
 
 NOTHING = "–"
+_AGAINST_A_GUARANTEE = 1e-5
 
 
 def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
@@ -50,7 +52,10 @@ def error_rate(row: Row) -> str:
         return percent(rate)
     if rate == 0:
         return f"0 (<{percent(interval[1], 2)})"
-    return f"{percent(rate, 2)} ({percent(interval[0], 2)}–{percent(interval[1], 2)})"
+    # Enough digits to tell the ends of the interval from the rate.
+    digits = max(2, 1 + math.floor(math.log10(rate)) - math.floor(math.log10(rate - interval[0])))
+    value, low, high = (percent(share, digits) for share in (rate, *interval))
+    return f"{value} ({low}–{high})"
 
 
 def privacy(row: Row, field: str = "privacy") -> Privacy:
@@ -66,8 +71,12 @@ def misses_target(cell: Cell, row: Row) -> bool:
     """Whether the error rate is above its target by more than chance or rounding explains."""
     if row["error_rate"] is None or cell.error_target is None:
         return False
-    floor = row["error_ci"][0] if row["error_ci"] else row["error_rate"] - row["numerical_error"]
-    return bool(floor > cell.error_target)
+    if row["trials"] is None:
+        return bool(row["error_rate"] - row["numerical_error"] > cell.error_target)
+    # A calibrated agent sits right on its target, and would lose its rank in one cell in 40.
+    risk = _AGAINST_A_GUARANTEE if row["error_guarantee"] in ("proved", "exact") else 0.025
+    wrong = round(row["error_rate"] * row["trials"])
+    return lower_share(wrong, row["trials"], risk) > cell.error_target
 
 
 def headings(cell: Cell, *, exact: bool) -> list[str]:

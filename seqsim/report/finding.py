@@ -56,7 +56,7 @@ def find(sweeps: Sweeps, rankings: Sequence[Ranking], looks: Mapping[str, Look])
         "undecided. Differences are paired, with 95% intervals that are not adjusted for the "
         "number of comparisons. One whose interval includes zero is a tie. A miss is an error rate "
         "whose whole interval is above the target, which chance alone gives in up to one cell "
-        "in 40.",
+        "in 40. Against a proved or exact guarantee, it takes evidence of 1 in 100,000.",
     )
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 from support import events, outcomes, scenario, write_scenario
 
 import seqsim
+from seqsim.analysis import wording
 from seqsim.analysis.paired import _gram
 
 AGENTS = ["sprt", {"method": "dp-sprt", "kappa": 0.3, "label": "tuned"}, "dp-sprt-subsampled"]
@@ -139,6 +140,29 @@ def test_the_table_fits_80_columns_and_marks_the_unproved(run, cli):
 def test_counts_on_the_command_line_may_have_exponents(cli):
     assert json.loads(cli("run", "starter", "--trials", "1e1", "--json").out)["trials_done"] == 40
     assert "'2.5' is not a whole number" in cli("run", "starter", "--trials", "2.5").err
+
+
+@pytest.mark.parametrize(
+    ("rate", "interval", "text"),
+    [
+        (0.102, [0.0991, 0.105], "10.2 (9.91–10.5)"),
+        (0.034, [0.0305, 0.0377], "3.4 (3–3.8)"),
+        (0.050213, [0.050171, 0.050256], "5.021 (5.017–5.026)"),
+        (0, [0, 0.000369], "0 (<0.037)"),
+    ],
+)
+def test_an_error_rate_has_the_digits_that_its_interval_needs(rate, interval, text):
+    assert wording.error_rate({"error_rate": rate, "error_ci": interval}) == text
+
+
+@pytest.mark.parametrize(
+    ("wrong", "guarantee", "missed"),
+    [(530, "none", False), (560, "estimated", True), (560, "exact", False), (620, "proved", True)],
+)
+def test_chance_alone_does_not_overturn_a_guarantee(wrong, guarantee, missed):
+    # The standard error is 22 wrong decisions, around 500.
+    row = {"trials": 10_000, "error_rate": wrong / 10_000, "error_guarantee": guarantee}
+    assert wording.misses_target(seqsim.Cell(seqsim.Problem(h0=0.3, h1=0.7), 0.3), row) is missed
 
 
 def test_users_text_stays_text(cli, tmp_path):
