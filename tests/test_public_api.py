@@ -1,0 +1,131 @@
+"""The names that users' programs rely on. Add to these lists with care; never take away."""
+
+import inspect
+import json
+
+import pytest
+import typer.main
+from support import command, scenario
+
+import seqsim
+import seqsim.testing
+from seqsim.cli import app
+from seqsim.model import hookspecs
+from seqsim.scenario.reader import KEYS
+
+
+def words(text):
+    return set(text.split())
+
+
+def test_names():
+    assert set(seqsim.__all__) == words("""
+        run run_async resume open_run exact plan audit write_report Run LiveTest __version__
+        InputError NotExact PluginError
+        Problem Cell Decision Privacy Guarantees Law
+        Method Design Batch Block Span Verdict Rng RunningSum OutsideInterval Stepwise TrialRng
+        Noise Source Feed Analyser Events Section hookimpl compiled
+    """)
+    assert set(seqsim.testing.__all__) == words("""
+        check_method check_reproducible check_independent_trials check_no_lookahead
+        check_input_unchanged check_decision_final check_any_blocks check_errors check_privacy
+    """)
+    assert {name for name in vars(hookspecs) if name.startswith("seqsim_")} == words(
+        "seqsim_methods seqsim_noises seqsim_sources seqsim_analysers seqsim_default_method"
+    )
+    assert all(getattr(seqsim, name) for name in seqsim.__all__)
+    assert not hasattr(seqsim, "Registry")
+
+
+ARGUMENTS = {
+    "run": "scenario out trials seed workers scheduler plugins",
+    "run_async": "scenario out trials seed workers scheduler plugins",
+    "resume": "directory trials workers scheduler plugins",
+    "open_run": "directory plugins",
+    "exact": "scenario workers plugins",
+    "plan": "h0 h1 epsilon alpha beta max_steps workers plugins",
+    "audit": "scenario trials seed workers plugins",
+    "write_report": "run",
+    "LiveTest": "h0 h1 epsilon alpha beta method family sd max_steps seed state plugins",
+    "Problem": "h0 h1 alpha beta epsilon family sd max_steps seed",
+    "Guarantees": "privacy errors",
+    "Span": "trials start width",
+    "Block": "trials start width values traced kept",
+    "Verdict": "column decision path",
+    "Law": "steps h0 h1 undecided trials numerical_error",
+    "Section": "title text rows draw",
+    "OutsideInterval": "rng query_scale threshold_scale sample",
+}
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_arguments(name):
+    assert list(inspect.signature(getattr(seqsim, name)).parameters) == ARGUMENTS[name].split()
+
+
+FLAGS = {
+    "run": "out trials seed workers scheduler report paired json csv plugin",
+    "resume": "trials workers scheduler report paired json csv plugin",
+    "analyse": "paired json csv plugin",
+    "trace": "cell trial agent json csv plugin",
+    "report": "plugin",
+    "exact": "workers json csv plugin",
+    "plan": "h0 h1 epsilon alpha beta max-steps workers json plugin",
+    "audit": "trials seed workers json plugin",
+    "test": """h0 h1 epsilon alpha beta state method option family sd max-steps seed column success
+        failure where missing missing-value sheet header decimal delimiter encoding json plugin""",
+    "init": "from",
+    "check": "json plugin",
+    "scenarios": "json",
+    "plugins": "json plugin",
+    "schema": "plugin",
+}
+
+
+def test_commands_and_flags():
+    found = {
+        name: {flag[2:] for p in command.params for flag in p.opts if flag.startswith("--")}
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+    assert found == {name: words(flags) for name, flags in FLAGS.items()}
+
+
+OPTIONS = {
+    "sprt": "thresholds",
+    "privsprt": "threshold calibration_trials truncation delta",
+    "dp-sprt": "noise kappa gamma s delta",
+    "dp-sprt-subsampled": "rate kappa gamma s",
+    "subsample": "inner rate",
+    "grouped-sprt": "group_size thresholds",
+    "iid": "",
+    "drift": "to at over",
+    "file": """path order column success failure where missing missing_values sheet encoding
+        delimiter decimal header""",
+}
+
+
+def test_scenario_keys_and_options(cli):
+    assert set(KEYS) == words("""
+        name description seed trials max_steps hypotheses alpha beta epsilon truth source events
+        agents
+    """)
+    listed = json.loads(cli("plugins", "--json").out)
+    found = {
+        entry["name"]: {option["name"] for option in entry["options"]}
+        for entry in listed["methods"] + listed["sources"]
+        if entry["plugin"] == "dp-seqsim"
+    }
+    assert found == {name: words(options) for name, options in OPTIONS.items()}
+
+
+def test_row_fields(simulate):
+    assert set(simulate(scenario(trials=1)).rows[0]) >= words("""
+        agent method cell family h0 h1 alpha beta epsilon truth trials accept_h0 accept_h1 undecided
+        error_rate error_ci mean_steps mean_steps_se sd_steps quantiles lower_bound privacy
+        error_guarantee design failure
+    """)
+
+
+def test_the_shell_completes_shipped_scenarios():
+    env = {"_SEQSIM_COMPLETE": "complete_bash", "COMP_WORDS": "seqsim run qui", "COMP_CWORD": "2"}
+    assert command(env=env).stdout.split() == ["quickstart"]
