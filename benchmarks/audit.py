@@ -97,8 +97,8 @@ def main() -> None:
     if "sound" in options.parts:
         over_seeds(SOUND, 1, options.seeds or 20, options.workers)
     if "broken" in options.parts:
-        over_seeds(BROKEN, 1, options.seeds or 5, options.workers)
-        over_seeds(BROKEN[:1], 0.1, options.seeds or 5, options.workers)
+        for epsilon in (1, 0.1):
+            over_seeds(BROKEN, epsilon, options.seeds or 5, options.workers)
 
 
 if __name__ == "__main__":

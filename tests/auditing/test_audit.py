@@ -80,8 +80,7 @@ def test_no_sound_method_is_accused(seed):
 
 
 def test_the_bound_is_too_high_no_more_often_than_its_risk():
-    # Every pair and event that this agent offers has a ratio of e^ε or less, so reusing the
-    # search's trials or a slip in the intervals would show at so loose a level.
+    # This agent's ε is tight, so at so loose a level a slip in the intervals would show.
     method, problem = GroupedSprt(), Problem(h0=0.3, h1=0.7, epsilon=1)
     seat = Seat(0, method.prepare(problem), "grouped")
     benches = [Bench(seed, problem, seat, Tariff.of(method)) for seed in range(12)]
