@@ -26,6 +26,8 @@ class Laplace(Noise):
         return sum(self.scales(epsilon, delta)) * level
 
     def privacy(self, epsilon: float, delta: float, max_steps: int) -> Privacy:
+        if type(self) is not Laplace:  # A subclass may draw otherwise, and must make its own claim.
+            return Privacy.unproved()
         return Privacy.pure(epsilon)  # 1 / (2/ε) for Z, and 2 / (4/ε) for Y.
 
     def cdf(self, x: Floats) -> Floats:
@@ -50,6 +52,8 @@ class Gaussian(Noise):
         return math.hypot(*self.scales(epsilon, delta)) * np.sqrt(2 * level)
 
     def privacy(self, epsilon: float, delta: float, max_steps: int) -> Privacy:
+        if type(self) is not Gaussian:
+            return Privacy.unproved()
         sigma_y, sigma_z = self.scales(epsilon, delta)
         outputs = 2 * max_steps + 1
         return Privacy.from_renyi(lambda order: renyi(order, sigma_y, sigma_z, outputs), delta)

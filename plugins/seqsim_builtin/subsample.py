@@ -66,7 +66,8 @@ class Subsample(Method):
 
     def prepare(self, problem: Problem) -> Design:
         rate = chosen_rate(self.rate, problem)
-        if not (isinstance(self.inner, DpSprt) and type(self.inner.noise) is Laplace):
+        # The proof is for these very classes, and says nothing of a subclass.
+        if not (type(self.inner) is DpSprt and type(self.inner.noise) is Laplace):
             return _Design(self.inner.prepare(problem), rate, None)
         # log(1 + (e^ε − 1)/r), in a form that does not overflow.
         epsilon = budget(problem)

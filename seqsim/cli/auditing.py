@@ -20,6 +20,7 @@ def audit(
         int | None,
         Option(
             metavar="N",
+            parser=flags.count,
             help="Trials that measure each stream of a witness; the search grows with them. "
             "Default: as many as a few seconds' worth of steps allows.",
         ),

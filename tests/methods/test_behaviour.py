@@ -6,7 +6,7 @@ from support import assert_share, outcomes, scenario
 
 import seqsim
 from seqsim import Block, Decision, Problem, Rng
-from seqsim_builtin import DpSprt, DpSprtSubsampled, Gaussian, PrivSprt, Sprt, Subsample
+from seqsim_builtin import DpSprt, DpSprtSubsampled, Gaussian, Laplace, PrivSprt, Sprt, Subsample
 from seqsim_builtin.sprt import Thresholds
 
 
@@ -111,6 +111,22 @@ def test_subsampling_only_slows_a_test_that_skips_what_is_not_kept(inner, simula
     assert abs(thinned["mean_steps"] - 4 * plain["mean_steps"]) <= 4 * se
     assert_share(thinned["error_rate"], plain["error_rate"], 20_000 / 2)
     assert thinned["privacy"] == plain["privacy"]
+
+
+@pytest.mark.parametrize("base", [Laplace, Gaussian])
+def test_a_subclass_does_not_inherit_a_privacy_claim(base):
+    class Silent(base):
+        def sample(self, rng, scale, span):
+            return 0 * rng.uniform(span)
+
+    class Disguised(DpSprt):
+        def prepare(self, problem):
+            return DpSprt(noise=Silent()).prepare(problem)
+
+    problem = Problem(h0=0.3, h1=0.7, epsilon=1)
+    for inner in (DpSprt(noise=Silent()), Disguised()):
+        for method in (inner, Subsample(inner=inner)):
+            assert method.prepare(problem).guarantees().privacy.kind == "unproved"
 
 
 def test_undecided_trials_are_reported_and_counted_at_the_last_step(simulate):
