@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -57,4 +58,10 @@ for _function in (
 
 
 def main() -> None:
-    app(prog_name="seqsim")
+    # Importing makes many objects and next to no garbage. Looking for it there, and again at the
+    # exit, is a fifth of a short command's time.
+    gc.set_threshold(50_000)
+    try:
+        app(prog_name="seqsim")
+    finally:
+        gc.freeze()

@@ -1,16 +1,21 @@
 """Guessing, from a brief pilot, how long a run will take and how much it will write."""
 
+import statistics
 import time
+from collections.abc import Iterator, Sequence
 
 import attrs
+import numpy as np
 
 from seqsim.engine.jobs import Place
 from seqsim.engine.lineup import Lineup, Stop
 from seqsim.model.blocks import Span
 from seqsim.model.outcomes import Outcomes
 
-BYTES_A_STEP = 25
+# The cost of logging one step event.
+_EVENT_BYTES, _EVENT_SECONDS = 25, 2e-7
 
+_CELLS = 3
 _FEW, _MANY = 16, 2048
 _BRIEF = 0.2
 
@@ -62,3 +67,40 @@ class Pilot:
 
     def __str__(self) -> str:
         return f"the first trials of a cell ({self.lineup})"
+
+
+class Forecast:
+    """For `trials` trials over all the cells, of which `traced` keep their step events."""
+
+    def __init__(self, lineups: Sequence[Lineup], each: int, trials: int, traced: int) -> None:
+        picks = np.unique(np.linspace(0, len(lineups) - 1, _CELLS).round().astype(int))
+        self.pilots = [Pilot(lineups[cell], each) for cell in picks]
+        self._trials, self._traced = trials, traced
+        self._costs: list[Cost] = []
+
+    def add(self, cost: Cost) -> bool:
+        """Take a pilot's result. True once all are in."""
+        self._costs.append(cost)
+        return len(self._costs) == len(self.pilots)
+
+    @property
+    def _events(self) -> float:
+        return self._traced * statistics.mean(cost.steps for cost in self._costs)
+
+    @property
+    def seconds(self) -> float:
+        each = statistics.mean(cost.seconds for cost in self._costs)
+        return self._trials * each + self._events * _EVENT_SECONDS
+
+    def warnings(self, cores: int, free_bytes: int) -> Iterator[str]:
+        if (hours := self.seconds / cores / 3600) >= 1:
+            yield (
+                f"This run may take about {hours:,.0f} hour{'s' * (hours >= 1.5)} on {cores} "
+                f"core{'s' * (cores > 1)}. It can be interrupted and resumed."
+            )
+        if (size := self._events * _EVENT_BYTES) > min(free_bytes / 2, 10e9):
+            yield (
+                f"The step events may take about {size / 1e9:,.1f} GB, and the disk has "
+                f"{free_bytes / 1e9:,.1f} GB free. Lower `events: {{steps: N}}`: `seqsim trace` "
+                "rebuilds any trial's steps."
+            )

@@ -23,7 +23,7 @@ from seqsim.model.rng import Rng, derive_seed
 from seqsim.model.source import Feed, Stream
 from seqsim.registry.options import in_brief
 
-_BATCH = 8192
+_BATCH = 16384
 _TRACED_BATCH = 1024
 
 Watch = Callable[[Span], None]
@@ -73,6 +73,9 @@ class Lineup:
             trio.run(self._run, trials, traced, sink, watch)
 
     async def _run(self, trials: range, traced: int, sink: Sink, watch: Watch | None) -> None:
+        # Once glibc has seen a block this large freed, it keeps freed blocks for reuse. Otherwise
+        # it hands them back to the system, and a third of the time goes on page faults.
+        np.empty(30 * 2**20, np.uint8)
         designs: dict[int, Design] = {}
 
         def log(event: Event) -> None:
@@ -116,7 +119,7 @@ class Lineup:
             values = np.ascontiguousarray(started()(span), np.float64)
             if values.shape != span.shape:
                 raise ValueError(f"its observations have shape {values.shape}, not {span.shape}")
-            if not family.holds(values).all():
+            if not (self.feed._in_support or family.holds(values).all()):
                 raise ValueError(f"every {family.name} observation must be {family.support}")
             return values
 

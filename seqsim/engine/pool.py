@@ -56,14 +56,21 @@ class Pool:
         self._offer, self._tickets = trio.open_memory_channel[_Ticket](0)
         self._wanted = trio.CancelScope(deadline=trio.current_time() + _PATIENCE)
         self._until_handover = trio.CancelScope()
-        self._handed_over = False
+        self._begun_here = self._handed_over = False
         nursery.start_soon(self._work_here)
         if workers > 1:
             nursery.start_soon(self._hire)
 
     def expect(self, seconds: float) -> None:
-        if seconds > _WORTH_WORKERS:
+        if seconds > _WORTH_WORKERS and self._workers > 1:
             self._wanted.cancel()
+            if not self._begun_here:  # Loading the compiled loops here too would only slow them.
+                self._hand_over()
+
+    def _hand_over(self) -> None:
+        """Do no more jobs here. From now on they may hold `Packed` objects."""
+        self._handed_over = True
+        self._until_handover.cancel()
 
     async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
         async def finish(job: J, ticket: _Ticket) -> None:
@@ -80,6 +87,7 @@ class Pool:
             with trio.CancelScope() as self._until_handover:
                 ticket = await self._tickets.receive()
             if not self._until_handover.cancelled_caught:
+                self._begun_here = True
                 ticket.result = await in_thread(partial(ticket.job, Place.HERE))
                 ticket.done.set()
 
@@ -96,9 +104,7 @@ class Pool:
             async with _process() as process:
                 with contextlib.suppress(EOFError, trio.BrokenResourceError):
                     await _reply(process)
-                    # From now on results may hold `Packed` objects, which are not opened here.
-                    self._handed_over = True
-                    self._until_handover.cancel()
+                    self._hand_over()
                     while True:
                         ticket = ticket or await self._tickets.receive()
                         assert process.stdin is not None

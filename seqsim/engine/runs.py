@@ -1,22 +1,22 @@
 """Starting a run, and finishing one."""
 
 import contextlib
+import itertools
 import platform
 import re
 import shutil
-import statistics
 import time
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 
 from seqsim.engine.changes import plugin_changes, refuse_changed_design, reread
 from seqsim.engine.cluster import open_cluster
-from seqsim.engine.forecast import BYTES_A_STEP, Cost, Pilot
+from seqsim.engine.forecast import Forecast, Pilot
 from seqsim.engine.jobs import Executor
-from seqsim.engine.lineup import Lineup
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import available_cores, open_pool
 from seqsim.engine.preparation import prepare_all
@@ -31,7 +31,8 @@ from seqsim.registry.plugins import Registry
 from seqsim.scenario.reader import Scenario
 from seqsim.version import __version__
 
-_PILOT_CELLS = 3
+_CHEAP_TRIAL = 1.5e-6
+"""Seconds. A run that is long even at this rate starts its workers before the pilot."""
 
 
 @attrs.frozen
@@ -136,6 +137,8 @@ async def _fill(
     stale: Sequence[Path] = (),
 ) -> None:
     """Compute every shard that is not done."""
+    total, finished = scenario.trials * len(scenario.cells), sum(shard.trials for shard in done)
+    executor.expect(_CHEAP_TRIAL * (total - finished) * len(scenario.agents))
     designs = await prepare_all(scenario.agents, scenario.cells, scenario.seed, executor, observer)
     records = [attrs.evolve(r, agents=designs.records(r.cell)) for r in manifest.cells]
     for then in (record for record in manifest.cells if record.agents is not None):
@@ -147,25 +150,26 @@ async def _fill(
     directory.save(attrs.evolve(manifest, cells=records))
     lineups = [designs.lineup(cell, feed) for cell, feed in scenario.cells.items()]
 
-    total, finished = scenario.trials * len(lineups), sum(shard.trials for shard in done)
     observer.stage("Simulating", total, finished)
-    cost = await _pilot(lineups, scenario.trials, executor)
-    executor.expect(cost.seconds * (total - finished))
     traced = max(0, manifest.traced * len(lineups) - finished)
-    cores = 1 if resources.scheduler else resources.workers or available_cores()
-    _warn_of_size(
-        cost.seconds * (total - finished), cores, cost.steps * traced, directory, observer
-    )
+    forecast = Forecast(lineups, scenario.trials, total - finished, traced)
 
-    def commit(job: ShardJob, files: Mapping[str, Path | bytes]) -> None:
-        drafts = {kind: _spooled(file, directory) for kind, file in files.items()}
-        directory.commit(job.shard, drafts, scenario.seed)
-        observer.advance(job.shard.trials)
+    def receive(job: Pilot | ShardJob, result: Any) -> None:
+        if isinstance(job, ShardJob):
+            drafts = {kind: _spooled(file, directory) for kind, file in result.items()}
+            directory.commit(job.shard, drafts, scenario.seed)
+            observer.advance(job.shard.trials)
+        elif forecast.add(result):
+            executor.expect(forecast.seconds)
+            cores = 1 if resources.scheduler else resources.workers or available_cores()
+            for warning in forecast.warnings(cores, shutil.disk_usage(directory.path).free):
+                observer.warn(warning)
 
     spool, labels = str(directory.spool.resolve()), manifest.labels
     shards = missing_shards(len(lineups), scenario.trials, manifest.traced, done)
     jobs = (ShardJob(s, lineups[s.cell], labels, manifest.traced, spool) for s in shards)
-    await executor.each(jobs, commit)
+    everything: Iterable[Pilot | ShardJob] = itertools.chain(forecast.pilots, jobs)
+    await executor.each(everything, receive)
 
 
 def _spooled(file: Path | bytes, directory: RunDirectory) -> Path:
@@ -174,27 +178,3 @@ def _spooled(file: Path | bytes, directory: RunDirectory) -> Path:
     draft = draft_in(directory.spool)
     draft.write_bytes(file)
     return draft
-
-
-async def _pilot(lineups: Sequence[Lineup], trials: int, executor: Executor) -> Cost:
-    picks = np.unique(np.linspace(0, len(lineups) - 1, _PILOT_CELLS).round().astype(int))
-    costs: list[Cost] = []
-    await executor.each((Pilot(lineups[i], trials) for i in picks), lambda _, c: costs.append(c))
-    return Cost(statistics.mean(c.seconds for c in costs), statistics.mean(c.steps for c in costs))
-
-
-def _warn_of_size(
-    seconds: float, cores: int, step_events: float, directory: RunDirectory, observer: Observer
-) -> None:
-    if (hours := seconds / cores / 3600) >= 1:
-        observer.warn(
-            f"This run may take about {hours:,.0f} hour{'s' * (hours >= 1.5)} on {cores} "
-            f"core{'s' * (cores > 1)}. It can be interrupted and resumed."
-        )
-    size, free = step_events * BYTES_A_STEP, shutil.disk_usage(directory.path).free
-    if size > min(free / 2, 10e9):
-        observer.warn(
-            f"The step events may take about {size / 1e9:,.1f} GB, and the disk has "
-            f"{free / 1e9:,.1f} GB free. Lower `events: {{steps: N}}`: `seqsim trace` rebuilds any "
-            "trial's steps."
-        )

@@ -1,5 +1,6 @@
 """A worker process: it answers each job on standard input with a reply on standard output."""
 
+import gc
 import os
 import queue
 import struct
@@ -42,8 +43,11 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[bytes]) -> None:
 
 
 def _warm_up() -> None:
-    """Load what every job needs, while the main process is still doing the jobs itself."""
+    """Load what every job needs, before the main process counts on this one."""
+    gc.disable()  # Importing makes many objects and next to no garbage.
     import seqsim.engine.shard_job  # noqa: F401
     from seqsim.model.rng import Rng
 
     Rng.seeded(0, 1).uniform()
+    gc.freeze()
+    gc.enable()

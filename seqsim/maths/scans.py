@@ -17,22 +17,34 @@ def running_sums(out: Floats, values: Floats, totals: Floats, rows: Ints, less: 
 
 @compiled
 def first_exits(
-    columns: Ints, sides: Codes, statistic: Floats, lower: Floats, upper: Floats, margin: Floats
+    columns: Ints,
+    sides: Codes,
+    query: Floats,
+    noise: Floats,
+    lower: Floats,
+    upper: Floats,
+    margin: Floats,
 ) -> bool:
-    """Find where each row first leaves (lower − margin, upper + margin); the low side wins.
+    """Find where query + noise first leaves (lower − margin, upper + margin); the low side wins.
 
-    Returns False if it meets a NaN first.
+    An array with one row stands for all the rows. Returns False if it meets a NaN first.
     """
-    for i in range(statistic.shape[0]):
-        columns[i] = -1
-        sides[i] = -1
-        z = margin[i]
-        for j in range(statistic.shape[1]):
-            value, low, high = statistic[i, j], lower[i, j] - z, upper[i, j] + z
-            if not ((value > low) & (value < high)):
-                if not ((value <= low) | (value >= high)):
-                    return False
-                columns[i] = j
-                sides[i] = 0 if value <= low else 1
+    for i in range(query.shape[0]):
+        columns[i], sides[i], z = -1, -1, margin[i]
+        n, a, b = min(i, len(noise) - 1), min(i, len(lower) - 1), min(i, len(upper) - 1)
+        # Most rows stay inside, and a loop with no way out is vectorised.
+        inside = 0
+        for j in range(query.shape[1]):
+            value = query[i, j] + noise[n, j]
+            inside += (value > lower[a, j] - z) & (value < upper[b, j] + z)
+        if inside == query.shape[1]:
+            continue
+        for j in range(query.shape[1]):
+            value = query[i, j] + noise[n, j]
+            low, high = value <= lower[a, j] - z, value >= upper[b, j] + z
+            if low or high:
+                columns[i], sides[i] = j, 0 if low else 1
                 break
+            if not ((value > lower[a, j] - z) & (value < upper[b, j] + z)):
+                return False
     return True

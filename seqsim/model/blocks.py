@@ -66,29 +66,32 @@ class Verdict:
     @classmethod
     def crossing(cls, statistic: Floats, lower: ArrayLike, upper: ArrayLike) -> "Verdict":
         """Accept H0 at the first `statistic <= lower`, or else H1 at `statistic >= upper`."""
-        column, decision = first_exits(statistic, lower, upper, np.zeros(len(statistic)))
+        column, decision = first_exits(statistic, 0.0, lower, upper, np.zeros(len(statistic)))
         return cls(column, decision, (statistic, lower, upper))
 
 
 def first_exits(
-    statistic: Floats, lower: ArrayLike, upper: ArrayLike, margin: Floats
+    query: Floats, noise: ArrayLike, lower: ArrayLike, upper: ArrayLike, margin: Floats
 ) -> tuple[Ints, Codes]:
-    """For each row, the first column outside the thresholds, widened by the row's margin."""
+    """For each row, the first column where query + noise is outside the widened thresholds."""
     from seqsim.maths import scans
 
-    statistic = np.require(statistic, np.float64, ["C", "W"])
-    if statistic.ndim != 2:
-        raise ValueError(f"the statistic has shape {statistic.shape}, not (trials, steps)")
-    column = np.empty(len(statistic), np.int64)
-    decision = np.empty(len(statistic), np.int8)
-    low, high = _strided(lower, statistic.shape), _strided(upper, statistic.shape)
-    if not scans.first_exits(column, decision, statistic, low, high, margin):
+    query = _packed(query)
+    if query.ndim != 2 or len(query) != len(margin):
+        raise ValueError(f"the statistic has shape {query.shape}, not (trials, steps)")
+    column, decision = np.empty(len(query), np.int64), np.empty(len(query), np.int8)
+    wide = (np.broadcast_to(values, query.shape) for values in (noise, lower, upper))
+    y, low, high = (_packed(values if values.strides[0] else values[:1]) for values in wide)
+    if not scans.first_exits(column, decision, query, y, low, high, margin):
         raise ValueError("the statistic or a threshold is NaN")
     return column, decision
 
 
-def _strided(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    return np.broadcast_to(np.asarray(values, np.float64), shape)
+def _packed(values: ArrayLike) -> Floats:
+    """The one type of array that a loop is compiled for: contiguous, read-only floats."""
+    packed = np.ascontiguousarray(values, np.float64).view()
+    packed.flags.writeable = False
+    return packed
 
 
 class RunningSum:
@@ -104,8 +107,7 @@ class RunningSum:
         """
         from seqsim.maths import scans
 
-        terms = np.ascontiguousarray(values, np.float64).view()
-        terms.flags.writeable = False  # One array type, so one compilation.
+        terms = _packed(values)
         if terms.shape != span.shape:
             raise ValueError(f"the values have shape {terms.shape}, not {span.shape}")
         sums = np.empty(span.shape)

@@ -71,17 +71,15 @@ class OutsideInterval:
 
     def compare(self, block: Block, query: Floats, lower: ArrayLike, upper: ArrayLike) -> Verdict:
         """Answer a query for each trial and step of the block. Low is H0 and high is H1."""
-        noisy = self._draw(self._query_scale, block, block.shape)
-        noisy += query
-        z = self._z[block.trials]
-        column, decision = first_exits(noisy, lower, upper, z)
+        y, z = self._draw(self._query_scale, block, block.shape), self._z[block.trials]
+        column, decision = first_exits(query, y, lower, upper, z)
         if not block.traced:
             return Verdict(column, decision)
-        path = noisy, np.subtract(lower, z[:, None]), np.add(upper, z[:, None])
+        path = query + y, np.subtract(lower, z[:, None]), np.add(upper, z[:, None])
         return Verdict(column, decision, path)
 
     def _draw(self, scale: float, span: Span | None, shape: tuple[int, ...]) -> Floats:
-        noise = np.require(self._sample(self._rng, scale, span), np.float64, ["W"])
+        noise = np.asarray(self._sample(self._rng, scale, span), np.float64)
         if noise.shape != shape:
             raise ValueError(f"the noise has shape {noise.shape}, not {shape}")
         return noise

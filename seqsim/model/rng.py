@@ -98,5 +98,5 @@ class _SeededRng(Rng):
             return np.copysign(np.floor((np.abs(laplace) + shift) / parameter), laplace)
         out = np.empty(span.shape)
         rows = checked_rows(span, self.trials)
-        variates.fill(out, variates.KINDS[kind], parameter, self._state, rows, variates.TABLES)
+        variates.fill(out, kind, parameter, self._state, rows)
         return out

@@ -26,6 +26,7 @@ class Feed(abc.ABC):
     """The most trials to start at once, if each needs much memory."""
     independent: bool = False
     """Whether observations are independent draws from the family with mean `truth`."""
+    _in_support = False  # Spares a built-in feed the check of every observation.
 
     @abc.abstractmethod
     def start(self, truth: float, trials: int, rng: Rng) -> Stream:

@@ -27,6 +27,7 @@ class Iid(Source):
 @attrs.frozen
 class _IidFeed(Feed):
     independent = True
+    _in_support = True
 
     family: Family
 

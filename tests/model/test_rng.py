@@ -21,9 +21,9 @@ def test_the_generator_is_numpys_sfc64():
     assert np.array_equal(rng.uniform(span(3, 1000))[2], expected)
 
 
-@pytest.mark.parametrize("table", [0, 1])
-def test_the_ziggurats_top_layer_has_the_same_area_as_the_rest(table):
-    edges, heights = variates.TABLES[table]
+@pytest.mark.parametrize("kind", ["laplace", "normal"])
+def test_the_ziggurats_top_layer_has_the_same_area_as_the_rest(kind):
+    edges, heights = variates.LAYERS[kind]
     areas = edges[1:-1] * np.diff(heights[1:])
     assert areas == pytest.approx(edges[0] * heights[1], rel=1e-9)
 
