@@ -1,14 +1,12 @@
 """Running seqsim as users do, and timing it from outside."""
 
-import contextlib
 import json
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import psutil
 
 SEQSIM = [sys.executable, "-m", "seqsim"]
 
@@ -34,16 +32,12 @@ def write_workload(folder: Path, **changes: Any) -> Path:
 
 
 def measure(*words: object, env: dict[str, str] | None = None) -> Measured:
-    """Run one command to its end. Memory is the kernel's high-water mark, so Linux only."""
-    began, peak = time.perf_counter(), 0
+    """Run one command to its end. The memory figure is right on Linux only."""
+    began = time.perf_counter()
     quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with psutil.Popen([*SEQSIM, *map(str, words)], env=env, **quiet) as process:
-        while True:
-            with contextlib.suppress(psutil.Error, OSError, IndexError):
-                for member in [process, *process.children()]:
-                    status = Path(f"/proc/{member.pid}/status").read_text()
-                    peak = max(peak, int(status.split("VmHWM:")[1].split()[0]))
-            with contextlib.suppress(psutil.TimeoutExpired):
-                if process.wait(0.05):
-                    raise RuntimeError(f"seqsim {words} failed")
-                return Measured(time.perf_counter() - began, peak * 1024 / 1e6)
+    with subprocess.Popen([*SEQSIM, *map(str, words)], env=env, **quiet) as process:
+        # The peak that the kernel reports covers the workers that the process waited for.
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"seqsim {words} failed")
+    return Measured(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6)

@@ -1,8 +1,9 @@
-"""Compiled random variates, from one SFC64 generator for each trial.
+"""Compiled random variates, from one SplitMix64 generator for each trial.
 
-SFC64 is Chris Doty-Humphrey's generator, bit for bit as NumPy ships it. Laplace and normal
-variates use the ziggurat of Marsaglia and Tsang (2000), with separate bits for the layer, the
-sign and the 53-bit abscissa, and with exact sampling beyond the last layer.
+SplitMix64 (Steele, Lea and Flood, OOPSLA 2014) scrambles a counter, so a row of its words can be
+computed in vector registers. Laplace and normal variates use the ziggurat of Marsaglia and Tsang
+(2000), with separate bits for the layer, the sign and the 53-bit abscissa, and with exact sampling
+beyond the last layer. Every variate takes one word from its trial's stream.
 """
 
 import math
@@ -15,9 +16,11 @@ from numpy.typing import NDArray
 from seqsim.maths.arrays import Floats, Ints
 from seqsim.maths.jit import compiled
 
-State = NDArray[np.uint64]
+Words = NDArray[np.uint64]
 
-_LAYERS = 256
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_LAYERS = 1024
+_LOW_BITS = np.uint64(2 * _LAYERS - 1)
 _ULP = 2.0**-53
 
 
@@ -33,9 +36,9 @@ def _layers(
     return np.array([edges, [density(x) for x in edges]])
 
 
-# The base edges that make 256 layers close exactly at the mode, from Marsaglia and Tsang.
-_EXP_BASE = 7.69711747013104972
-_NORMAL_BASE = 3.6541528853610088
+# The base edges for which the top layer has the same area as the rest.
+_EXP_BASE = 9.256164544265543
+_NORMAL_BASE = 4.038849846109505
 LAYERS = {
     "laplace": _layers(
         lambda x: math.exp(-x), lambda y: -math.log(y), _EXP_BASE, math.exp(-_EXP_BASE)
@@ -47,8 +50,8 @@ LAYERS = {
         math.sqrt(math.pi / 2) * math.erfc(_NORMAL_BASE / math.sqrt(2)),
     ),
 }
-# By a draw's low nine bits, which are its sign and layer: the value of one unit of its abscissa,
-# and the abscissa below which it is under the density for certain.
+# By a word's low bits, which are its sign and layer: the value of one unit of its abscissa, and
+# the abscissa below which it is under the density for certain.
 _SHORTCUTS = {
     kind: (
         np.concatenate([-edges[:-1], edges[:-1]]) * _ULP,
@@ -58,48 +61,38 @@ _SHORTCUTS = {
 }
 
 
-def fill(out: Floats, kind: str, parameter: float, state: State, rows: Ints) -> None:
+def fill(out: Floats, kind: str, parameter: float, counters: Words, rows: Ints) -> None:
     """Fill row i of `out` from generator `rows[i]`. The parameter is a probability or a scale."""
     if kind in LAYERS:
-        _ziggurat(out, kind == "normal", parameter, state, rows, *_SHORTCUTS[kind], *LAYERS[kind])
+        room = np.empty(out.shape[1], np.uint64)
+        tables = (*_SHORTCUTS[kind], LAYERS[kind][0], LAYERS[kind][1])
+        _ziggurat(out, kind == "normal", parameter, counters, rows, room, *tables)
     else:
-        _uniforms(
-            out, np.empty(out.shape[1], np.int64), kind == "bernoulli", parameter, state, rows
-        )
+        _uniforms(out, kind == "bernoulli", parameter, counters, rows)
 
 
 @register_jitable  # type: ignore[untyped-decorator]
-def _next(
-    a: np.uint64, b: np.uint64, c: np.uint64, n: np.uint64
-) -> tuple[np.int64, np.uint64, np.uint64, np.uint64, np.uint64, np.uint64]:
-    """One step of SFC64: the top 53 of its bits, the low nine, and the new state."""
-    bits = a + b + n
-    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return (
-        np.int64(bits >> np.uint64(11)),
-        bits & np.uint64(511),
-        b ^ (b >> np.uint64(11)),
-        c + (c << np.uint64(3)),
-        rotated + bits,
-        n + np.uint64(1),
-    )
+def _mix(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def _uniform(counter: np.uint64) -> np.float64:
+    """Never 0 or 1, so that logarithms and inverse distribution functions are finite."""
+    return (np.int64(_mix(counter) >> np.uint64(11)) | 1) * _ULP
 
 
 @compiled
-def _uniforms(
-    out: Floats, raw: Ints, bernoulli: bool, probability: float, state: State, rows: Ints
-) -> None:
-    """`raw` is room for one row. The second pass is apart so that it is vectorised."""
+def _uniforms(out: Floats, bernoulli: bool, chance: float, counters: Words, rows: Ints) -> None:
     for i in range(out.shape[0]):
-        row = rows[i]
-        a, b, c, n = state[row, 0], state[row, 1], state[row, 2], state[row, 3]
+        counter = counters[rows[i]]
         for j in range(out.shape[1]):
-            raw[j], _, a, b, c, n = _next(a, b, c, n)
-        state[row, 0], state[row, 1], state[row, 2], state[row, 3] = a, b, c, n
-        for j in range(out.shape[1]):
-            # A uniform is never 0 or 1, so that an inverse distribution function is finite.
-            top = raw[j]
-            out[i, j] = 1.0 * (top * _ULP < probability) if bernoulli else (top | 1) * _ULP
+            counter += _GAMMA
+            u = _uniform(counter)
+            out[i, j] = 1.0 * (u < chance) if bernoulli else u
+        counters[rows[i]] = counter
 
 
 @compiled
@@ -107,37 +100,42 @@ def _ziggurat(
     out: Floats,
     normal: bool,
     scale: float,
-    state: State,
+    counters: Words,
     rows: Ints,
+    words: Words,
     units: Floats,
     certain: Ints,
     edges: Floats,
     heights: Floats,
 ) -> None:
     for i in range(out.shape[0]):
-        row = rows[i]
-        a, b, c, n = state[row, 0], state[row, 1], state[row, 2], state[row, 3]
+        counter = counters[rows[i]]
+        for j in range(out.shape[1]):  # Apart from the loop below, so that it is vectorised.
+            counter += _GAMMA
+            words[j] = _mix(counter)
+        counters[rows[i]] = counter
         for j in range(out.shape[1]):
+            # The rare variate that needs more words takes them from a stream seeded by its first.
+            word = more = words[j]
             while True:
-                top, low, a, b, c, n = _next(a, b, c, n)
+                top, low = np.int64(word >> np.uint64(11)), word & _LOW_BITS
                 x = top * units[low]
                 if top < certain[low]:
                     break
                 layer = np.int64(low) % _LAYERS
-                top, _, a, b, c, n = _next(a, b, c, n)
                 if layer == 0:
-                    beyond = -math.log(1 - top * _ULP)
-                    while normal:
-                        beyond /= edges[1]
-                        top, _, a, b, c, n = _next(a, b, c, n)
-                        if -2 * math.log(1 - top * _ULP) > beyond * beyond:
+                    while True:
+                        more += _GAMMA
+                        beyond = -math.log(_uniform(more)) / (edges[1] if normal else 1.0)
+                        more += _GAMMA
+                        if not normal or -2 * math.log(_uniform(more)) > beyond * beyond:
                             break
-                        top, _, a, b, c, n = _next(a, b, c, n)
-                        beyond = -math.log(1 - top * _ULP)
                     x = math.copysign(edges[1] + beyond, x)
                     break
-                height = heights[layer] + top * _ULP * (heights[layer + 1] - heights[layer])
+                more += _GAMMA
+                height = heights[layer] + _uniform(more) * (heights[layer + 1] - heights[layer])
                 if height < math.exp(-x * x / 2 if normal else -abs(x)):
                     break
+                more += _GAMMA
+                word = _mix(more)
             out[i, j] = scale * x
-        state[row, 0], state[row, 1], state[row, 2], state[row, 3] = a, b, c, n

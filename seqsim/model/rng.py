@@ -84,9 +84,10 @@ class _SeededRng(Rng):
 
     @cached_property
     def _state(self) -> NDArray[np.uint64]:
-        # Philox is counter-based: trial t gets the four words at counter t, whatever the batch.
-        words = np.random.Philox(key=self._seed, counter=self._first).random_raw(4 * self.trials)
-        return words.reshape(self.trials, 4)
+        # Philox can start anywhere, four words at a time: trial t gets word t, whatever the batch.
+        counter, skipped = divmod(self._first, 4)
+        philox = np.random.Philox(key=self._seed, counter=counter)
+        return philox.random_raw(skipped + self.trials)[skipped:]
 
     def _draw(self, kind: str, parameter: float, span: Span) -> Floats:
         from seqsim.maths import variates

@@ -13,12 +13,12 @@ def span(trials, width, start=0):
     return Span(np.arange(trials), start, width)
 
 
-def test_the_generator_is_numpys_sfc64():
+def test_the_generator_is_splitmix64():
+    # From java.util.SplittableRandom(1234567).nextLong(), as unsigned numbers.
+    words = [6457827717110365317, 3203168211198807973, 9817491932198370423, 4593380528125082431]
     rng = Rng.seeded(5, 3)
-    reference = np.random.SFC64()
-    reference.state = reference.state | {"state": {"state": rng._state[2].copy()}}
-    expected = ((reference.random_raw(1000) >> 11) | 1) * 2.0**-53
-    assert np.array_equal(rng.uniform(span(3, 1000))[2], expected)
+    rng._state[2] = 1234567
+    assert rng.uniform(span(3, 4))[2].tolist() == [((w >> 11) | 1) * 2.0**-53 for w in words]
 
 
 @pytest.mark.parametrize("kind", ["laplace", "normal"])
@@ -40,6 +40,16 @@ def test_variates_follow_their_law_far_into_the_tails(kind, law):
     for beyond in range(1, 8):
         share = (counts[:beyond].sum() + counts[-beyond:].sum()) / counts.sum()
         assert_share(share, 2 * levels[beyond], counts.sum())
+
+
+@pytest.mark.parametrize(("kind", "law"), [("laplace", stats.laplace), ("normal", stats.norm)])
+def test_the_law_beyond_the_ziggurats_last_layer(kind, law):
+    base, rng, far = variates.LAYERS[kind][0, 1], Rng.seeded(7, 1000), []
+    for _ in range(100):
+        draws = np.abs(getattr(rng, kind)(1, span(1000, 1000)))
+        far += draws[draws > base].tolist()
+    assert_share(len(far) / 1e8, 2 * law.sf(base), 1e8)
+    assert stats.kstest(law.sf(far) / law.sf(base), "uniform").pvalue > 1e-4
 
 
 @pytest.mark.parametrize("epsilon", [0.1, 1, 5])
