@@ -10,7 +10,7 @@ import trio
 
 from seqsim.engine.jobs import J, Place, pack, received, serve
 from seqsim.engine.packing import Packed
-from seqsim.engine.threads import in_thread
+from seqsim.engine.threads import Abandoned, abandoned_if, in_thread
 from seqsim.model.errors import InputError, PluginError, shown
 from seqsim.registry.identity import Identity
 from seqsim.registry.plugins import Registry
@@ -88,8 +88,11 @@ class Cluster:
     async def _follow_size(self) -> None:
         """Keep two jobs in flight for each thread, as workers come and go."""
         while True:
-            threads = await trio.to_thread.run_sync(self._client.nthreads, abandon_on_cancel=True)
-            self._room.total_tokens = 2 * max(1, sum(threads.values()))
+            with contextlib.suppress(Exception):  # If the scheduler is lost, the jobs say so.
+                threads = await trio.to_thread.run_sync(
+                    self._client.nthreads, abandon_on_cancel=True
+                )
+                self._room.total_tokens = 2 * max(1, sum(threads.values()))
             await trio.sleep(5)
 
     async def _run(self, job: J) -> bytes:
@@ -144,6 +147,15 @@ def lacking(needs: Any, parts: bytes | None = None) -> str | None:
 
 
 def serve_checked(needs: Any, payload: bytes) -> bytes:
+    import distributed
+
     if fault := lacking(needs):
         raise RuntimeError(f"a worker that joined later does not match: {fault}")
-    return serve(payload, Place.CLUSTER)
+    # Dask cannot stop a running task. It only marks one that nobody wants any more.
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    try:
+        with abandoned_if(lambda: task.state == "cancelled"):
+            return serve(payload, Place.CLUSTER)
+    except Abandoned:
+        raise RuntimeError("the job was cancelled") from None

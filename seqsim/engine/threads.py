@@ -20,9 +20,18 @@ class Abandoned(BaseException):
 
 
 def check_cancelled() -> None:
-    """Called between blocks by work that `in_thread` may have started."""
-    if (cancelled := getattr(_local, "cancelled", None)) and cancelled.is_set():
+    """Called between blocks by work that may be inside `abandoned_if`."""
+    if (unwanted := getattr(_local, "unwanted", None)) and unwanted():
         raise Abandoned
+
+
+@contextlib.contextmanager
+def abandoned_if(unwanted: Callable[[], bool]) -> Iterator[None]:
+    _local.unwanted = unwanted
+    try:
+        yield
+    finally:
+        _local.unwanted = None
 
 
 async def in_thread(work: Callable[[], T]) -> T:
@@ -30,11 +39,10 @@ async def in_thread(work: Callable[[], T]) -> T:
     cancelled, ended = threading.Event(), threading.Event()
 
     def run() -> T:
-        _local.cancelled = cancelled
         try:
-            return work()
+            with abandoned_if(cancelled.is_set):
+                return work()
         finally:
-            _local.cancelled = None
             ended.set()
 
     try:

@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 import trio
 import trio.lowlevel
-from support import log_of, scenario, until, write_scenario
+from support import log_of, scenario, start, until, write_scenario
 
 import seqsim
 from seqsim.engine import pool
@@ -159,6 +160,29 @@ def test_dask_gives_the_same_run(alone, cluster, tmp_path):
     seqsim.resume(tmp_path, trials=700, scheduler=address, plugins=plugins)
     assert_same(tmp_path, alone)
     assert len(list(folder.glob("pid-*"))) == 2
+
+
+def test_ctrl_c_frees_the_cluster_in_the_middle_of_endless_trials(cluster, tmp_path):
+    import distributed
+
+    address, _ = cluster
+    endless = {"method": "sprt", "thresholds": {"lower": -1e12, "upper": 1e12}}
+    write_scenario(
+        tmp_path / "s.yaml", endless, trials=100_000, max_steps=10**9, events={"steps": 0}
+    )
+    with (
+        distributed.Client(address) as client,
+        start("run", "s.yaml", "--scheduler", address, cwd=tmp_path) as process,
+    ):
+
+        def busy():
+            return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+        assert "may take about" in process.stderr.readline()
+        until(lambda: busy() == 2)
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+        until(lambda: not busy())
 
 
 def install(folder, version):

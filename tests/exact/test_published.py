@@ -31,7 +31,7 @@ REFERENCE = [
     (DpSprt(kappa=0.25), 0.3, 0.7, 0.1, 1, 0.3, 0.2378455, 20.01275, 21.28468),
 ]
 
-# From the prototype in the project's methods.md, at α = β = 0.05:
+# From an independent prototype of the grouped SPRT, at α = β = 0.05:
 # h0, h1, ε, the lower bounds under H0 and H1, and the grouped SPRT's E₀τ + E₁τ.
 PROTOTYPE = [
     (0.3, 0.7, 0.1, 66.2, 66.2, 2 * 107.6),
