@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
 import gc
+import os
 from typing import Annotated
 
 import typer
@@ -61,6 +62,8 @@ def main() -> None:
     # Importing makes many objects and next to no garbage. Looking for it there, and again at the
     # exit, is a fifth of a short command's time.
     gc.set_threshold(50_000)
+    # When it loses its scheduler, Dask logs a traceback that only repeats our own message.
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     try:
         app(prog_name="seqsim")
     finally:
