@@ -1,7 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
 import gc
-import os
+import logging
 from typing import Annotated
 
 import typer
@@ -63,7 +63,7 @@ def main() -> None:
     # exit, is a fifth of a short command's time.
     gc.set_threshold(50_000)
     # When it loses its scheduler, Dask logs a traceback that only repeats our own message.
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+    logging.getLogger("distributed.client").disabled = True
     try:
         app(prog_name="seqsim")
     finally:
