@@ -104,7 +104,7 @@ def _likely_starts(
     above: list[Row] = []
     data = None
     for index, row in enumerate(rows.look(0, HEAD_ROWS)):
-        if wanted.is_data(row.cells) and not _only_looks_like_data(rows, index, wanted):
+        if wanted.is_data(row.cells) and not _only_looks_like_data(rows, index, wanted, origin):
             data = row
             break
         above.append(row)
@@ -123,9 +123,10 @@ def _likely_starts(
     yield next((i for i, row in enumerate(above) if _filled(row) >= min(widest, 2)), 0), False
 
 
-def _only_looks_like_data(rows: Lookahead[Row], index: int, wanted: Wanted) -> bool:
+def _only_looks_like_data(rows: Lookahead[Row], index: int, wanted: Wanted, origin: Origin) -> bool:
     """Whether this is a header such as `x,y` or pandas's `,0`, or a `""` under a title."""
-    values = [fold(cell) for cell in next(rows.look(index)).cells]
+    row = next(rows.look(index))
+    values = [fold(cell) for cell in row.cells]
     if values == [""]:
         below = rows.get(index + 1)
         return index > 0 and below is not None and not wanted.is_data(below.cells)
@@ -140,7 +141,21 @@ def _only_looks_like_data(rows: Lookahead[Row], index: int, wanted: Wanted) -> b
     if len(values) > 1 and any(len(values[column]) > 1 for column in words):
         return False
     below = rows.get(index + 1)
-    return below is not None and all(readings(below.cell(column)) for column in words)
+    if below is None:
+        return False
+    if all(readings(below.cell(column)) for column in words):
+        return True
+    # A name such as `id` has no digit where the row below has an identifier or a date.
+    if not re.search(r"\d", "".join(values)) and any(
+        value and re.search(r"\d", text_of(below.cell(column)))
+        for column, value in enumerate(values)
+        if column not in words
+    ):
+        return True
+    under = fold(below.cell(words[0]))
+    if len(under) > 1 and under in wanted.codes:
+        raise _name_or_outcome(text_of(row.cell(words[0])).strip(), row, wanted, origin)
+    return False
 
 
 def _header_under_details(rows: Lookahead[Row], wanted: Wanted) -> int | None:
@@ -185,11 +200,15 @@ def _is_heading(top: Top, others: Iterable[Row], wanted: Wanted) -> bool:
             break
     if other:
         return True
+    raise _name_or_outcome(layout.heading, header, wanted, layout.origin)
+
+
+def _name_or_outcome(word: str, row: Row, wanted: Wanted, origin: Origin) -> InputError:
     spell = wanted.selection.spell
-    raise InputError(
-        f"{shown(layout.heading)} could be the column's name or its first outcome",
-        fix=f"add {spell(column=layout.heading)} if it is the name, or else {spell(header=False)}",
-        where=layout.origin.at(header.number),
+    return InputError(
+        f"{shown(word)} could be the column's name or its first outcome",
+        fix=f"add {spell(column=word)} if it is the name, or else {spell(header=False)}",
+        where=origin.at(row.number),
     )
 
 
