@@ -98,6 +98,15 @@ def test_calibrated_privsprt_is_near_both_targets_and_within_a_tenth_above(cell,
         assert row["error_guarantee"] == "estimated"
 
 
+@pytest.mark.parametrize(
+    ("trials", "errors", "warned"),
+    [(19, "none", True), (100, "estimated", True), (2000, "estimated", False)],
+)
+def test_a_thin_calibration_says_so(trials, errors, warned):
+    design = PrivSprt(calibration_trials=trials).prepare(Problem(h0=0.3, h1=0.7, epsilon=5))
+    assert (design.guarantees().errors, "note" in design.describe()) == (errors, warned)
+
+
 def test_privsprt_does_not_pass_running_out_of_steps_for_a_low_error(simulate):
     with pytest.raises(seqsim.InputError, match="no thresholds meet both error targets within 20"):
         simulate(scenario("privsprt", max_steps=20))

@@ -28,6 +28,11 @@ class PrivSprtDesign(Design):
         factor = 2 * math.sqrt(2) * self.truncation
         return factor * sigma_z, factor * sigma_y
 
+    @property
+    def _errors_seen(self) -> float:
+        """How many wrong decisions the calibration had to go by."""
+        return (self.calibration_trials or 0) * min(self.problem.alpha, self.problem.beta)
+
     def guarantees(self) -> Guarantees:
         # Two AboveThreshold mechanisms, composed, on a sum of sensitivity 2A.
         sigma_1, sigma_2 = (sigma / (2 * self.truncation) for sigma in self.sigmas)
@@ -35,16 +40,18 @@ class PrivSprtDesign(Design):
         privacy = Privacy.from_renyi(
             lambda order: 2 * renyi(order, sigma_2, sigma_1, outputs), self.delta
         )
-        return Guarantees(privacy, "estimated" if self.calibration_trials else "none")
+        return Guarantees(privacy, "estimated" if self._errors_seen >= 1 else "none")
 
     def describe(self) -> dict[str, Any]:
         sigma_1, sigma_2 = self.sigmas
+        note = "With so few calibration trials, its true errors may be well above their targets."
         return {
             "lower": -self.a,
             "upper": self.b,
             "query_scale": sigma_2,
             "threshold_scale": sigma_1,
             "calibration_trials": self.calibration_trials,
+            **({"note": note} if 0 < self._errors_seen < 100 else {}),
         }
 
     def start(self, trials: int, rng: Rng) -> "PrivSprtBatch":
