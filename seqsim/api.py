@@ -66,13 +66,13 @@ def resume(
 ) -> Run:
     """Finish an interrupted run, or raise its trials for each cell to `trials`."""
     registry, resources = _registry(plugins), runs.Resources(workers, scheduler)
-    blocking(partial(runs.resume, Path(directory), trials, registry, resources, Observer()))
-    return _opened(Path(directory), registry)
+    blocking(partial(runs.resume, _path(directory), trials, registry, resources, Observer()))
+    return _opened(_path(directory), registry)
 
 
 def open_run(directory: PathLike, *, plugins: Iterable[object] = ()) -> Run:
     """Analyse a run from its log. It needs none of the methods or sources that made it."""
-    return _opened(Path(directory), _registry(plugins))
+    return _opened(_path(directory), _registry(plugins))
 
 
 def exact(
@@ -116,6 +116,10 @@ def audit(
     return _warned(blocking(work))
 
 
+def _path(path: PathLike) -> Path:
+    return Path(path).expanduser()
+
+
 def _registry(plugins: Iterable[object]) -> Registry:
     registry = Registry(plugins)
     for problem in registry.problems:
@@ -133,7 +137,7 @@ async def _run(
 ) -> Run:
     registry = await in_thread(partial(_registry, plugins))
     read = await in_thread(partial(read_scenario, scenario, registry, trials=trials, seed=seed))
-    path = runs.default_directory(read) if out is None else Path(out)
+    path = runs.default_directory(read) if out is None else _path(out)
     await runs.start(read, path, resources, Observer())
     return await in_thread(partial(_opened, path, registry))
 

@@ -122,7 +122,7 @@ def test_row_fields(simulate):
     assert set(simulate(scenario(trials=1)).rows[0]) >= words("""
         agent method cell family h0 h1 alpha beta epsilon truth trials accept_h0 accept_h1 undecided
         error_rate error_ci mean_steps mean_steps_se sd_steps quantiles lower_bound privacy
-        error_guarantee design failure
+        error_guarantee design failure independent
     """)
 
 

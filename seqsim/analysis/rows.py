@@ -51,6 +51,7 @@ class Analysers:
             "method": method,
             "cell": index,
             **cell.fields(),
+            "independent": record.independent,
             "trials": 0 if law is None else law.trials,
             **dict.fromkeys(_FIGURES),
             "lower_bound": cell.problem.lower_bound(cell.truth, epsilon) if bounded else None,

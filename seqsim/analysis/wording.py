@@ -11,7 +11,12 @@ from seqsim.model.problem import Cell
 Row = Mapping[str, Any]
 
 NOTHING = "–"
-_AGAINST_A_GUARANTEE = 1e-5
+DEPENDENT = (
+    "The source does not draw independently from the family, so α and β are not guaranteed, and "
+    "error rates describe only its streams. A replayed file is one stream, the same in every trial."
+)
+AGAINST_A_GUARANTEE = 1e-5
+"""The level at which simulated errors refute a proved or exact guarantee."""
 
 
 def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
@@ -74,7 +79,7 @@ def misses_target(cell: Cell, row: Row) -> bool:
     if row["trials"] is None:
         return bool(row["error_rate"] - row["numerical_error"] > cell.error_target)
     # A calibrated agent sits right on its target, and would lose its rank in one cell in 40.
-    risk = _AGAINST_A_GUARANTEE if row["error_guarantee"] in ("proved", "exact") else 0.025
+    risk = AGAINST_A_GUARANTEE if row["error_guarantee"] in ("proved", "exact") else 0.025
     wrong = round(row["error_rate"] * row["trials"])
     return lower_share(wrong, row["trials"], risk) > cell.error_target
 
@@ -101,6 +106,8 @@ def entries(row: Row) -> list[str]:
 def remarks(cell: Cell, rows: Sequence[Row]) -> list[str]:
     """What a reader of one cell's table must not miss."""
     notes = []
+    if cell.steady and not rows[0]["independent"]:
+        notes.append(DEPENDENT)
     for row in (row for row in rows if row["mean_steps"] is not None):
         label, claim, asked = row["agent"], privacy(row), cell.problem.epsilon
         if row["undecided"] > (0 if row["trials"] else 1e-6):

@@ -46,8 +46,9 @@ def exact(
         tables.print_rows(list(read.cells), results["rows"], exact=True)
         worst = max(row.get("numerical_error", 0) for row in results["rows"])
         tables.say(f"Estimated numerical error of any probability: {max(worst, 1e-15):.0e}.", "dim")
+    simulate = shlex.join(["seqsim", "run", scenario, *flags.plugin_words(plugin)])
     for note in computation.skip_notes(results):
-        tell(f"Warning: {note}. Simulate it: {shlex.join(['seqsim', 'run', scenario])}")
+        tell(f"Warning: {note}. Simulate it: {simulate}")
     exit_if_failed(results)
 
 
@@ -82,7 +83,7 @@ def plan(
     with shown_progress() as observer:
         results = blocking(partial(planning.plan, problem, registry, workers, observer))
     if results["command"]:
-        results["command"] += "".join(f" --plugin {shlex.quote(str(f))}" for f in plugin or ())
+        results["command"] += "".join(f" {shlex.quote(w)}" for w in flags.plugin_words(plugin))
     print_json(results) if json else _print_plan(problem, results)
     for note in skip_notes(results):
         tell(f"Warning: {note}")
@@ -125,7 +126,7 @@ def _print_plan(problem: "Problem", results: Mapping[str, Any]) -> None:
     tables.say(
         f"\nUse {results['recommended']}. It takes {means[0]} observations on average if H0 is "
         f"true and {means[1]} if H1 is; either way, at least 95% of trials end by {late:,}. A true "
-        "rate between the two takes longer.",
+        "rate between the two can take longer.",
         "bold",
     )
     print(f"  {as_text(results['command'])}")

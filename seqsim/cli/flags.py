@@ -1,6 +1,7 @@
 """The arguments and flags that several commands share."""
 
 import contextlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -60,3 +61,8 @@ MaxSteps = Annotated[
         help="End undecided here. Default: 100000, or more for a hard problem.",
     ),
 ]
+
+
+def plugin_words(files: Iterable[object] | None) -> list[str]:
+    """The flags that load these files again, for a command that we suggest."""
+    return [word for file in files or () for word in ("--plugin", str(file))]

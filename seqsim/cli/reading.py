@@ -101,8 +101,7 @@ def report(run: flags.RunPath, plugin: flags.Plugins = None) -> None:
 
 
 def resuming(path: Path, plugins: Sequence[Path] | None, extra: Sequence[str] = ()) -> str:
-    files = [word for file in plugins or () for word in ("--plugin", str(file))]
-    return shlex.join(["seqsim", "resume", str(path), *extra, *files])
+    return shlex.join(["seqsim", "resume", str(path), *extra, *flags.plugin_words(plugins)])
 
 
 def show_run(
@@ -165,7 +164,8 @@ def _conclude(run: "Run", plugins: Sequence[Path] | None) -> None:
     for caveat in caveats(results | {"failures": []}):
         tell(f"Warning: {caveat}")
     if run.damaged or not run.complete:
-        tell(f"To finish it: {resuming(run.path, plugins)}")
+        files = plugins or [Path(name) for name in run.versions if name.endswith(".py")]
+        tell(f"To finish it: {resuming(run.path, files)}")
     exit_if_failed(results)
     if run.damaged:
         raise typer.Exit(BAD_INPUT)

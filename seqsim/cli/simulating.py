@@ -50,7 +50,7 @@ def run(
     form, registry = Format(json, csv, paired), load_registry(plugin)
     with plugins_print_to_stderr():
         read = read_scenario(scenario, registry, trials=trials, seed=seed)
-    path = out or runs.default_directory(read)
+    path = out.expanduser() if out else runs.default_directory(read)
     with _resumable(path, None, scheduler, plugin):
         with shown_progress() as observer:
             resources = runs.Resources(workers, scheduler)

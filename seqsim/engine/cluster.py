@@ -11,7 +11,7 @@ import trio
 from seqsim.engine.jobs import J, Place, pack, received, serve
 from seqsim.engine.packing import Packed
 from seqsim.engine.threads import Abandoned, abandoned_if, in_thread
-from seqsim.model.errors import InputError, PluginError, shown
+from seqsim.model.errors import InputError, PluginError, install_extra, shown
 from seqsim.registry.identity import Identity
 from seqsim.registry.plugins import Registry
 
@@ -26,7 +26,7 @@ async def open_cluster(
     try:
         import distributed
     except ImportError:
-        fix = "install the extra: `pip install '.[cluster]'` in a clone of seqsim"
+        fix = install_extra("cluster")
         raise InputError("Dask is not installed", key="--scheduler", fix=fix) from None
     connect = functools.partial(
         distributed.Client, address, timeout=_CONNECT_SECONDS, set_as_default=False

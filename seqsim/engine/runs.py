@@ -6,7 +6,7 @@ import platform
 import re
 import shutil
 import time
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +22,9 @@ from seqsim.engine.pool import available_cores, open_pool
 from seqsim.engine.preparation import prepare_all
 from seqsim.engine.shard_job import ShardJob, draft_in, missing_shards
 from seqsim.engine.threads import first_cause
-from seqsim.log.directory import MANIFEST, RunDirectory
+from seqsim.log.directory import MANIFEST, RunDirectory, Survey
 from seqsim.log.manifest import DATA_NOTICE, CellRecord, Manifest
 from seqsim.log.parquet import failures_in
-from seqsim.log.shards import Shard
 from seqsim.model.errors import InputError
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.reader import Scenario
@@ -83,7 +82,9 @@ async def start(scenario: Scenario, path: Path, resources: Resources, observer: 
             _refuse_used(directory)
             directory.save(manifest)
             try:
-                await _fill(directory, manifest, scenario, [], executor, resources, observer)
+                await _fill(
+                    directory, manifest, scenario, Survey([], [], []), executor, resources, observer
+                )
             except InputError:  # An agent cannot be prepared: leave the directory free for a retry.
                 (path / MANIFEST).unlink()
                 raise
@@ -96,28 +97,22 @@ async def resume(
     directory.manifest()  # Before a lock file is put in a directory that is not a run.
     with directory.writing():
         manifest = directory.manifest()
-        if trials is not None and trials < manifest.trials:
+        survey = directory.survey(manifest)
+        reached = max((entry.shard.end for entry in survey.stored), default=0)
+        if trials is not None and trials < reached:
             raise InputError(
-                f"{trials:,} is fewer than the run's {manifest.trials:,} trials for each cell",
+                f"{trials:,} is fewer than the {reached:,} trials that a cell already has",
                 key="--trials",
                 fix="give the new total, not the number to add",
             )
         for change in plugin_changes(manifest, registry, str(path)):
             raise change
         scenario = reread(manifest, registry, str(path), trials)
-        survey = directory.survey(manifest)
         for damage in survey.damaged:
             observer.warn(f"{damage}; computing it again.")
-        # A failure may have been the machine's, such as a lack of memory, so it is tried again.
-        failed = {entry for entry in survey.stored if failures_in(entry.stop)}
-        done = [entry.shard for entry in survey.stored if entry not in failed]
         manifest = attrs.evolve(manifest, scenario=manifest.scenario | {"trials": scenario.trials})
-        stale = survey.useless + [file for e in failed for file in (e.stop, e.step) if file]
-        if stale or sum(shard.trials for shard in done) < scenario.trials * len(scenario.cells):
-            async with resources.executor(scenario) as executor:
-                await _fill(
-                    directory, manifest, scenario, done, executor, resources, observer, stale
-                )
+        async with resources.executor(scenario) as executor:
+            await _fill(directory, manifest, scenario, survey, executor, resources, observer)
 
 
 def _refuse_used(directory: RunDirectory) -> None:
@@ -130,14 +125,21 @@ async def _fill(
     directory: RunDirectory,
     manifest: Manifest,
     scenario: Scenario,
-    done: Sequence[Shard],
+    survey: Survey,
     executor: Executor,
     resources: Resources,
     observer: Observer,
-    stale: Sequence[Path] = (),
 ) -> None:
     """Compute every shard that is not done."""
-    total, finished = scenario.trials * len(scenario.cells), sum(shard.trials for shard in done)
+    # A failure may have been the machine's, such as a lack of memory, so it is tried again. The
+    # other agents' results stay until the new shard is there to replace them.
+    failed = {entry.shard: entry for entry in survey.stored if failures_in(entry.stop)}
+    stored = [entry.shard for entry in survey.stored]
+    total = scenario.trials * len(scenario.cells)
+    finished = sum(shard.trials for shard in stored if shard not in failed)
+    if finished == total and not survey.useless:
+        directory.save(manifest)
+        return
     executor.expect(_CHEAP_TRIAL * (total - finished) * len(scenario.agents))
     designs = await prepare_all(scenario.agents, scenario.cells, scenario.seed, executor, observer)
     records = [attrs.evolve(r, agents=designs.records(r.cell)) for r in manifest.cells]
@@ -145,7 +147,7 @@ async def _fill(
         pairs = zip(manifest.labels, then.agents or (), designs.records(then.cell), strict=True)
         for label, old, new in pairs:
             refuse_changed_design(label, then.cell, old, new, str(directory.path))
-    for file in stale:
+    for file in survey.useless:
         file.unlink()
     directory.save(attrs.evolve(manifest, cells=records))
     lineups = [designs.lineup(cell, feed) for cell, feed in scenario.cells.items()]
@@ -157,7 +159,7 @@ async def _fill(
     def receive(job: Pilot | ShardJob, result: Any) -> None:
         if isinstance(job, ShardJob):
             drafts = {kind: _spooled(file, directory) for kind, file in result.items()}
-            directory.commit(job.shard, drafts, scenario.seed)
+            directory.commit(job.shard, drafts, scenario.seed, failed.get(job.shard))
             observer.advance(job.shard.trials)
         elif forecast.add(result):
             executor.expect(forecast.seconds)
@@ -166,7 +168,8 @@ async def _fill(
                 observer.warn(warning)
 
     spool, labels = str(directory.spool.resolve()), manifest.labels
-    shards = missing_shards(len(lineups), scenario.trials, manifest.traced, done)
+    missing = missing_shards(len(lineups), scenario.trials, manifest.traced, stored)
+    shards = itertools.chain(missing, failed)
     jobs = (ShardJob(s, lineups[s.cell], labels, manifest.traced, spool) for s in shards)
     everything: Iterable[Pilot | ShardJob] = itertools.chain(forecast.pilots, jobs)
     await executor.each(everything, receive)

@@ -11,7 +11,7 @@ import attrs
 
 from seqsim.engine.jobs import Place
 from seqsim.engine.lineup import Lineup
-from seqsim.log.parquet import StepWriter, write_stops
+from seqsim.log.parquet import write_stops, writing_steps
 from seqsim.log.shards import Shard
 from seqsim.model.events import Event, Steps
 from seqsim.model.outcomes import Outcomes
@@ -69,10 +69,12 @@ class ShardJob:
         with contextlib.ExitStack() as stack:
             if shard.first < self.traced:
                 drafts["step"] = draft_in(folder)
-                steps = stack.enter_context(StepWriter(drafts["step"], shard.cell, self.labels))
+                log_steps = stack.enter_context(
+                    writing_steps(drafts["step"], shard.cell, self.labels)
+                )
 
             def log(event: Event) -> None:
-                steps.add(event) if isinstance(event, Steps) else outcomes.add(event)
+                log_steps(event) if isinstance(event, Steps) else outcomes.add(event)
 
             self.lineup.run(trials, self.traced, log)
         write_stops(drafts["stop"], shard.cell, self.labels, outcomes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Span
-from seqsim.model.errors import InputError
+from seqsim.model.errors import InputError, install_extra
 from seqsim.model.rng import Rng
 
 # Modulo m, discrete Laplace noise of scale b is uniform to within a factor of cosh(m / 2b), here
@@ -26,7 +26,7 @@ class OpenDpRng(Rng):
         except ImportError:
             raise InputError(
                 "a private test draws its noise from OpenDP, which is not installed",
-                fix="in a clone of seqsim, run: pip install '.[live]'",
+                fix=install_extra("live"),
             ) from None
 
     def child(self, name: str) -> Rng:

@@ -120,8 +120,12 @@ class RunDirectory:
         draft.write_text(manifest.to_json(), encoding="utf-8")
         _publish(draft, self.path / MANIFEST)
 
-    def commit(self, shard: Shard, drafts: Mapping[str, Path], seed: int) -> None:
+    def commit(
+        self, shard: Shard, drafts: Mapping[str, Path], seed: int, old: Stored | None
+    ) -> None:
         """Add a shard's files. The stop file goes last: its presence means the shard is done."""
+        for file in filter(None, (old.stop, old.step) if old else ()):
+            file.unlink()
         for kind in ("step", "stop"):
             if kind in drafts:
                 self.events(kind).mkdir(parents=True, exist_ok=True)

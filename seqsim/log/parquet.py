@@ -1,11 +1,11 @@
 """Events as Parquet files."""
 
+import contextlib
 import json
-import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
-import attrs
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -26,9 +26,10 @@ _FAILURES = b"seqsim.failures"
 _ROW_GROUP = 1 << 17
 
 
-def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+def _writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
+    # pyarrow is only ever given open files: it would take a colon in a path for a URI's.
     return pq.ParquetWriter(
-        os.fspath(path),
+        file,
         schema,
         use_dictionary=["cell", "agent", "decision", "observation"],
         column_encoding={"trial": "DELTA_BINARY_PACKED", "step": "DELTA_BINARY_PACKED"},
@@ -71,18 +72,19 @@ def write_stops(path: Path, cell: int, labels: Sequence[str], outcomes: Outcomes
     ]
     failures = {labels[agent]: message for agent, message in sorted(outcomes.failures.items())}
     schema = STOP.with_metadata({_FAILURES: json.dumps(failures)})
-    with _writer(path, schema) as writer:
+    with path.open("wb") as file, _writer(file, schema) as writer:
         writer.write_table(pa.Table.from_arrays(columns, schema=schema))
 
 
 def read_stops(path: Path) -> pa.Table:
-    with pq.ParquetFile(os.fspath(path)) as file:
+    with path.open("rb") as raw, pq.ParquetFile(raw) as file:
         return file.read(use_threads=False)
 
 
 def failures_in(path: Path) -> Mapping[str, str]:
     """The message of each agent that failed in a stop file's shard, by label."""
-    return dict(json.loads(pq.read_schema(os.fspath(path)).metadata[_FAILURES]))
+    with path.open("rb") as file:
+        return dict(json.loads(pq.read_schema(file).metadata[_FAILURES]))
 
 
 def by_agent(stops: pa.Table) -> dict[str, tuple[Ints, Codes]]:
@@ -101,45 +103,39 @@ def by_agent(stops: pa.Table) -> dict[str, tuple[Ints, Codes]]:
 
 
 def read_steps(path: Path) -> Iterator[pa.Table]:
-    with pq.ParquetFile(os.fspath(path)) as file:
+    with path.open("rb") as raw, pq.ParquetFile(raw) as file:
         for group in range(file.num_row_groups):
             yield file.read_row_group(group, use_threads=False)
 
 
-@attrs.define
-class StepWriter:
-    """Writes step events as they come, so that a shard's steps never have to fit in memory."""
+@contextlib.contextmanager
+def writing_steps(
+    path: Path, cell: int, labels: Sequence[str]
+) -> Iterator[Callable[[Steps], None]]:
+    """Write step events as they come, so that a shard's steps never have to fit in memory."""
+    waiting: list[Steps] = []
+    rows = 0
 
-    path: Path
-    cell: int
-    labels: Sequence[str]
-    _file: pq.ParquetWriter = attrs.field(init=False)
-    _waiting: list[Steps] = attrs.field(init=False, factory=list)
-    _rows: int = attrs.field(init=False, default=0)
+    def add(steps: Steps) -> None:
+        nonlocal rows
+        waiting.append(steps)
+        rows += len(steps.step)
+        if rows >= _ROW_GROUP:
+            writer.write_table(_step_table(waiting, cell, labels), _ROW_GROUP)
+            waiting.clear()
+            rows = 0
 
-    def __enter__(self) -> "StepWriter":
-        self._file = _writer(self.path, STEP)
-        return self
+    with path.open("wb") as file, _writer(file, STEP) as writer:
+        yield add
+        if waiting:
+            writer.write_table(_step_table(waiting, cell, labels))
 
-    def __exit__(self, error_type: object, *_: object) -> None:
-        with self._file:
-            if error_type is None:
-                self._flush()
 
-    def add(self, steps: Steps) -> None:
-        self._waiting.append(steps)
-        self._rows += len(steps.step)
-        if self._rows >= _ROW_GROUP:
-            self._flush()
-
-    def _flush(self) -> None:
-        if not self._waiting:
-            return
-        # The order in which agents' tasks ran is random; each one's events stay in order.
-        events = sorted(self._waiting, key=lambda steps: steps.agent)
-        agents = np.repeat([e.agent for e in events], [len(e.step) for e in events])
-        columns = [_column(np.full(self._rows, self.cell, np.int32)), _words(agents, self.labels)]
-        for name in ("trial", "step", *_MEASURES):
-            columns.append(_column(np.concatenate([getattr(e, name) for e in events])))
-        self._file.write_table(pa.Table.from_arrays(columns, schema=STEP), _ROW_GROUP)
-        self._waiting, self._rows = [], 0
+def _step_table(events: Sequence[Steps], cell: int, labels: Sequence[str]) -> pa.Table:
+    # The order in which agents' tasks ran is random; each one's events stay in order.
+    events = sorted(events, key=lambda steps: steps.agent)
+    agents = np.repeat([e.agent for e in events], [len(e.step) for e in events])
+    columns = [_column(np.full(len(agents), cell, np.int32)), _words(agents, labels)]
+    for name in ("trial", "step", *_MEASURES):
+        columns.append(_column(np.concatenate([getattr(e, name) for e in events])))
+    return pa.Table.from_arrays(columns, schema=STEP)

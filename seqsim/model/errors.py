@@ -46,6 +46,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"{guess} from: {listed}"
 
 
+def install_extra(extra: str) -> str:
+    """A fix for a missing extra. Installing by name would fetch from PyPI, where we are not."""
+    return (
+        f"run `pip install '.[{extra}]'` in a clone of seqsim, or "
+        f"`pip install 'dp-seqsim[{extra}] @ git+URL'`"
+    )
+
+
 def shown(value: object) -> str:
     """A user's value for a message: quoted, control characters escaped, and short."""
     text = repr(value)

@@ -3,7 +3,7 @@
 import abc
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -81,17 +81,19 @@ class _Design(Design):
         return self.method.guarantees(self.problem)
 
     def start(self, trials: int, rng: Rng) -> Batch:
-        tests = [_copy(self.method) for _ in range(trials)]
+        tests = list(map(_copier(self.method), [self.method] * trials))
         for trial, test in enumerate(tests):
             test.begin(self.problem, TrialRng(rng, trial))
         return _Batch(tests)
 
 
-def _copy(method: Stepwise) -> Stepwise:
-    # A list or a dict among the options must not be shared between trials.
-    options = getattr(method, "__attrs_attrs__", ())
-    mutable = any(isinstance(getattr(method, o.name, None), list | dict | set) for o in options)
-    return copy.deepcopy(method) if mutable else copy.copy(method)
+def _copier(method: Stepwise) -> Callable[[Stepwise], Stepwise]:
+    """The quick shallow copy, unless the method holds something that trials could share."""
+    options = [getattr(method, o.name, None) for o in getattr(method, "__attrs_attrs__", ())]
+    scalars = all(
+        isinstance(v, str | int | float | None) for v in [*options, *vars(method).values()]
+    )
+    return copy.copy if scalars else copy.deepcopy
 
 
 @attrs.frozen

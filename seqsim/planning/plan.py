@@ -8,11 +8,13 @@ import attrs
 
 from seqsim.analysis.counting import Tally
 from seqsim.analysis.rows import Analysers, agent_failure
+from seqsim.analysis.wording import AGAINST_A_GUARANTEE
 from seqsim.engine.lineup import Lineup, Seat, Stop
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import open_pool
 from seqsim.engine.preparation import PLANNING_SEED
 from seqsim.log.manifest import CellRecord, Prepared
+from seqsim.maths.intervals import lower_share
 from seqsim.model.blocks import Decision, Span
 from seqsim.model.errors import InputError
 from seqsim.model.law import Law
@@ -106,8 +108,9 @@ def _is_sound(problem: Problem, result: Evaluated) -> bool:
         cell = Cell(problem, truth)
         assert cell.wrong is not None
         assert cell.error_target is not None
-        # A simulated error rate is too rough to hold against a proof.
-        wrong = 0 if law.trials else law.share(cell.wrong)
+        wrong = law.share(cell.wrong)
+        if law.trials:
+            wrong = lower_share(round(wrong * law.trials), law.trials, AGAINST_A_GUARANTEE)
         if wrong + law.share(Decision.UNDECIDED) > cell.error_target * (1 + 1e-9):
             return False
     return True

@@ -1,5 +1,6 @@
 """Building plug-ins from what a user wrote, and writing them down again."""
 
+import inspect
 import json
 import math
 import re
@@ -71,6 +72,10 @@ class Builder:
     def _instance(self, node: Node, cls: type, ignore: tuple[str, ...] = ()) -> Any:
         title = getattr(cls, "name", cls.__name__)
         options = options_of(cls)
+        for name, child in node.entries().items():
+            if "__attrs_attrs__" not in vars(cls) and name in inspect.get_annotations(cls):
+                fix = f"in the plug-in, put @attrs.define above the class {cls.__name__}"
+                raise child.error(f"{name!r} is not an option of {title!r}", fix)
         given = node.entries([*options, *ignore])
         for name, option in options.items():
             if name not in given and option.default is attrs.NOTHING:

@@ -4,7 +4,7 @@ import contextlib
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -16,6 +16,7 @@ import pluggy
 from seqsim.model import hookspecs
 from seqsim.model.analyser import Analyser
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain, shown, suggest
+from seqsim.model.families import FAMILIES
 from seqsim.model.method import Method
 from seqsim.model.noise import Noise
 from seqsim.model.source import Source
@@ -97,17 +98,29 @@ class Registry:
             raise TypeError(f"seqsim_{kind}s must return a list of classes, not one class")
         classes = [cls for answer in answers for cls in answer]
         for cls in classes:
-            if not (isinstance(cls, type) and issubclass(cls, KINDS[kind])):
-                raise TypeError(f"{cls!r} is not a subclass of seqsim.{KINDS[kind].__name__}")
-            name = getattr(cls, "name", None)
-            if not (isinstance(name, str) and name.isprintable() and name):
-                raise TypeError(f'{cls.__name__} needs a name, such as name = "my-{kind}"')
-            if inspect.isabstract(cls):
-                missing = ", ".join(sorted(vars(cls)["__abstractmethods__"]))
-                raise TypeError(f"{cls.__name__} does not define {missing}")
-            if attrs.has(cls):
-                attrs.resolve_types(cls)  # A faulty annotation shows now, and not in every command.
+            _check_class(cls, kind)
         return classes
+
+
+def _check_class(cls: type, kind: str) -> None:
+    if not (isinstance(cls, type) and issubclass(cls, KINDS[kind])):
+        raise TypeError(f"{cls!r} is not a subclass of seqsim.{KINDS[kind].__name__}")
+    name = getattr(cls, "name", None)
+    if not (isinstance(name, str) and name.isprintable() and name):
+        raise TypeError(f'{cls.__name__} needs a name, such as name = "my-{kind}"')
+    if inspect.isabstract(cls):
+        missing = ", ".join(sorted(vars(cls)["__abstractmethods__"]))
+        raise TypeError(f"{cls.__name__} does not define {missing}")
+    candidates = getattr(cls, "candidates", ())
+    if not isinstance(candidates, tuple | list) or not all(
+        isinstance(options, Mapping) for options in candidates
+    ):
+        raise TypeError(f"{cls.__name__}.candidates must be a tuple of dicts, such as ({{}},)")
+    families = getattr(cls, "families", ())
+    if not isinstance(families, tuple | list) or not all(f in FAMILIES for f in families):
+        raise TypeError(f"{cls.__name__}.families must be a tuple from {tuple(FAMILIES)}")
+    if attrs.has(cls):
+        attrs.resolve_types(cls)  # A faulty annotation shows now, and not in every command.
 
 
 def _owner(point: EntryPoint) -> str:

@@ -45,10 +45,11 @@ def find(sweeps: Sweeps, rankings: Sequence[Ranking], looks: Mapping[str, Look])
         outcomes.append(f"Other agents lead or tie in the remaining {_cells(rest)}.")
     privacy = "its privacy is proved within the cell's ε, " if private else ""
     drifts = not all(sweeps.cells[index].steady for index in sweeps.measured)
+    dependent = not all(sweeps.rows(index)[0]["independent"] for index in sweeps.measured)
     return Finding(
         "The mean drifts, and error guarantees hold only for a steady one. " * drifts
         + _headline(*ordered[0], len(rankings), len(sweeps.cells), private=private),
-        outcomes + _deltas(sweeps, rankings),
+        [wording.DEPENDENT] * (dependent and not drifts) + outcomes + _deltas(sweeps, rankings),
         _errors(sweeps, looks),
         _unranked(rankings, looks),
         f"An agent qualifies in a cell if {privacy}its error rates are proved or exact, it misses "
@@ -177,7 +178,7 @@ def _misses(sweeps: Sweeps, look: Look, rows: Sequence[Row], judged: int) -> str
         f"{', at worst' if len(rows) > 1 else ':'} {rate}% (95% interval {low} to {high}) against "
         f"{wording.percent(target(worst))}%, at {sweeps.name(worst['cell'])}."
     )
-    if worst["error_guarantee"] in ("proved", "exact"):
+    if worst["error_guarantee"] in ("proved", "exact") and worst["independent"]:
         text += f" Its method calls its errors {worst['error_guarantee']}: check with more trials."
     return text
 

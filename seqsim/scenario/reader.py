@@ -118,6 +118,10 @@ def _whole(node: Node, builder: Builder, low: int, high: int) -> int:
 
 
 def _traced(events: Node | None, builder: Builder) -> int:
+    if events is not None and not isinstance(events.value, dict):
+        raise events.error(
+            f"{events} is not a mapping", "write {steps: 20}, {steps: all} or {steps: none}"
+        )
     node = None if events is None else events.entries(["steps"]).get("steps")
     if node is None:
         return 20

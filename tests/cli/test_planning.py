@@ -123,6 +123,23 @@ def test_plan_simulates_a_candidate_that_is_not_exact():
     assert abs(row["mean_steps"] - 9.347301) < 4 * row["mean_steps_se"]
 
 
+def test_plan_does_not_recommend_a_claim_that_its_own_simulation_refutes():
+    class Hasty(seqsim.Stepwise):
+        name, candidates = "hasty", ({},)
+
+        def begin(self, problem, rng):
+            pass
+
+        def observe(self, x):
+            return seqsim.Decision(int(x))
+
+        def guarantees(self, problem):
+            return seqsim.Guarantees(seqsim.Privacy.pure(5), "proved")
+
+    results = seqsim.plan(h0=0.3, h1=0.7, epsilon=5, plugins=[Hasty])
+    assert (results["rows"][0]["method"], results["recommended"]) == ("hasty", "grouped-sprt")
+
+
 @pytest.mark.parametrize("flag", [["--epsilon", "nan"], ["--h1", 0.3], ["--max-steps", 0]])
 def test_plan_names_the_flag_that_it_refuses(flag, cli):
     answer = cli(*PLAN, *flag)

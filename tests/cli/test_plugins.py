@@ -1,4 +1,5 @@
 import json
+import textwrap
 
 import attrs
 import numpy as np
@@ -107,11 +108,13 @@ def test_an_attrs_validators_complaint_is_bad_input(mine, cli):
         (LEAD + HOOK.replace("[Lead]", "Lead"), "list of classes"),
         (LEAD + HOOK.replace("[Lead]", "[int]"), "not a subclass of seqsim.Method"),
         (LEAD + HOOK.replace("[Lead]", "1 / 0"), "ZeroDivisionError"),
+        (LEAD.replace("    name =", "    candidates = {'a': 1}\n    name ="), "tuple of dicts"),
+        (LEAD.replace("    name =", "    families = 'bernoulli'\n    name ="), "families must be"),
         (LEAD.replace("observe", "observ"), "does not define observe"),
         (LEAD.replace("margin: int", "margin: 'Whole'"), "Whole"),
         (LEAD.replace('"lead"', '"sprt"').replace("default=4", "default=1"), "already uses"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_a_faulty_plugin_is_named_and_unrelated_work_goes_on(code, complaint, mine, cli):
     answer = cli("run", *mine(code, "sprt"))
@@ -172,6 +175,33 @@ def test_a_rare_failure_discards_the_agents_biased_remainder(mine, cli):
     assert "(mine.py, line 11)" in answer.err
 
 
+@pytest.mark.parametrize(
+    "holder",
+    [
+        "    def __init__(self):\n        self.margin, self.box = 4, [0]\n",
+        "    box: object = attrs.field(factory=lambda: __import__('numpy').zeros(1), init=False)\n",
+    ],
+)
+def test_trials_share_nothing_that_the_method_holds(holder, mine, cli):
+    plain = LEAD.replace("@attrs.define", "") if "__init__" in holder else LEAD
+    boxed = plain.replace("self.lead", "self.box[0]").replace(
+        "    def begin", holder + "    def begin"
+    )
+    cli(
+        "run",
+        *mine(boxed.replace("Decision(self.box[0] > 0)", "Decision(int(self.box[0] > 0))")),
+        "--out",
+        "r",
+    )
+    run = seqsim.open_run("r")
+    assert outcomes(run, "lead") == outcomes(run, "sprt")
+
+
+def test_an_option_without_attrs_says_what_is_missing(mine, cli):
+    answer = cli("check", *mine(LEAD.replace("@attrs.define", ""), {"method": "lead", "margin": 2}))
+    assert (answer.status, "put @attrs.define above the class Lead" in answer.err) == (2, True)
+
+
 def test_false_is_not_taken_for_h0(mine, cli):
     answer = cli("run", *mine(LEAD + "        return False\n"))
     assert (answer.status, "observe returned False" in answer.err) == (1, True)
@@ -230,5 +260,19 @@ def test_a_class_without_a_file_is_known_by_its_code():
 
     assert identity(LEAD) == identity("\n\n" + LEAD)
     assert identity(LEAD) != identity(LEAD.replace("2 * x", "3 * x"))
+    by_dict = LEAD.replace("2 * x", "[CONFIG['step'][0] for _ in 'a'][0] * x")
+    assert identity(by_dict + "CONFIG = {'step': [2]}") == identity(
+        by_dict + "CONFIG = {'step': [2]}"
+    )
+    assert identity(by_dict + "CONFIG = {'step': [2]}") != identity(
+        by_dict + "CONFIG = {'step': [3]}"
+    )
+    assert identity(LEAD) != identity(LEAD.replace("default=4", "default=5"))
+    made = (
+        "def make(step):\n"
+        + textwrap.indent(LEAD.replace("2 * x", "step * x"), " ")
+        + " return Lead\n"
+    )
+    assert identity(made + "Lead = make(2)") != identity(made + "Lead = make(3)")
     by_global = LEAD.replace("2 * x", "STEP * x")
     assert identity(by_global + "STEP = 2") != identity(by_global + "STEP = 3")

@@ -204,6 +204,35 @@ def test_adding_trials_gives_the_longer_run(calm, cli):
     assert_undisturbed(cli(*RESUME, "--trials", 6000).out, calm)
 
 
+def test_a_mistyped_total_can_be_taken_back(folder, calm, cli):
+    cli(*RUN)
+    (folder / "hold").write_text("6000")
+    with start(*RESUME, "--trials", "1e9", "--workers", 1) as process:
+        until(lambda: list(folder.glob("held-*")))
+        process.kill()
+    assert_undisturbed(cli(*RESUME, "--trials", 6000).out, calm)
+
+
+def test_retrying_a_failure_never_costs_the_other_agents_results(folder, calm, cli):
+    (folder / "hold").write_text("not a number, so the agent raises")
+    assert cli(*RUN).status == 1
+    (folder / "hold").write_text("3000")
+    with start(*RESUME, "--workers", 1) as process:
+        until(lambda: list(folder.glob("held-*")))
+        process.kill()
+    assert json.loads(cli("analyse", "r", "--json").out)["rows"][0] == calm.rows[0]
+    (folder / "hold").unlink()
+    assert_undisturbed(cli(*RESUME).out, calm)
+
+
+@pytest.mark.parametrize("name", ["run-2026-12-20T02:00", "s3:x", "a b#?%41", "~/r", "\udce9"])
+def test_any_directory_name_is_a_local_path(name, folder, cli, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder))
+    done = json.loads(cli("run", "starter", "--trials", 2, f"--out={name}", "--json").out)
+    assert json.loads(cli("analyse", done["run"], "--json").out) == done
+    assert (done["complete"], (folder / "~").exists()) == (True, False)
+
+
 def test_resume_names_a_changed_or_absent_plugin(folder, cli):
     cli(*RUN, "--trials", 10)
     assert "gated.py (code" in cli("resume", "r").err

@@ -83,6 +83,8 @@ def test_a_path_is_relative_to_the_scenario_and_the_run_says_it_holds_data(tmp_p
     )
     answer = cli("run", "study/s.yaml", "--out", "out")
     assert "not a private release" in answer.err
+    assert "α and β are not guaranteed" in " ".join(answer.out.split())
+    assert "the same in every trial" in seqsim.write_report(seqsim.open_run("out")).read_text()
     assert outcomes(seqsim.open_run("out"), "sprt") == [(4, "h1")]
 
 
