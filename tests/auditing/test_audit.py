@@ -60,20 +60,21 @@ def test_the_shipped_scenario_refutes_the_subsampled_rule_with_default_settings(
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_agents_with_too_little_noise_are_refuted(seed):
-    rows = audit(scaled(0.25, 0.25), scaled(0, 1), "thin-groups", trials=10_000, seed=seed)["rows"]
+    rows = audit(scaled(0.25, 0.25), scaled(0, 1), "thin-groups", trials=20_000, seed=seed)["rows"]
     assert [row["violated"] for row in rows] == [True] * 3
     assert rows[2]["epsilon_lower_bound"] <= 3
 
 
 def test_a_one_observation_plug_in_is_refuted_within_its_budget():
-    row = only_row({"method": "one-by-one", "share": 0.25})
+    row = only_row({"method": "one-by-one", "share": 0.1})
     assert row["violated"]
     assert row["trials"] < 20_000
 
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_no_sound_method_is_accused(seed):
-    rows = audit(*SOUND, trials=5000, seed=seed)["rows"]
+    rows = audit(*SOUND[:4], trials=5000, seed=seed)["rows"]
+    rows.append(only_row(SOUND[4], trials=50_000, seed=seed))
     assert [row["violated"] for row in rows] == [False] * 5
     assert [row["held_to"]["epsilon"] for row in rows] == [r["privacy"]["epsilon"] for r in rows]
     assert rows[4]["epsilon_lower_bound"] > 0.7  # Its ε is tight, so the audit had its chance.
@@ -84,7 +85,7 @@ def test_the_bound_is_too_high_no_more_often_than_its_risk():
     method, problem = GroupedSprt(), Problem(h0=0.3, h1=0.7, epsilon=1)
     seat = Seat(0, method.prepare(problem), "grouped")
     benches = [Bench(seed, problem, seat, Tariff.of(method)) for seed in range(12)]
-    bounds = np.array([examine(bench, Claim(1, 0), 2000, 0.1).bound for bench in benches])
+    bounds = np.array([examine(bench, Claim(1, 0), 10_000, 0.1).bound for bench in benches])
     assert (bounds > 1).sum() <= stats.binom.isf(1e-2, len(bounds), 0.1)
     assert np.median(bounds) > 0.8
 
@@ -111,7 +112,8 @@ def test_a_witness_can_be_rebuilt_and_its_figures_recomputed():
 
 @pytest.mark.parametrize(("delta", "violated"), [(0.05, False), (0.005, True)])
 def test_delta_excuses_as_much_as_it_states(delta, violated):
-    row = only_row({"method": "response", "slip": 0.05, "delta": delta}, trials=5000)
+    # The search has about a fifth of these trials, and must see enough slips to choose them.
+    row = only_row({"method": "response", "slip": 0.05, "delta": delta}, trials=20_000)
     assert row["violated"] is violated
 
 

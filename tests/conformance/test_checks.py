@@ -55,7 +55,7 @@ def test_a_built_in_passes(method):
 
 def test_the_subsampled_rule_fails_on_privacy_alone():
     with pytest.raises(AssertionError) as failure:
-        testing.check_method(DpSprtSubsampled(), trials=20_000)
+        testing.check_method(DpSprtSubsampled(), trials=100_000)
     message = str(failure.value)
     assert message.startswith("'dp-sprt-subsampled' is unproved, so held to ε=1, but its ε is at")
     assert message.count("Fix:") == 1
@@ -107,7 +107,8 @@ def test_a_method_that_claims_no_privacy_passes(method, problem):
     ],
 )
 def test_a_check_fails_on_a_method_built_to_break_it(check, method, seen):
-    options = {"trials": 5000} if check in ("errors", "privacy") else {}
+    # At reach 0.7 each error is 27/370, about 6 standard errors past where either claim fails.
+    options = {"errors": {"trials": 20_000}, "privacy": {"trials": 5000}}.get(check, {})
     for function in (getattr(testing, f"check_{check}"), testing.check_method):
         with pytest.raises(AssertionError, match=f"(?s){seen}") as failure:
             function(method, **options)
