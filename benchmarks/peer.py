@@ -9,7 +9,7 @@ import numpy as np
 from dpsprt.core.algorithms import dp_sprt_laplace
 from measuring import measure, write_workload
 
-TRIALS, PEER_TRIALS, ROUNDS = 2_000_000, 5000, 3
+TRIALS, PEER_TRIALS, ROUNDS = 2_000_000, 5000, 9
 
 
 def peer_rate() -> float:
