@@ -1,8 +1,10 @@
 """What many tests need."""
 
+import itertools
 import json
 import math
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -61,7 +63,15 @@ def assert_mean(values, expected, sigmas=4):
 def start(*words, **options):
     """Start seqsim as a process in a group of its own, as a shell would."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # Tests that run as a background job inherit an ignored SIGINT.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     return subprocess.Popen([*SEQSIM, *map(str, words)], start_new_session=True, **pipes, **options)
+
+
+def says_before_simulating(process, text):
+    """Whether it prints this on standard error before it first reports finished trials."""
+    lines = itertools.takewhile(lambda line: not line.startswith("Simulating"), process.stderr)
+    return any(text in line for line in lines)
 
 
 def until(condition, seconds=120):

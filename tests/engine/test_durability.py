@@ -10,7 +10,7 @@ import signal
 
 import psutil
 import pytest
-from support import command, log_of, scenario, start, until, write_scenario
+from support import command, log_of, says_before_simulating, scenario, start, until, write_scenario
 
 import seqsim
 from seqsim.log.directory import RunDirectory
@@ -291,6 +291,6 @@ def test_a_huge_run_says_so_at_the_start(keys, expected, folder):
     write_scenario(folder / "huge.yaml", "dp-sprt", **keys)
     with start("run", "huge.yaml", "--workers", 1) as process:
         try:
-            assert any(expected in process.stderr.readline() for _ in range(2))
+            assert says_before_simulating(process, expected)
         finally:
             process.kill()

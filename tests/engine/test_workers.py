@@ -11,7 +11,7 @@ import sys
 import pytest
 import trio
 import trio.lowlevel
-from support import log_of, scenario, start, until, write_scenario
+from support import log_of, says_before_simulating, scenario, start, until, write_scenario
 
 import seqsim
 from seqsim.engine import pool
@@ -178,7 +178,7 @@ def test_ctrl_c_frees_the_cluster_in_the_middle_of_endless_trials(cluster, tmp_p
         def busy():
             return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
 
-        assert "may take about" in process.stderr.readline()
+        assert says_before_simulating(process, "may take about")
         until(lambda: busy() == 2)
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
