@@ -96,7 +96,6 @@ def plan(
     plugins: Iterable[object] = (),
 ) -> dict[str, Any]:
     """The methods ranked for a Bernoulli problem, as `seqsim plan --json` prints them."""
-    beta = alpha if beta is None else beta
     problem = Problem(h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon)
     problem, registry = with_step_limit(problem, max_steps), _registry(plugins)
     return _warned(blocking(partial(planning.plan, problem, registry, workers, Observer())))

@@ -76,7 +76,6 @@ def plan(
     from seqsim.planning.exact import skip_notes
 
     with as_flags():
-        beta = alpha if beta is None else beta
         problem = Problem(h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon)
         problem = with_step_limit(problem, max_steps)
     registry = load_registry(plugin)

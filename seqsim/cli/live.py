@@ -83,7 +83,6 @@ def test(
     from seqsim.model.problem import Problem, with_step_limit
 
     with as_flags():
-        beta = alpha if beta is None else beta
         problem = Problem(
             h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon, family=family, sd=sd
         )

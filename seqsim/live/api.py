@@ -55,7 +55,7 @@ class LiveTest:
             h0=read("h0", h0, float),
             h1=read("h1", h1, float),
             alpha=read("alpha", alpha, float),
-            beta=read("beta", alpha if beta is None else beta, float),
+            beta=read("beta", beta, float | None),
             epsilon=read("epsilon", epsilon, float | None),
             family=read("family", family, str),
             sd=read("sd", sd, float | None),

@@ -14,8 +14,8 @@ MAX_STEPS = 10**9
 DEFAULT_STEPS = 100_000
 
 
-def _optional_float(value: float | None) -> float | None:
-    return None if value is None else float(value)
+def _or_alpha(beta: float | None, problem: Any) -> float:
+    return float(problem.alpha if beta is None else beta)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -26,13 +26,11 @@ class Problem:
     h1: float = attrs.field(converter=float)
     alpha: float = attrs.field(default=0.05, converter=float)
     """The most that P(accept H1 | H0) may be."""
-    beta: float = attrs.field(
-        default=attrs.Factory(lambda self: self.alpha, takes_self=True), converter=float
-    )
-    """The most that P(accept H0 | H1) may be."""
-    epsilon: float | None = attrs.field(default=None, converter=_optional_float)
+    beta: float = attrs.field(default=None, converter=attrs.Converter(_or_alpha, takes_self=True))  # type: ignore[misc]
+    """The most that P(accept H0 | H1) may be; alpha if not given."""
+    epsilon: float | None = attrs.field(default=None, converter=attrs.converters.optional(float))
     family: str = "bernoulli"
-    sd: float | None = attrs.field(default=None, converter=_optional_float)
+    sd: float | None = attrs.field(default=None, converter=attrs.converters.optional(float))
     """The known standard deviation of the Gaussian family; 1 if not given."""
     max_steps: int = DEFAULT_STEPS
     seed: int = 0

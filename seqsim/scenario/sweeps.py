@@ -86,9 +86,8 @@ class Sweeps:
         return cells
 
     def _problem(self, base: Problem, **values: Any) -> Problem:
-        beta = values["alpha"] if values["beta"] is None else values["beta"]
         try:
-            return attrs.evolve(base, **values | {"beta": beta})
+            return attrs.evolve(base, **values)
         except InputError as error:
             node = self._axes[error.key][values[error.key]] or self._axes["alpha"][values["alpha"]]
             raise (node or self._root).error(error.problem, error.fix) from None
