@@ -9,6 +9,7 @@ from seqsim.model.analyser import Analyser, Events, Section
 from seqsim.model.errors import PLUGIN_FAULTS, explain
 from seqsim.model.law import Law
 from seqsim.model.plain import plain
+from seqsim.model.problem import Cell
 from seqsim.registry.plugins import Registry
 
 _FIGURES = (
@@ -93,8 +94,6 @@ class Analysers:
         self.failures.append({"analyser": name, "message": message})
 
 
-def agent_failure(
-    label: str, index: int, record: CellRecord, seed: int, why: str
-) -> dict[str, Any]:
-    message = f"agent {label!r} failed in cell {index} ({record.cell}) with seed {seed}: {why}"
+def agent_failure(label: str, index: int, cell: Cell, seed: int, why: str) -> dict[str, Any]:
+    message = f"agent {label!r} failed in cell {index} ({cell}) with seed {seed}: {why}"
     return {"agent": label, "cell": index, "seed": seed, "message": message}

@@ -105,13 +105,16 @@ class Run:
         failed = {label: own.failure for label, own in prepared.items() if own.failure}
         tallies: dict[str, Tally] = {}
         for entry in self._stored[index]:
-            failed = {**parquet.failures_in(entry.stop), **failed}
-            for label, outcomes in parquet.by_agent(parquet.read_stops(entry.stop)).items():
+            stops = parquet.read_stops(entry.stop)
+            failed = {**parquet.failures_of(stops.schema), **failed}
+            for label, outcomes in parquet.by_agent(stops).items():
                 tallies.setdefault(label, Tally()).add(*outcomes)
         for label, agent in zip(self.agents, self.scenario["agents"], strict=True):
             # The trials that a failing agent did finish are not a fair sample, so none is counted.
             if why := failed.get(label):
-                self._failures.append(agent_failure(label, index, record, self._manifest.seed, why))
+                self._failures.append(
+                    agent_failure(label, index, record.cell, self._manifest.seed, why)
+                )
             elif label in tallies:
                 self._laws[index, label] = tallies[label].law()
             law = self._laws.get((index, label))

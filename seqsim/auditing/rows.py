@@ -13,7 +13,6 @@ from seqsim.engine.lineup import Seat
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import available_cores, open_pool
 from seqsim.engine.preparation import prepare_all
-from seqsim.log.manifest import CellRecord
 from seqsim.model.errors import InputError, PluginError, shown
 from seqsim.model.problem import Problem
 from seqsim.scenario.reader import MAX_TRIALS, Scenario
@@ -81,7 +80,7 @@ async def audit(
         await pool.each(jobs, done)
 
     rows, failures = [], []
-    for number, (cell, feed) in enumerate(scenario.cells.items()):
+    for number, cell in enumerate(scenario.cells):
         for index, agent in enumerate(agents):
             result, record = results[cell.problem, index], designs.ready[cell.problem, index].record
             rows.append(
@@ -91,8 +90,7 @@ async def audit(
                 | _fields(result)
             )
             if isinstance(result, str):
-                where = CellRecord(cell, independent=feed.independent)
-                failures.append(agent_failure(agent.label, number, where, seed, result))
+                failures.append(agent_failure(agent.label, number, cell, seed, result))
     return {
         "rows": rows,
         "failures": failures,

@@ -24,7 +24,7 @@ from seqsim.engine.shard_job import ShardJob, draft_in, missing_shards
 from seqsim.engine.threads import first_cause
 from seqsim.log.directory import MANIFEST, RunDirectory, Survey
 from seqsim.log.manifest import DATA_NOTICE, CellRecord, Manifest
-from seqsim.log.parquet import failures_in
+from seqsim.log.parquet import has_failures
 from seqsim.model.errors import InputError
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.reader import Scenario
@@ -133,7 +133,7 @@ async def _fill(
     """Compute every shard that is not done."""
     # A failure may have been the machine's, such as a lack of memory, so it is tried again. The
     # other agents' results stay until the new shard is there to replace them.
-    failed = {entry.shard: entry for entry in survey.stored if failures_in(entry.stop)}
+    failed = {entry.shard: entry for entry in survey.stored if has_failures(entry.stop)}
     stored = [entry.shard for entry in survey.stored]
     total = scenario.trials * len(scenario.cells)
     finished = sum(shard.trials for shard in stored if shard not in failed)
@@ -143,10 +143,10 @@ async def _fill(
     executor.expect(_CHEAP_TRIAL * (total - finished) * len(scenario.agents))
     designs = await prepare_all(scenario.agents, scenario.cells, scenario.seed, executor, observer)
     records = [attrs.evolve(r, agents=designs.records(r.cell)) for r in manifest.cells]
-    for then in (record for record in manifest.cells if record.agents is not None):
-        pairs = zip(manifest.labels, then.agents or (), designs.records(then.cell), strict=True)
-        for label, old, new in pairs:
-            refuse_changed_design(label, then.cell, old, new, str(directory.path))
+    for then, now in zip(manifest.cells, records, strict=True):
+        if then.agents is not None and now.agents is not None:
+            for label, old, new in zip(manifest.labels, then.agents, now.agents, strict=True):
+                refuse_changed_design(label, then.cell, old, new, str(directory.path))
     for file in survey.useless:
         file.unlink()
     directory.save(attrs.evolve(manifest, cells=records))

@@ -63,7 +63,8 @@ def trace(
         logged = {label: (int(s[at]), Decision(d[at])) for label, (s, d) in outcomes.items()}
     labels = [agent] if agent is not None else list(logged) or manifest.labels
     if entry is not None and trial < manifest.traced and logged.keys() >= set(labels):
-        return [Trace(label, logged[label][1], _logged(entry, trial, label)) for label in labels]
+        columns = _logged(entry, trial, labels)
+        return [Trace(label, logged[label][1], columns[label]) for label in labels]
     # Old runs outlive the code that made them. The logged stop shows whether it still agrees.
     changes = list(plugin_changes(manifest, registry, str(path)))
     for change in changes:
@@ -82,14 +83,18 @@ def trace(
     return traces
 
 
-def _logged(entry: Stored, trial: int, label: str) -> dict[str, Any]:
+def _logged(entry: Stored, trial: int, labels: list[str]) -> dict[str, dict[str, Any]]:
+    """Each agent's columns, from one pass over the shard's step events."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
     assert entry.step is not None
-    wanted = (pc.field("trial") == trial) & (pc.field("agent") == label)
+    wanted = pc.field("trial") == trial
     table = pa.concat_tables(part.filter(wanted) for part in parquet.read_steps(entry.step))
-    return {name: parquet.numbers(table[name]) for name in _COLUMNS}
+    own = {label: table.filter(pc.field("agent") == label) for label in labels}
+    return {
+        label: {name: parquet.numbers(own[label][name]) for name in _COLUMNS} for label in labels
+    }
 
 
 def _rebuilt(

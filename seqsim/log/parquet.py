@@ -81,10 +81,15 @@ def read_stops(path: Path) -> pa.Table:
         return file.read(use_threads=False)
 
 
-def failures_in(path: Path) -> Mapping[str, str]:
-    """The message of each agent that failed in a stop file's shard, by label."""
+def failures_of(stops: pa.Schema) -> Mapping[str, str]:
+    """The message of each agent that failed in a stop table's shard, by label."""
+    return dict(json.loads(stops.metadata[_FAILURES]))
+
+
+def has_failures(path: Path) -> bool:
+    """Of a stop file, without reading its events."""
     with path.open("rb") as file:
-        return dict(json.loads(pq.read_schema(file).metadata[_FAILURES]))
+        return bool(failures_of(pq.read_schema(file)))
 
 
 def by_agent(stops: pa.Table) -> dict[str, tuple[Ints, Codes]]:

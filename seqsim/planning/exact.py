@@ -51,7 +51,7 @@ async def exact(
             result = results[cell.problem, place]
             law, why = result.laws.get(cell.truth), result.prepared.failure
             if why:
-                failures.append(agent_failure(agent.label, index, record, scenario.seed, why))
+                failures.append(agent_failure(agent.label, index, cell, scenario.seed, why))
             if law is None and not why:
                 skipped.append({"agent": agent.label, "cell": index, "reason": result.obstacle})
             else:

@@ -56,7 +56,7 @@ async def plan(
     for index, agent in enumerate(agents):
         result = results[index]
         if why := result.prepared.failure:
-            failures.append(agent_failure(agent.label, 0, records[0], PLANNING_SEED, why))
+            failures.append(agent_failure(agent.label, 0, records[0].cell, PLANNING_SEED, why))
         elif len(result.laws) < len(truths):
             skipped.append({"agent": agent.label, "reason": result.obstacle})
         else:
