@@ -77,9 +77,13 @@ def split_in_bulk(
 
 def _parse(raw: bytes, delimiter: str, width: int, columns: list[int]) -> Any:
     names = [str(index) for index in dict.fromkeys(columns)]
+    # Arrow gets a copy of its own. Its reading thread may free the buffer after we return, and
+    # freeing Python's while the interpreter is shutting down aborts the process.
+    copy = pa.BufferOutputStream()
+    copy.write(raw)
     try:
         return pyarrow.csv.read_csv(
-            pa.BufferReader(raw),
+            pa.BufferReader(copy.getvalue()),
             pyarrow.csv.ReadOptions(
                 column_names=[str(index) for index in range(width)],
                 use_threads=False,

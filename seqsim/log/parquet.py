@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -35,6 +36,12 @@ def _writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
         column_encoding={"trial": "DELTA_BINARY_PACKED", "step": "DELTA_BINARY_PACKED"},
         write_statistics=["cell", "trial"],
     )
+
+
+def _reading(path: Path) -> pa.NativeFile:
+    # Not a Python file: Arrow reads ahead on threads of its own, and one that frees a Python
+    # buffer while the interpreter is shutting down aborts the process.
+    return pa.OSFile(os.fsencode(path.absolute()))
 
 
 def _column(values: NDArray[np.generic]) -> pa.Array:
@@ -77,7 +84,7 @@ def write_stops(path: Path, cell: int, labels: Sequence[str], outcomes: Outcomes
 
 
 def read_stops(path: Path) -> pa.Table:
-    with path.open("rb") as raw, pq.ParquetFile(raw) as file:
+    with _reading(path) as raw, pq.ParquetFile(raw) as file:
         return file.read(use_threads=False)
 
 
@@ -88,7 +95,7 @@ def failures_of(stops: pa.Schema) -> Mapping[str, str]:
 
 def has_failures(path: Path) -> bool:
     """Of a stop file, without reading its events."""
-    with path.open("rb") as file:
+    with _reading(path) as file:
         return bool(failures_of(pq.read_schema(file)))
 
 
@@ -108,7 +115,7 @@ def by_agent(stops: pa.Table) -> dict[str, tuple[Ints, Codes]]:
 
 
 def read_steps(path: Path) -> Iterator[pa.Table]:
-    with path.open("rb") as raw, pq.ParquetFile(raw) as file:
+    with _reading(path) as raw, pq.ParquetFile(raw) as file:
         for group in range(file.num_row_groups):
             yield file.read_row_group(group, use_threads=False)
 

@@ -117,6 +117,18 @@ def test_the_log_is_plain_parquet(run):
     assert {file.suffix for file in run.path.rglob("*.*")} <= {".json", ".parquet", ""}
 
 
+def test_arrows_threads_are_never_given_a_python_file(run, monkeypatch):
+    # Freeing its buffers as the interpreter shuts down aborted one short run in five.
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    sources, plain = [], pq.ParquetFile
+    monkeypatch.setattr(pq, "ParquetFile", lambda source: sources.append(source) or plain(source))
+    next(run.stops())
+    next(run.steps())
+    assert [type(source) for source in sources] == [pa.OSFile, pa.OSFile]
+
+
 def test_analyse_repeats_run_in_strict_json_and_csv(cli, tmp_path):
     write_scenario(tmp_path / "s.yaml", *AGENTS, trials=1, truth=[0.3, 0.5])
     printed = cli("run", "s.yaml", "--out", "r", "--json").out
