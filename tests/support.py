@@ -1,5 +1,6 @@
 """What many tests need."""
 
+import hashlib
 import itertools
 import json
 import math
@@ -49,6 +50,26 @@ def events(tables, **equal):
 
 def outcomes(run, agent, cell=0):
     return [(e["step"], e["decision"]) for e in events(run.stops(cell), agent=agent)]
+
+
+def stops_digest(run):
+    """A fingerprint of how every trial of a run ended."""
+    fields = ("cell", "agent", "trial", "step", "decision")
+    ends = [[event[field] for field in fields] for event in events(run.stops())]
+    return hashlib.sha256(json.dumps(ends).encode()).hexdigest()
+
+
+def assert_holds(now, then):
+    """Everything that was printed is still printed. Later releases may add fields."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            if key != "note":  # Prose may be reworded.
+                assert_holds(now[key], value)
+    elif isinstance(then, list):
+        for pair in zip(now, then, strict=True):
+            assert_holds(*pair)
+    else:
+        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
 
 
 def assert_share(observed, expected, trials, sigmas=4):

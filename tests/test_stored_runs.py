@@ -4,24 +4,12 @@ import json
 import shutil
 
 import pytest
-from support import ROOT, events
+from support import ROOT, assert_holds, events
 
 import seqsim
 from seqsim.log.manifest import FORMAT
 
 FIXTURES = ROOT / "tests/fixtures"
-
-
-def assert_holds(now, then):
-    """Everything that was printed is still printed. Later releases may add fields."""
-    if isinstance(then, dict):
-        for key, value in then.items():
-            assert_holds(now[key], value)
-    elif isinstance(then, list):
-        for pair in zip(now, then, strict=True):
-            assert_holds(*pair)
-    else:
-        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
 
 
 @pytest.fixture(params=range(1, FORMAT + 1))
