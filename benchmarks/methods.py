@@ -17,7 +17,7 @@ from measuring import WORKLOAD
 
 import seqsim
 from seqsim.engine import runs
-from seqsim.engine.entrant import Entrant
+from seqsim.engine.agent_batch import AgentBatch
 from seqsim.engine.observer import Observer
 from seqsim.engine.threads import blocking
 from seqsim.model.families import Bernoulli
@@ -68,18 +68,18 @@ class Clock(Observer):
 
 @contextlib.contextmanager
 def instrumented(clock: Clock) -> Iterator[None]:
-    plain = Entrant.__init__
+    plain = AgentBatch.__init__
 
     def start(design: seqsim.Design, trials: int, rng: seqsim.Rng) -> Any:
         batch = clock.timed(design.start)(trials, rng)
         return type("Batch", (), {"advance": staticmethod(clock.timed(batch.advance))})
 
-    def timed_init(self: Entrant, agent: int, design: seqsim.Design, *rest: Any) -> None:
+    def timed_init(self: AgentBatch, agent: int, design: seqsim.Design, *rest: Any) -> None:
         proxy: Any = type("Design", (), {"start": functools.partial(start, design)})
         plain(self, agent, proxy, *rest)
 
     with (
-        mock.patch.object(Entrant, "__init__", timed_init),
+        mock.patch.object(AgentBatch, "__init__", timed_init),
         mock.patch.object(Bernoulli, "sample", clock.timed(Bernoulli.sample)),
     ):
         yield

@@ -8,13 +8,13 @@ from typing import Any
 
 from seqsim import auditing
 from seqsim.analysis.run import Run
-from seqsim.analysis.wording import caveats
 from seqsim.engine import runs
 from seqsim.engine.observer import Observer
 from seqsim.engine.threads import blocking, in_thread, on_any_loop
 from seqsim.model.problem import Problem, with_step_limit
 from seqsim.planning import exact as exact_rows
 from seqsim.planning import plan as planning
+from seqsim.presentation.wording import caveats
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.files import ScenarioLike
 from seqsim.scenario.reader import read_scenario

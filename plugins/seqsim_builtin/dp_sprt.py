@@ -25,7 +25,7 @@ from seqsim import (
 )
 from seqsim_builtin.evidence import Evidence, Floats
 from seqsim_builtin.exact import calibration, noisy
-from seqsim_builtin.exact.evaluation import REPORT, SEARCH, Effort, Evaluation
+from seqsim_builtin.exact.evaluation import REPORT, SEARCH, Accuracy, ComputedLaw
 from seqsim_builtin.noises import Laplace
 from seqsim_builtin.options import between, budget
 
@@ -88,7 +88,7 @@ class DpSprt(ErrorSplit, Method):
     def prepare(self, problem: Problem) -> "DpSprtDesign":
         if self.kappa == "calibrate":
 
-            def evaluate(kappa: float, mean: float) -> Evaluation:
+            def evaluate(kappa: float, mean: float) -> ComputedLaw:
                 return DpSprtDesign(self, problem, kappa, "none").evaluate(mean, SEARCH)
 
             return DpSprtDesign(self, problem, calibration.least_kappa(problem, evaluate), "exact")
@@ -139,9 +139,9 @@ class DpSprtDesign(Design):
         privacy = method.noise.privacy(budget(problem), method.delta, problem.max_steps)
         return Guarantees(privacy, self.errors)
 
-    def evaluate(self, mean: float, effort: Effort) -> Evaluation:
+    def evaluate(self, mean: float, accuracy: Accuracy) -> ComputedLaw:
         cdf = self.method.noise.cdf
-        return noisy.evaluate(self.problem, self.edges, cdf, self.scales, mean, effort)
+        return noisy.evaluate(self.problem, self.edges, cdf, self.scales, mean, accuracy)
 
     def exact(self, mean: float) -> Law:
         return self.evaluate(mean, REPORT).law

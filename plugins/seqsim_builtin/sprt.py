@@ -20,7 +20,7 @@ from seqsim import (
 )
 from seqsim_builtin.evidence import Evidence
 from seqsim_builtin.exact import calibration, sharp
-from seqsim_builtin.exact.evaluation import REPORT, SEARCH, Evaluation
+from seqsim_builtin.exact.evaluation import REPORT, SEARCH, ComputedLaw
 from seqsim_builtin.options import between
 
 # A ratio that lands on a threshold must stop, though rounding may leave it just short.
@@ -79,7 +79,7 @@ def _calibrated(problem: Problem) -> "SprtDesign":
     def design(lower: float, upper: float) -> SprtDesign:
         return SprtDesign(problem, Thresholds(lower, upper), "exact")
 
-    def evaluate(lower: float, upper: float, mean: float) -> Evaluation:
+    def evaluate(lower: float, upper: float, mean: float) -> ComputedLaw:
         return sharp.evaluate(problem, design(lower, upper).edges, mean, _SEARCH)
 
     return design(*calibration.least_thresholds(problem, evaluate))

@@ -6,12 +6,12 @@ from seqsim.maths.arrays import Codes, Ints
 from seqsim.model.law import Law
 
 
-class Tally:
+class LawCounter:
     def __init__(self) -> None:
         self._keys = np.empty(0, np.int64)
         self._counts = np.empty(0, np.int64)
 
-    def add(self, steps: Ints, decisions: Codes) -> "Tally":
+    def add(self, steps: Ints, decisions: Codes) -> "LawCounter":
         keys, counts = np.unique(3 * steps + decisions % 3, return_counts=True)
         merged = np.union1d(self._keys, keys)
         totals = np.zeros(len(merged), np.int64)

@@ -4,8 +4,9 @@ from typing import Any
 
 import attrs
 
-from seqsim.log.manifest import CellRecord, Prepared
+from seqsim.log.manifest import CellRecord
 from seqsim.model.analyser import Analyser, Events, Section
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, explain
 from seqsim.model.law import Law
 from seqsim.model.plain import plain
@@ -36,14 +37,14 @@ class Analysers:
         method: str,
         index: int,
         record: CellRecord,
-        prepared: Prepared | None,
+        prepared: DesignRecord | None,
         law: Law | None,
         failure: str | None = None,
     ) -> dict[str, Any]:
         """Without a law, because the agent failed or has no trials yet, the figures are None."""
         cell = record.cell
         known = prepared is not None and prepared.failure is None
-        claims = prepared or Prepared()
+        claims = prepared or DesignRecord()
         # The private bound is proved for pure DP only; Wald's holds for every test.
         epsilon = claims.privacy.epsilon if claims.privacy.kind == "pure" else None
         bounded = known and record.independent

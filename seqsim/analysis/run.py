@@ -6,15 +6,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from seqsim.analysis import wording
-from seqsim.analysis.counting import Tally
+from seqsim.analysis.counting import LawCounter
 from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.log import parquet
-from seqsim.log.directory import RunDirectory, Stored
+from seqsim.log.directory import RunDirectory, ShardFiles
 from seqsim.model.analyser import Section
 from seqsim.model.errors import InputError, shown, suggest
 from seqsim.model.law import Law
 from seqsim.model.problem import Cell
+from seqsim.presentation import wording
 from seqsim.registry.plugins import Registry
 
 
@@ -24,7 +24,7 @@ class Run:
     def __init__(self, path: Path, registry: Registry) -> None:
         directory = RunDirectory(path)
         self._manifest = manifest = directory.manifest()
-        survey = directory.survey(manifest)
+        inventory = directory.inventory(manifest)
         self.path = path
         self.cells: list[Cell] = [record.cell for record in manifest.cells]
         self.agents: list[str] = manifest.labels
@@ -35,12 +35,12 @@ class Run:
             for plugin in manifest.plugins
         }
         """Of seqsim, NumPy, Python and each plug-in that the run used."""
-        self.damaged: list[str] = survey.damaged
+        self.damaged: list[str] = inventory.damaged
         """Files that are left out because they fail their checksums. `resume` mends them."""
-        self.trials_done: int = sum(entry.shard.trials for entry in survey.stored)
+        self.trials_done: int = sum(entry.shard.trials for entry in inventory.stored)
         self.trials_planned: int = manifest.trials * len(self.cells)
-        self._stored: list[list[Stored]] = [[] for _ in self.cells]
-        for entry in survey.stored:
+        self._stored: list[list[ShardFiles]] = [[] for _ in self.cells]
+        for entry in inventory.stored:
             self._stored[entry.shard.cell].append(entry)
         self._laws: dict[tuple[int, str], Law] = {}
         self._failures: list[dict[str, Any]] = []
@@ -96,27 +96,27 @@ class Run:
             "notice": self._manifest.notice,
         }
 
-    def _entries(self, cell: int | None) -> list[Stored]:
+    def _entries(self, cell: int | None) -> list[ShardFiles]:
         return [e for own in self._stored for e in own] if cell is None else self._stored[cell]
 
     def _cell_rows(self, index: int) -> Iterator[dict[str, Any]]:
         record = self._manifest.cells[index]
         prepared = dict(zip(self.agents, record.agents or (), strict=False))
         failed = {label: own.failure for label, own in prepared.items() if own.failure}
-        tallies: dict[str, Tally] = {}
+        counters: dict[str, LawCounter] = {}
         for entry in self._stored[index]:
             stops = parquet.read_stops(entry.stop)
             failed = {**parquet.failures_of(stops.schema), **failed}
             for label, outcomes in parquet.by_agent(stops).items():
-                tallies.setdefault(label, Tally()).add(*outcomes)
+                counters.setdefault(label, LawCounter()).add(*outcomes)
         for label, agent in zip(self.agents, self.scenario["agents"], strict=True):
             # The trials that a failing agent did finish are not a fair sample, so none is counted.
             if why := failed.get(label):
                 self._failures.append(
                     agent_failure(label, index, record.cell, self._manifest.seed, why)
                 )
-            elif label in tallies:
-                self._laws[index, label] = tallies[label].law()
+            elif label in counters:
+                self._laws[index, label] = counters[label].law()
             law = self._laws.get((index, label))
             yield self._analysers.row(
                 label, agent["method"], index, record, prepared.get(label), law, why

@@ -7,7 +7,7 @@ from fractions import Fraction
 import attrs
 import numpy as np
 
-from seqsim.auditing.bench import BUDGET, Bench, Price, Tally
+from seqsim.auditing.runner import BUDGET, AuditRunner, Cost, EndCounts
 from seqsim.auditing.streams import Fixed, Pair, Stretch
 from seqsim.model.blocks import Span
 from seqsim.model.problem import Problem
@@ -79,48 +79,50 @@ class Alphabet:
 
 @attrs.frozen
 class Candidates:
-    prices: dict[Pair, Price]
+    costs: dict[Pair, Cost]
     """Of running either stream of each pair, the plainest pair first."""
     cut_short: bool
     """Whether the agent usually outlasts the longest streams, with `max_steps` further still."""
 
 
-def candidates(bench: Bench) -> Candidates:
-    alphabet = Alphabet(bench.problem)
+def candidates(runner: AuditRunner) -> Candidates:
+    alphabet = Alphabet(runner.problem)
     constant = {
-        level: _piloted(bench, Fixed.of(Stretch((level,), bench.longest)))
+        level: _piloted(runner, Fixed.of(Stretch((level,), runner.longest)))
         for level in alphabet.levels
     }
     bases = dict(constant.values())
-    shapes = _shapes(bench, alphabet, {level: tally for level, (_, tally) in constant.items()})
+    shapes = _shapes(runner, alphabet, {level: tally for level, (_, tally) in constant.items()})
     for shape in dict.fromkeys(shapes):
-        work = sum(bench.tariff.price(tally).of(tally.trials) for tally in bases.values())
+        work = sum(runner.cost_model.cost(tally).of(tally.trials) for tally in bases.values())
         if work > _PILOT_SHARE * BUDGET:
             break
-        bases.update([_piloted(bench, shape)])
+        bases.update([_piloted(runner, shape)])
     # The streams take turns, so that a search that can afford only the first pairs sees each.
     turns = itertools.zip_longest(*(_places(base, tally) for base, tally in bases.items()))
-    prices = {
-        Pair(base, step, alphabet.extremes): bench.tariff.price(bases[base])
+    costs = {
+        Pair(base, step, alphabet.extremes): runner.cost_model.cost(bases[base])
         for steps in turns
         for base, step in zip(bases, steps, strict=True)
         if step is not None
     }
     outlasts = all(tally.decided < tally.trials / 2 for _, tally in constant.values())
-    return Candidates(prices, outlasts and bench.longest < bench.problem.max_steps)
+    return Candidates(costs, outlasts and runner.longest < runner.problem.max_steps)
 
 
-def _piloted(bench: Bench, stream: Fixed) -> tuple[Fixed, Tally]:
+def _piloted(runner: AuditRunner, stream: Fixed) -> tuple[Fixed, EndCounts]:
     """The stream, cut a little after the last stop seen, and how trials end on it."""
-    tally = bench.pilot(stream, "pilot")
+    tally = runner.pilot(stream, "pilot")
     length = min(math.ceil(1.5 * tally.quantile(1)) + 8, stream.length)
-    return stream.first(length), Tally(tally.counts[:, : length + 2])
+    return stream.first(length), EndCounts(tally.counts[:, : length + 2])
 
 
-def _shapes(bench: Bench, alphabet: Alphabet, constant: dict[float, Tally]) -> list[Fixed]:
+def _shapes(
+    runner: AuditRunner, alphabet: Alphabet, constant: dict[float, EndCounts]
+) -> list[Fixed]:
     """Streams that climb to the boundary and linger or turn back, and random ones."""
-    problem = bench.problem
-    length = min(8 * max(tally.quantile(0.9) for tally in constant.values()) + 64, bench.longest)
+    problem = runner.problem
+    length = min(8 * max(tally.quantile(0.9) for tally in constant.values()) + 64, runner.longest)
 
     def ending(*stretches: Stretch, values: tuple[float, ...]) -> Fixed:
         return Fixed.of(*stretches, Stretch(values, length)).first(length)
@@ -134,7 +136,7 @@ def _shapes(bench: Bench, alphabet: Alphabet, constant: dict[float, Tally]) -> l
         return ending(rise, linger, values=(level,))
 
     def drawn(mean: float) -> Fixed:
-        return ending(values=alphabet.drawn(mean, derive_seed(bench.seed, "audit stream", mean)))
+        return ending(values=alphabet.drawn(mean, derive_seed(runner.seed, "audit stream", mean)))
 
     low, high = alphabet.levels
     return [
@@ -150,7 +152,7 @@ def _shapes(bench: Bench, alphabet: Alphabet, constant: dict[float, Tally]) -> l
     ]
 
 
-def _places(base: Fixed, tally: Tally) -> list[int]:
+def _places(base: Fixed, tally: EndCounts) -> list[int]:
     """Where to change a stream: early, in the middle, near the usual stop and after each turn."""
     usual = tally.quantile(0.5)
     steps = [1, usual, tally.quantile(0.1), (usual + 1) // 2, tally.quantile(0.9)]

@@ -5,9 +5,9 @@ from typing import Any
 
 import attrs
 
-from seqsim.auditing.bench import Bench
 from seqsim.auditing.candidates import candidates
-from seqsim.auditing.search import Choice, search
+from seqsim.auditing.runner import AuditRunner
+from seqsim.auditing.search import Witness, search
 from seqsim.maths.intervals import lower_share, upper_share
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
@@ -32,7 +32,7 @@ class Claim:
 
 
 @attrs.frozen
-class Finding:
+class AuditResult:
     claim: Claim | None
     bound: float
     trials: int
@@ -45,21 +45,23 @@ class Finding:
         return self.claim is not None and self.bound > self.claim.epsilon
 
 
-def examine(bench: Bench, claim: Claim | None, trials: int | None, risk: float) -> Finding:
+def examine(
+    runner: AuditRunner, claim: Claim | None, trials: int | None, risk: float
+) -> AuditResult:
     """A lower bound on the agent's ε that is too high with probability at most `risk`."""
     delta = claim.delta if claim else 0.0
-    field = candidates(bench)
-    choice = search(bench, field.prices, delta, trials)
-    streams = choice.pair.streams[:: -1 if choice.lead.likelier else 1]
+    field = candidates(runner)
+    choice = search(runner, field.costs, delta, trials)
+    streams = choice.pair.streams[:: -1 if choice.event.likelier else 1]
     n = choice.trials
-    tallies = [bench.tally(stream, n, "measure", side) for side, stream in enumerate(streams)]
-    counts = [choice.lead.window.count(tally) for tally in tallies]
+    tallies = [runner.tally(stream, n, "measure", side) for side, stream in enumerate(streams)]
+    counts = [choice.event.window.count(tally) for tally in tallies]
     at_least, at_most = _shares(counts[0], counts[1], n, risk)
     bound = _epsilon(at_least, at_most, delta)
 
     note = None
     if bound == 0 and field.cut_short:
-        note = f"most trials run past the {bench.longest:,} steps that an audit can follow"
+        note = f"most trials run past the {runner.longest:,} steps that an audit can follow"
     elif claim and _epsilon(*_shares(n, 0, n, risk), delta) <= claim.epsilon:
         note = f"{n:,} trials are too few to refute ε={claim.epsilon:g}, whatever the agent does"
     sides = [
@@ -71,7 +73,7 @@ def examine(bench: Bench, claim: Claim | None, trials: int | None, risk: float) 
         "likelier": {**sides[0], "at_least": at_least},
         "rarer": {**sides[1], "at_most": at_most},
     }
-    return Finding(claim, bound, n, witness, note)
+    return AuditResult(claim, bound, n, witness, note)
 
 
 def _shares(likelier: int, rarer: int, trials: int, risk: float) -> tuple[float, float]:
@@ -83,13 +85,13 @@ def _epsilon(p: float, q: float, delta: float) -> float:
     return math.log(max((p - delta) / q, 1))
 
 
-def _setting(choice: Choice) -> dict[str, Any]:
-    window, values = choice.lead.window, choice.pair.values
+def _setting(choice: Witness) -> dict[str, Any]:
+    window, values = choice.event.window, choice.pair.values
     return {
         "change": {
             "step": choice.pair.step,
-            "likelier": values[choice.lead.likelier],
-            "rarer": values[1 - choice.lead.likelier],
+            "likelier": values[choice.event.likelier],
+            "rarer": values[1 - choice.event.likelier],
         },
         "event": {
             "decision": None if window.decision is None else str(window.decision),

@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 
 from seqsim.analysis.rows import agent_failure
-from seqsim.auditing.bench import Bench, Tariff
-from seqsim.auditing.finding import RISK, Claim, Finding, examine
+from seqsim.auditing.finding import RISK, AuditResult, Claim, examine
+from seqsim.auditing.runner import AuditRunner, CostModel
+from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.jobs import Place
-from seqsim.engine.lineup import Seat
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import available_cores, open_pool
 from seqsim.engine.preparation import prepare_all
@@ -30,19 +30,19 @@ class _Audit:
 
     key: _Key
     label: str
-    bench: Bench
+    runner: AuditRunner
     claim: Claim | None
     trials: int | None
     risk: float
 
-    def __call__(self, place: Place) -> Finding | str:
+    def __call__(self, place: Place) -> AuditResult | str:
         try:
-            return examine(self.bench, self.claim, self.trials, self.risk)
+            return examine(self.runner, self.claim, self.trials, self.risk)
         except PluginError as error:
             return str(error)
 
     def __str__(self) -> str:
-        return f"auditing {self.label!r} for {self.bench.problem}"
+        return f"auditing {self.label!r} for {self.runner.problem}"
 
 
 async def audit(
@@ -54,9 +54,9 @@ async def audit(
     # Privacy does not depend on the truth, so cells that differ only in that share their audits.
     problems = dict.fromkeys(cell.problem for cell in scenario.cells)
     distinct = list(itertools.product(problems, range(len(agents))))
-    results: dict[_Key, Finding | str] = {}
+    results: dict[_Key, AuditResult | str] = {}
 
-    def done(job: _Audit, result: Finding | str) -> None:
+    def done(job: _Audit, result: AuditResult | str) -> None:
         results[job.key] = result
         observer.advance()
 
@@ -70,10 +70,10 @@ async def audit(
             if ready.design is None:
                 results[key] = str(ready.record.failure)
                 continue
-            seat = Seat(0, ready.design, agent.definition)
-            bench = Bench(seed, problem, seat, Tariff.of(agent.method))
+            prepared_agent = PreparedAgent(0, ready.design, agent.definition)
+            runner = AuditRunner(seed, problem, prepared_agent, CostModel.of(agent.method))
             claim = Claim.of(ready.record.privacy, problem)
-            jobs.append(_Audit(key, agent.label, bench, claim, trials, RISK / len(distinct)))
+            jobs.append(_Audit(key, agent.label, runner, claim, trials, RISK / len(distinct)))
         observer.stage("Auditing", len(jobs))
         if trials is None:
             pool.expect(_SECONDS_EACH * len(jobs))
@@ -107,7 +107,7 @@ def check_trials(trials: int | None, key: str) -> None:
         raise InputError(f"{shown(trials)} is out of range", key=key, fix=fix)
 
 
-def _fields(result: Finding | str) -> dict[str, Any]:
+def _fields(result: AuditResult | str) -> dict[str, Any]:
     if isinstance(result, str):
         unknown = ("held_to", "epsilon_lower_bound", "violated", "trials", "witness", "note")
         return {**dict.fromkeys(unknown), "failure": result}

@@ -6,9 +6,9 @@ Nothing here needs to be valid. It only chooses what fresh trials will then meas
 import attrs
 import numpy as np
 
-from seqsim.auditing.bench import BUDGET, Bench, Price, Tally
+from seqsim.auditing.runner import BUDGET, AuditRunner, Cost, EndCounts
 from seqsim.auditing.streams import Fixed, Pair
-from seqsim.auditing.windows import Lead, best_lead
+from seqsim.auditing.windows import BestEvent, best_event
 from seqsim.model.rng import derive_seed
 
 _MOST_TRIALS = 1_000_000
@@ -21,75 +21,79 @@ _TELLING = 100
 
 
 @attrs.frozen
-class Choice:
+class Witness:
     pair: Pair
-    lead: Lead
+    event: BestEvent
     trials: int
     """For the measurement of each stream."""
 
 
 @attrs.define
-class _Runner:
-    price: Price
+class _Contender:
+    cost: Cost
     fresh_trials: int
-    tallies: list[Tally] = attrs.field(factory=list)
+    tallies: list[EndCounts] = attrs.field(factory=list)
 
 
-def search(bench: Bench, prices: dict[Pair, Price], delta: float, trials: int | None) -> Choice:
+def search(
+    runner: AuditRunner, costs: dict[Pair, Cost], delta: float, trials: int | None
+) -> Witness:
     """`trials` is for the measurement, and scales the search. If None, the budget decides."""
     measuring = _MEASURING * BUDGET / 2
-    wanted = next(iter(prices.values())).each * (trials or _MOST_TRIALS)
+    wanted = next(iter(costs.values())).each * (trials or _MOST_TRIALS)
     scale = wanted / measuring if trials else min(wanted / measuring, 1)
     budget = BUDGET * max(scale, _LEAST_SCALE)
     field = {
-        pair: _Runner(price, trials or min(price.trials(measuring), _MOST_TRIALS))
-        for pair, price in prices.items()
+        pair: _Contender(cost, trials or min(cost.trials(measuring), _MOST_TRIALS))
+        for pair, cost in costs.items()
     }
-    rng = np.random.default_rng(derive_seed(bench.seed, "audit variations"))
+    rng = np.random.default_rng(derive_seed(runner.seed, "audit variations"))
     for stage, (share, survivors, variations) in enumerate(_ROUNDS):
         field = _affordable(field, share * budget)
-        _run(bench, field, share * budget, stage)
-        leads = {
-            pair: best_lead(runner.tallies[0], runner.tallies[1], delta, runner.fresh_trials)
-            for pair, runner in field.items()
+        _run(runner, field, share * budget, stage)
+        events = {
+            pair: best_event(
+                contender.tallies[0], contender.tallies[1], delta, contender.fresh_trials
+            )
+            for pair, contender in field.items()
         }
-        ranked = sorted(field, key=lambda pair: -leads[pair].promise)[:survivors]
+        ranked = sorted(field, key=lambda pair: -events[pair].predicted_bound)[:survivors]
         field = {pair: field[pair] for pair in ranked}
         for pair in ranked * variations:
             field.setdefault(_moved(pair, rng), attrs.evolve(field[pair], tallies=[]))
     best = ranked[0]
-    return Choice(best, leads[best], field[best].fresh_trials)
+    return Witness(best, events[best], field[best].fresh_trials)
 
 
-def _affordable(field: dict[Pair, _Runner], work: float) -> dict[Pair, _Runner]:
+def _affordable(field: dict[Pair, _Contender], work: float) -> dict[Pair, _Contender]:
     """As many of the first pairs as can have telling trials worth starting for; at least one."""
-    kept: dict[Pair, _Runner] = {}
+    kept: dict[Pair, _Contender] = {}
     streams: dict[Fixed, float] = {}
-    for pair, runner in field.items():
-        least = max(runner.price.of(_TELLING), 3 * runner.price.fixed)
+    for pair, contender in field.items():
+        least = max(contender.cost.of(_TELLING), 3 * contender.cost.fixed)
         streams |= dict.fromkeys(pair.streams, least)
         if kept and sum(streams.values()) > work:
             break
-        kept[pair] = runner
+        kept[pair] = contender
     return kept
 
 
-def _run(bench: Bench, field: dict[Pair, _Runner], work: float, stage: int) -> None:
+def _run(runner: AuditRunner, field: dict[Pair, _Contender], work: float, stage: int) -> None:
     """Share the work among the streams.
 
     They all get the same noise, so that a pair's tallies differ only through its one change.
     """
     each = work / len({stream for pair in field for stream in pair.streams})
-    done: dict[tuple[Fixed, int], Tally] = {}
-    for pair, runner in field.items():
-        trials = runner.price.trials(each)
+    done: dict[tuple[Fixed, int], EndCounts] = {}
+    for pair, contender in field.items():
+        trials = contender.cost.trials(each)
         for stream in pair.streams:
             if (stream, trials) not in done:
-                done[stream, trials] = bench.tally(stream, trials, "search", stage)
+                done[stream, trials] = runner.tally(stream, trials, "search", stage)
         tallies = [done[stream, trials] for stream in pair.streams]
-        if runner.tallies:
-            tallies = [old + new for old, new in zip(runner.tallies, tallies, strict=True)]
-        runner.tallies = tallies
+        if contender.tallies:
+            tallies = [old + new for old, new in zip(contender.tallies, tallies, strict=True)]
+        contender.tallies = tallies
 
 
 def _moved(pair: Pair, rng: np.random.Generator) -> Pair:

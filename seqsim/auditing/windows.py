@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from seqsim.auditing.bench import Tally
+from seqsim.auditing.runner import EndCounts
 from seqsim.maths.arrays import Floats, Ints
 from seqsim.model.blocks import Decision
 
@@ -25,7 +25,7 @@ class Window:
     last: int | None
     """None for no limit, which takes in the trials that outlast the stream."""
 
-    def count(self, tally: Tally) -> int:
+    def count(self, tally: EndCounts) -> int:
         end = None if self.last is None else self.last + 1
         return int(_by_step(tally, self.decision)[self.first : end].sum())
 
@@ -41,15 +41,15 @@ class Window:
 
 
 @attrs.frozen
-class Lead:
+class BestEvent:
     window: Window
     likelier: int
     """On which of the two streams."""
-    promise: float
+    predicted_bound: float
     """A cautious forecast of the bound that fresh trials would give."""
 
 
-def best_lead(one: Tally, other: Tally, delta: float, fresh_trials: int) -> Lead:
+def best_event(one: EndCounts, other: EndCounts, delta: float, fresh_trials: int) -> BestEvent:
     """The most promising window, from tallies of equally many trials."""
     z = _LUCK + _MARGIN * math.sqrt(one.trials / fresh_trials)
     (steps,) = np.nonzero((one + other).counts.sum(axis=0))
@@ -68,11 +68,11 @@ def best_lead(one: Tally, other: Tally, delta: float, fresh_trials: int) -> Lead
         last = None if decision is None else one.length
     if decision is not None:
         first = min(first, one.length)
-    promise = math.log(max(float(ratios[likelier, kind, best]), 1e-300))
-    return Lead(Window(decision, first, last), likelier, promise)
+    predicted_bound = math.log(max(float(ratios[likelier, kind, best]), 1e-300))
+    return BestEvent(Window(decision, first, last), likelier, predicted_bound)
 
 
-def _by_step(tally: Tally, decision: Decision | None) -> Ints:
+def _by_step(tally: EndCounts, decision: Decision | None) -> Ints:
     counts: Ints = tally.counts.sum(axis=0) if decision is None else tally.counts[decision]
     return counts
 

@@ -6,7 +6,22 @@ from typing import Annotated
 
 import typer
 
-from seqsim.cli import auditing, catalogue, computing, live, reading, simulating
+from seqsim.cli import (
+    analyse,
+    audit,
+    check,
+    exact,
+    init,
+    plan,
+    plugins,
+    report,
+    resume,
+    run,
+    scenarios,
+    schema,
+    test,
+    trace,
+)
 from seqsim.cli.terminal import command
 from seqsim.version import __version__
 
@@ -40,20 +55,20 @@ def _root(
 
 
 for _function in (
-    simulating.run,
-    simulating.resume,
-    reading.analyse,
-    reading.trace,
-    reading.report,
-    computing.exact,
-    computing.plan,
-    auditing.audit,
-    live.test,
-    catalogue.init,
-    catalogue.check,
-    catalogue.scenarios,
-    catalogue.plugins,
-    catalogue.schema,
+    run.run,
+    resume.resume,
+    analyse.analyse,
+    trace.trace,
+    report.report,
+    exact.exact,
+    plan.plan,
+    audit.audit,
+    test.test,
+    init.init,
+    check.check,
+    scenarios.scenarios,
+    plugins.plugins,
+    schema.schema,
 ):
     app.command()(command(_function))
 

@@ -34,6 +34,7 @@ ScenarioName = Annotated[
 RunPath = Annotated[Path, Argument(metavar="RUN", help="A run directory.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
+Report = Annotated[bool, Option("--report", help="Also write RUN/report.html.")]
 Paired = Annotated[bool, Option("--paired", help="Show the paired differences between agents.")]
 Plugins = Annotated[
     list[Path] | None,

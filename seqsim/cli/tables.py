@@ -13,11 +13,11 @@ from rich.cells import cell_len
 from rich.table import Column, Table
 from rich.text import Text
 
-from seqsim.analysis import wording
-from seqsim.analysis.wording import Row
 from seqsim.cli.terminal import as_text, console
 from seqsim.model.analyser import Section
 from seqsim.model.problem import Cell
+from seqsim.presentation import wording
+from seqsim.presentation.wording import Row
 
 Lines = Sequence[Sequence[str]]
 

@@ -142,18 +142,18 @@ def _only_candidate(
     def cells(column: int) -> list[Cell]:
         return [row.cell(column) for row in sample]
 
-    def survey() -> tuple[list[int], list[int]]:
+    def inventory() -> tuple[list[int], list[int]]:
         used = [i for i in others if names[i] or not all(map(is_blank, cells(i)))]
         return used, [i for i in used if len(used) == 1 or wanted.could_be_outcomes(cells(i))]
 
     for row in itertools.islice(rows, _LIVE_ROWS if origin.live else SAMPLE_ROWS):
         sample.append(row)
         if origin.live:
-            used, candidates = survey()
+            used, candidates = inventory()
             unseen = [i for i in used if all(fold(cell) in wanted.missing for cell in cells(i))]
             if len(candidates) == 1 and set(unseen) <= set(candidates):
                 break
-    used, candidates = survey()
+    used, candidates = inventory()
     if len(candidates) == 1:
         return candidates[0], sample
     if not sample:

@@ -5,7 +5,8 @@ from typing import Any
 
 import attrs
 
-from seqsim.log.manifest import Manifest, Prepared
+from seqsim.log.manifest import Manifest
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
 from seqsim.model.problem import Cell
 from seqsim.registry.plugins import Registry
@@ -44,7 +45,9 @@ def reread(manifest: Manifest, registry: Registry, where: str, trials: int | Non
     return scenario
 
 
-def refuse_changed_design(label: str, cell: Cell, old: Prepared, new: Prepared, where: str) -> None:
+def refuse_changed_design(
+    label: str, cell: Cell, old: DesignRecord, new: DesignRecord, where: str
+) -> None:
     if old.failure is None and not _same(attrs.asdict(old), attrs.asdict(new)):
         problem = (
             f"the design of {label!r} for {cell.problem} has changed from {old.design} "

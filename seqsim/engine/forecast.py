@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
+from seqsim.engine.cell_runner import CellRunner, CutShort
 from seqsim.engine.jobs import Place
-from seqsim.engine.lineup import Lineup, Stop
 from seqsim.model.blocks import Span
 from seqsim.model.outcomes import Outcomes
 
@@ -21,7 +21,7 @@ _BRIEF = 0.2
 
 
 @attrs.frozen
-class Cost:
+class TrialCost:
     """Of one trial of one cell, with all the agents."""
 
     seconds: float
@@ -30,23 +30,25 @@ class Cost:
 
 @attrs.frozen
 class Pilot:
-    lineup: Lineup
+    runner: CellRunner
     trials: int
 
-    def __call__(self, place: Place) -> Cost:
+    def __call__(self, place: Place) -> TrialCost:
         few = min(_FEW, self.trials)
         outcomes, seconds, drawn = self._sample(few)
-        seated = [s.agent for s in self.lineup.seats if s.agent not in outcomes.failures]
-        if not seated:
-            return Cost(0, 0)
-        steps = outcomes.steps[seated]
+        working = [a.index for a in self.runner.agents if a.index not in outcomes.failures]
+        if not working:
+            return TrialCost(0, 0)
+        steps = outcomes.steps[working]
         ended = steps.all(axis=0).mean()
         # Trials still running go on about as long again or, if none has ended, to the limit.
-        steps[steps == 0] = min(2 * drawn / few, self.lineup.limit) if ended else self.lineup.limit
+        steps[steps == 0] = min(2 * drawn / few, self.runner.limit) if ended else self.runner.limit
         if self.trials > few and seconds < _BRIEF / 2:
             # A few trials tell how long they are; only a wide block tells what a step costs.
             _, seconds, drawn = self._sample(min(_MANY, self.trials))
-        return Cost(float(seconds / drawn * steps.max(axis=0).mean()), float(steps.sum() / few))
+        return TrialCost(
+            float(seconds / drawn * steps.max(axis=0).mean()), float(steps.sum() / few)
+        )
 
     def _sample(self, trials: int) -> tuple[Outcomes, float, int]:
         """Run briefly. Returns the outcomes, the time that it took, and the observations drawn."""
@@ -58,27 +60,27 @@ class Pilot:
             if span.start and not warm:  # The first block also pays for compilation.
                 began, drawn, warm = time.perf_counter(), 1, True
             if time.perf_counter() - began > _BRIEF:
-                raise Stop
+                raise CutShort
             drawn += len(span.trials) * span.width
 
-        outcomes = self.lineup.outcomes(range(trials), watch)
+        outcomes = self.runner.outcomes(range(trials), watch)
         seconds = time.perf_counter() - began
         return outcomes, seconds if warm or trials > _FEW else 0.0, drawn
 
     def __str__(self) -> str:
-        return f"the first trials of a cell ({self.lineup})"
+        return f"the first trials of a cell ({self.runner})"
 
 
 class Forecast:
     """For `trials` trials over all the cells, of which `traced` keep their step events."""
 
-    def __init__(self, lineups: Sequence[Lineup], each: int, trials: int, traced: int) -> None:
-        picks = np.unique(np.linspace(0, len(lineups) - 1, _CELLS).round().astype(int))
-        self.pilots = [Pilot(lineups[cell], each) for cell in picks]
+    def __init__(self, runners: Sequence[CellRunner], each: int, trials: int, traced: int) -> None:
+        picks = np.unique(np.linspace(0, len(runners) - 1, _CELLS).round().astype(int))
+        self.pilots = [Pilot(runners[cell], each) for cell in picks]
         self._trials, self._traced = trials, traced
-        self._costs: list[Cost] = []
+        self._costs: list[TrialCost] = []
 
-    def add(self, cost: Cost) -> bool:
+    def add(self, cost: TrialCost) -> bool:
         """Take a pilot's result. True once all are in."""
         self._costs.append(cost)
         return len(self._costs) == len(self.pilots)

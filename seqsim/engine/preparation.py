@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
+from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.engine.jobs import Executor, Place
-from seqsim.engine.lineup import Lineup, Seat
 from seqsim.engine.observer import Observer
 from seqsim.engine.packing import Packed
-from seqsim.log.manifest import Prepared
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain
 from seqsim.model.method import Design, Method
 from seqsim.model.plain import plain
@@ -22,24 +22,24 @@ PLANNING_SEED = 0
 
 
 @attrs.frozen
-class Ready:
+class PreparationResult:
     design: Design | Packed | None
     """None if preparation failed."""
-    record: Prepared
+    record: DesignRecord
 
 
-def prepare(method: Method, problem: Problem) -> tuple[Design | None, Prepared]:
+def prepare(method: Method, problem: Problem) -> tuple[Design | None, DesignRecord]:
     """A method's design and what it says of itself. Only an `InputError` gets out."""
     try:
         design = method.prepare(problem)
         if not isinstance(design, Design):
             raise TypeError(f"prepare returned {type(design).__name__}, not a seqsim.Design")
         claims = design.guarantees()
-        return design, Prepared(claims.privacy, claims.errors, plain(dict(design.describe())))
+        return design, DesignRecord(claims.privacy, claims.errors, plain(dict(design.describe())))
     except InputError:
         raise
     except PLUGIN_FAULTS as error:
-        return None, Prepared(failure=explain(error))
+        return None, DesignRecord(failure=explain(error))
 
 
 def with_seed(problem: Problem, seed: int) -> Problem:
@@ -55,16 +55,16 @@ class _Preparation:
     problem: Problem
     seed: int
 
-    def __call__(self, place: Place) -> Ready | InputError:
+    def __call__(self, place: Place) -> PreparationResult | InputError:
         try:
             design, record = prepare(self.method, with_seed(self.problem, self.seed))
             sent = design is not None and place is not Place.HERE
-            return Ready(Packed.of(design) if sent else design, record)
+            return PreparationResult(Packed.of(design) if sent else design, record)
         except InputError as error:
             return error
         except PLUGIN_FAULTS as error:
             failure = f"its design cannot be sent between workers: {explain(error)}"
-            return Ready(None, Prepared(failure=failure))
+            return PreparationResult(None, DesignRecord(failure=failure))
 
     def __str__(self) -> str:
         return f"preparing {self.label!r} for {self.problem}"
@@ -74,18 +74,18 @@ class _Preparation:
 class Designs:
     agents: Sequence[Agent]
     seed: int
-    ready: Mapping[tuple[Problem, int], Ready]
+    ready: Mapping[tuple[Problem, int], PreparationResult]
 
-    def records(self, cell: Cell) -> list[Prepared]:
+    def records(self, cell: Cell) -> list[DesignRecord]:
         return [self.ready[cell.problem, agent].record for agent in range(len(self.agents))]
 
-    def lineup(self, cell: Cell, feed: Feed) -> Lineup:
-        seats = [
-            Seat(index, design, agent.definition)
+    def runner(self, cell: Cell, feed: Feed) -> CellRunner:
+        agents = [
+            PreparedAgent(index, design, agent.definition)
             for index, agent in enumerate(self.agents)
             if (design := self.ready[cell.problem, index].design) is not None
         ]
-        return Lineup(self.seed, cell, feed, seats)
+        return CellRunner(self.seed, cell, feed, agents)
 
 
 async def prepare_all(
@@ -96,9 +96,9 @@ async def prepare_all(
     observer: Observer,
 ) -> Designs:
     problems = dict.fromkeys(cell.problem for cell in cells)
-    ready: dict[tuple[Problem, int], Ready] = {}
+    ready: dict[tuple[Problem, int], PreparationResult] = {}
 
-    def done(job: _Preparation, result: Ready | InputError) -> None:
+    def done(job: _Preparation, result: PreparationResult | InputError) -> None:
         if isinstance(result, InputError):
             raise agents[job.agent].refusal(result, job.problem)
         ready[job.problem, job.agent] = result

@@ -22,7 +22,7 @@ from seqsim.engine.pool import available_cores, open_pool
 from seqsim.engine.preparation import prepare_all
 from seqsim.engine.shard_job import ShardJob, draft_in, missing_shards
 from seqsim.engine.threads import first_cause
-from seqsim.log.directory import MANIFEST, RunDirectory, Survey
+from seqsim.log.directory import MANIFEST, RunDirectory, ShardInventory
 from seqsim.log.manifest import DATA_NOTICE, CellRecord, Manifest
 from seqsim.log.parquet import has_failures
 from seqsim.model.errors import InputError
@@ -83,7 +83,13 @@ async def start(scenario: Scenario, path: Path, resources: Resources, observer: 
             directory.save(manifest)
             try:
                 await _fill(
-                    directory, manifest, scenario, Survey([], [], []), executor, resources, observer
+                    directory,
+                    manifest,
+                    scenario,
+                    ShardInventory([], [], []),
+                    executor,
+                    resources,
+                    observer,
                 )
             except InputError:  # An agent cannot be prepared: leave the directory free for a retry.
                 (path / MANIFEST).unlink()
@@ -97,8 +103,8 @@ async def resume(
     directory.manifest()  # Before a lock file is put in a directory that is not a run.
     with directory.writing():
         manifest = directory.manifest()
-        survey = directory.survey(manifest)
-        reached = max((entry.shard.end for entry in survey.stored), default=0)
+        inventory = directory.inventory(manifest)
+        reached = max((entry.shard.end for entry in inventory.stored), default=0)
         if trials is not None and trials < reached:
             raise InputError(
                 f"{trials:,} is fewer than the {reached:,} trials that a cell already has",
@@ -108,11 +114,11 @@ async def resume(
         for change in plugin_changes(manifest, registry, str(path)):
             raise change
         scenario = reread(manifest, registry, str(path), trials)
-        for damage in survey.damaged:
+        for damage in inventory.damaged:
             observer.warn(f"{damage}; computing it again.")
         manifest = attrs.evolve(manifest, scenario=manifest.scenario | {"trials": scenario.trials})
         async with resources.executor(scenario) as executor:
-            await _fill(directory, manifest, scenario, survey, executor, resources, observer)
+            await _fill(directory, manifest, scenario, inventory, executor, resources, observer)
 
 
 def _refuse_used(directory: RunDirectory) -> None:
@@ -125,7 +131,7 @@ async def _fill(
     directory: RunDirectory,
     manifest: Manifest,
     scenario: Scenario,
-    survey: Survey,
+    inventory: ShardInventory,
     executor: Executor,
     resources: Resources,
     observer: Observer,
@@ -133,11 +139,11 @@ async def _fill(
     """Compute every shard that is not done."""
     # A failure may have been the machine's, such as a lack of memory, so it is tried again. The
     # other agents' results stay until the new shard is there to replace them.
-    failed = {entry.shard: entry for entry in survey.stored if has_failures(entry.stop)}
-    stored = [entry.shard for entry in survey.stored]
+    failed = {entry.shard: entry for entry in inventory.stored if has_failures(entry.stop)}
+    stored = [entry.shard for entry in inventory.stored]
     total = scenario.trials * len(scenario.cells)
     finished = sum(shard.trials for shard in stored if shard not in failed)
-    if finished == total and not survey.useless:
+    if finished == total and not inventory.useless:
         directory.save(manifest)
         return
     executor.expect(_CHEAP_TRIAL * (total - finished) * len(scenario.agents))
@@ -147,14 +153,14 @@ async def _fill(
         if then.agents is not None and now.agents is not None:
             for label, old, new in zip(manifest.labels, then.agents, now.agents, strict=True):
                 refuse_changed_design(label, then.cell, old, new, str(directory.path))
-    for file in survey.useless:
+    for file in inventory.useless:
         file.unlink()
     directory.save(attrs.evolve(manifest, cells=records))
-    lineups = [designs.lineup(cell, feed) for cell, feed in scenario.cells.items()]
+    runners = [designs.runner(cell, feed) for cell, feed in scenario.cells.items()]
 
     observer.stage("Simulating", total, finished)
-    traced = max(0, manifest.traced * len(lineups) - finished)
-    forecast = Forecast(lineups, scenario.trials, total - finished, traced)
+    traced = max(0, manifest.traced * len(runners) - finished)
+    forecast = Forecast(runners, scenario.trials, total - finished, traced)
 
     def receive(job: Pilot | ShardJob, result: Any) -> None:
         if isinstance(job, ShardJob):
@@ -168,9 +174,9 @@ async def _fill(
                 observer.warn(warning)
 
     spool, labels = str(directory.spool.resolve()), manifest.labels
-    missing = missing_shards(len(lineups), scenario.trials, manifest.traced, stored)
+    missing = missing_shards(len(runners), scenario.trials, manifest.traced, stored)
     shards = itertools.chain(missing, failed)
-    jobs = (ShardJob(s, lineups[s.cell], labels, manifest.traced, spool) for s in shards)
+    jobs = (ShardJob(s, runners[s.cell], labels, manifest.traced, spool) for s in shards)
     everything: Iterable[Pilot | ShardJob] = itertools.chain(forecast.pilots, jobs)
     await executor.each(everything, receive)
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import trio
 
-from seqsim.engine.entrant import Entrant
+from seqsim.engine.agent_batch import AgentBatch
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Span
 from seqsim.model.errors import PLUGIN_FAULTS, explain
@@ -33,41 +33,41 @@ def cuts(limit: int) -> Iterator[tuple[int, int]]:
         start += width
 
 
-async def run_batch(stream: Stream, entrants: Sequence[Entrant], limit: int, sink: Sink) -> None:
+async def run_batch(stream: Stream, batches: Sequence[AgentBatch], limit: int, sink: Sink) -> None:
     """Feed one batch of trials to the agents until all have stopped, or for `limit` steps."""
-    report, reports = trio.open_memory_channel[Event](2 * len(entrants))
+    report, reports = trio.open_memory_channel[Event](2 * len(batches))
     async with trio.open_nursery() as nursery:
         nursery.start_soon(_logger, reports, sink)
         outlets = {}
-        for entrant in entrants:
+        for batch in batches:
             # With no buffer, the source is never more than one block ahead of the slowest agent.
-            outlets[entrant], inlet = trio.open_memory_channel[_Message](0)
-            nursery.start_soon(_agent, entrant, inlet, report.clone(), limit)
+            outlets[batch], inlet = trio.open_memory_channel[_Message](0)
+            nursery.start_soon(_agent, batch, inlet, report.clone(), limit)
         nursery.start_soon(_source, stream, outlets, report, limit)
 
 
 async def _source(
     stream: Stream,
-    outlets: dict[Entrant, trio.MemorySendChannel[_Message]],
+    outlets: dict[AgentBatch, trio.MemorySendChannel[_Message]],
     report: trio.MemorySendChannel[Event],
     limit: int,
 ) -> None:
     with report:
         for start, width in cuts(limit):
-            waiting = [entrant for entrant in outlets if not entrant.finished]
+            waiting = [batch for batch in outlets if not batch.finished]
             if not waiting:
                 break
-            wanted = np.logical_or.reduce([entrant.running for entrant in waiting])
+            wanted = np.logical_or.reduce([batch.running for batch in waiting])
             span = Span(np.flatnonzero(wanted), start, width)
             try:
                 values = stream(span)
             except PLUGIN_FAULTS as error:
                 message = f"the source failed: {explain(error)}"
-                for failure in [entrant.fail(message) for entrant in waiting]:
+                for failure in [batch.fail(message) for batch in waiting]:
                     await report.send(failure)
                 break
-            for entrant in waiting:
-                await outlets[entrant].send((span, values))
+            for batch in waiting:
+                await outlets[batch].send((span, values))
             # Let the agents take the block, so that the next leaves out the trials it ended.
             await trio.lowlevel.checkpoint()
         for outlet in outlets.values():
@@ -75,17 +75,17 @@ async def _source(
 
 
 async def _agent(
-    entrant: Entrant,
+    batch: AgentBatch,
     inlet: trio.MemoryReceiveChannel[_Message],
     report: trio.MemorySendChannel[Event],
     limit: int,
 ) -> None:
     with inlet, report:
         async for span, values in inlet:
-            for event in [] if entrant.finished else entrant.take(span, values):
+            for event in [] if batch.finished else batch.take(span, values):
                 await report.send(event)
-        if not entrant.finished:
-            await report.send(entrant.give_up(limit))
+        if not batch.finished:
+            await report.send(batch.give_up(limit))
 
 
 async def _logger(reports: trio.MemoryReceiveChannel[Event], sink: Sink) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import attrs
 
+from seqsim.engine.cell_runner import CellRunner
 from seqsim.engine.jobs import Place
-from seqsim.engine.lineup import Lineup
 from seqsim.log.parquet import write_stops, writing_steps
 from seqsim.log.shards import Shard
 from seqsim.model.events import Event, Steps
@@ -47,7 +47,7 @@ def missing_shards(cells: int, trials: int, traced: int, done: Sequence[Shard]) 
 @attrs.frozen
 class ShardJob:
     shard: Shard
-    lineup: Lineup
+    runner: CellRunner
     labels: Sequence[str]
     traced: int
     spool: str
@@ -63,8 +63,10 @@ class ShardJob:
         shard = self.shard
         trials = range(shard.first, shard.end)
         outcomes = Outcomes(len(self.labels), trials)
-        seated = {seat.agent for seat in self.lineup.seats}
-        outcomes.failures |= {a: "not prepared" for a in range(len(self.labels)) if a not in seated}
+        working = {agent.index for agent in self.runner.agents}
+        outcomes.failures |= {
+            a: "not prepared" for a in range(len(self.labels)) if a not in working
+        }
         drafts = {"stop": draft_in(folder)}
         with contextlib.ExitStack() as stack:
             if shard.first < self.traced:
@@ -76,13 +78,13 @@ class ShardJob:
             def log(event: Event) -> None:
                 log_steps(event) if isinstance(event, Steps) else outcomes.add(event)
 
-            self.lineup.run(trials, self.traced, log)
+            self.runner.run(trials, self.traced, log)
         write_stops(drafts["stop"], shard.cell, self.labels, outcomes)
         return drafts
 
     def __str__(self) -> str:
         shard = self.shard
-        return f"trials {shard.first} to {shard.end - 1} of cell {shard.cell} ({self.lineup})"
+        return f"trials {shard.first} to {shard.end - 1} of cell {shard.cell} ({self.runner})"
 
 
 def draft_in(folder: Path) -> Path:

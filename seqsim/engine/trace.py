@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.engine.changes import plugin_changes, refuse_changed_design, reread
-from seqsim.engine.lineup import Lineup, Seat
 from seqsim.engine.observer import Observer
 from seqsim.engine.preparation import prepare, with_seed
 from seqsim.log import parquet
-from seqsim.log.directory import RunDirectory, Stored
+from seqsim.log.directory import RunDirectory, ShardFiles
 from seqsim.log.manifest import Manifest
 from seqsim.model.blocks import Decision
 from seqsim.model.errors import InputError, PluginError, shown, suggest
@@ -52,7 +52,7 @@ def trace(
         raise InputError(f"no agent is labelled {shown(agent)}", key="--agent", fix=fix)
     holding = (
         entry
-        for entry in directory.survey(manifest).stored
+        for entry in directory.inventory(manifest).stored
         if entry.shard.cell == cell and entry.shard.first <= trial < entry.shard.end
     )
     entry = next(holding, None)
@@ -83,7 +83,7 @@ def trace(
     return traces
 
 
-def _logged(entry: Stored, trial: int, labels: list[str]) -> dict[str, dict[str, Any]]:
+def _logged(entry: ShardFiles, trial: int, labels: list[str]) -> dict[str, dict[str, Any]]:
     """Each agent's columns, from one pass over the shard's step events."""
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -111,9 +111,9 @@ def _rebuilt(
         events: list[Event] = []
         outcomes = Outcomes(1, range(trial, trial + 1))
         if design is not None:
-            seats = [Seat(0, design, agent.definition)]
-            lineup = Lineup(scenario.seed, record.cell, scenario.cells[record.cell], seats)
-            lineup.run(range(trial, trial + 1), trial + 1, events.append)
+            agents = [PreparedAgent(0, design, agent.definition)]
+            runner = CellRunner(scenario.seed, record.cell, scenario.cells[record.cell], agents)
+            runner.run(range(trial, trial + 1), trial + 1, events.append)
         for event in events:
             outcomes.add(event)
         if why := prepared.failure or outcomes.failures.get(0):

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from seqsim.live.trial import Trial
+from seqsim.live.session import LiveSession
 from seqsim.model.blocks import Decision
 
 _GROUNDS = {
@@ -15,56 +15,56 @@ _GROUNDS = {
 }
 
 
-def fields(trial: Trial, warnings: list[str]) -> dict[str, Any]:
-    record, agent = trial.record, trial.settings.agent
+def fields(session: LiveSession, warnings: list[str]) -> dict[str, Any]:
+    record, agent = session.record, session.settings.agent
     return {
         "decision": str(record.decision),
         "steps": record.steps,
         "finished": record.finished,
-        "privacy": attrs.asdict(trial.privacy),
+        "privacy": attrs.asdict(session.privacy),
         "error_guarantee": record.prepared.error_guarantee,
         "agent": agent.label,
         "method": agent.method.name,
-        **trial.settings.fields(),
+        **session.settings.fields(),
         "design": record.prepared.design,
-        "notes": [*warnings, *_notes(trial)],
+        "notes": [*warnings, *_notes(session)],
     }
 
 
-def words(trial: Trial, warnings: list[str]) -> list[str]:
+def words(session: LiveSession, warnings: list[str]) -> list[str]:
     return [
-        f"Decision: {_decision(trial)}",
-        f"Privacy:  {_privacy(trial)}",
-        f"Errors:   {_errors(trial)}",
-        f"Method:   {trial.settings.agent.label}",
-        *(f"Note:     {note}" for note in [*warnings, *_notes(trial)]),
+        f"Decision: {_decision(session)}",
+        f"Privacy:  {_privacy(session)}",
+        f"Errors:   {_errors(session)}",
+        f"Method:   {session.settings.agent.label}",
+        *(f"Note:     {note}" for note in [*warnings, *_notes(session)]),
     ]
 
 
-def cautions(trial: Trial) -> list[str]:
+def cautions(session: LiveSession) -> list[str]:
     """What the user should know before giving any data."""
-    asked, prepared = trial.settings.problem.epsilon, trial.record.prepared
+    asked, prepared = session.settings.problem.epsilon, session.record.prepared
     found = [note] if isinstance(note := prepared.design.get("note"), str) else []
-    if trial.privacy.proved and asked is not None and not trial.privacy.within(asked):
+    if session.privacy.proved and asked is not None and not session.privacy.within(asked):
         found.append(
-            f"The proved privacy is {trial.privacy}: weaker than the ε={asked:g} asked for."
+            f"The proved privacy is {session.privacy}: weaker than the ε={asked:g} asked for."
         )
     return found
 
 
-def at_limit(trial: Trial) -> str | None:
-    record = trial.record
+def at_limit(session: LiveSession) -> str | None:
+    record = session.record
     if not record.finished or record.decision is not Decision.UNDECIDED:
         return None
     return (
         f"The test has reached its limit of {record.steps:,} observations "
-        f"({trial.settings.spell('max_steps')}) and has ended undecided for good: "
+        f"({session.settings.spell('max_steps')}) and has ended undecided for good: "
         "its design and guarantees were worked out for that limit."
     )
 
 
-def _decision(trial: Trial) -> str:
-    record, problem = trial.record, trial.settings.problem
+def _decision(session: LiveSession) -> str:
+    record, problem = session.record, session.settings.problem
     if record.decision is Decision.UNDECIDED:
         more = "" if record.finished else " More are needed."
         return f"undecided after {record.steps:,} observation{'s' * (record.steps != 1)}.{more}"
@@ -76,22 +76,22 @@ def _decision(trial: Trial) -> str:
     )
 
 
-def _privacy(trial: Trial) -> str:
-    if trial.privacy.proved:
+def _privacy(session: LiveSession) -> str:
+    if session.privacy.proved:
         return (
-            f"differentially private with {trial.privacy}, for any one observation. "
+            f"differentially private with {session.privacy}, for any one observation. "
             "That covers the decision and the stopping time."
         )
-    if trial.record.prepared.privacy.proved:
+    if session.record.prepared.privacy.proved:
         return "not private. With --seed anyone can work out the noise: it is for demonstrations."
     return "not private. For a private test, give --epsilon."
 
 
-def _errors(trial: Trial) -> str:
-    problem, guarantee = trial.settings.problem, trial.record.prepared.error_guarantee
+def _errors(session: LiveSession) -> str:
+    problem, guarantee = session.settings.problem, session.record.prepared.error_guarantee
     if guarantee == "none":
         return "not guaranteed: with these options, either may be above its target."
-    sd = trial.settings.fields().get("sd")
+    sd = session.settings.fields().get("sd")
     kind = "" if problem.family == "bernoulli" else f"{problem.family} "
     bound = "about" if guarantee == "estimated" else "at most"
     return (
@@ -102,20 +102,20 @@ def _errors(trial: Trial) -> str:
     )
 
 
-def _notes(trial: Trial) -> Iterator[str]:
-    yield from cautions(trial)
-    if reason := at_limit(trial):
+def _notes(session: LiveSession) -> Iterator[str]:
+    yield from cautions(session)
+    if reason := at_limit(session):
         yield reason
-    if trial.settings.seed is not None and trial.record.prepared.privacy.proved:
+    if session.settings.seed is not None and session.record.prepared.privacy.proved:
         yield "This result is not private, and must not be released as if it were."
-    if trial.file is None:
-        if trial.privacy.proved:
+    if session.file is None:
+        if session.privacy.proved:
             yield "Running this again on the same rows spends ε again. Use --state as data grows."
         return
-    name = trial.file.name
-    if trial.stored is None:
+    name = session.file.name
+    if session.stored is None:
         yield f"This is a new test. Its state is in {name}: keep that file secret."
-    elif trial.stored.finished:
+    elif session.stored.finished:
         yield f"The test in {name} had already ended. This repeats its result."
     else:
-        yield f"The test in {name} was carried on from observation {trial.stored.steps:,}."
+        yield f"The test in {name} was carried on from observation {session.stored.steps:,}."

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn, SupportsFloat, SupportsIndex
 
 from seqsim.live import answer, observations
+from seqsim.live.session import LiveSession
 from seqsim.live.settings import Settings
 from seqsim.live.state_file import StateFile
-from seqsim.live.trial import Trial
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Decision
 from seqsim.model.errors import InputError
@@ -65,7 +65,7 @@ class LiveTest:
             method = registry.default_method(private=epsilon is not None)
         node, seed = from_python(method, key="method"), read("seed", seed, int | None)
         settings = Settings.read(problem, node, registry, seed)
-        self._trial = Trial(settings, None if state is None else StateFile(state))
+        self._trial = LiveSession(settings, None if state is None else StateFile(state))
         self._behind = self.steps > 0
         self._turn, self._process = threading.Lock(), os.getpid()
         for text in answer.cautions(self._trial):

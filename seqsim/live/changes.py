@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 
 from seqsim.data.cells import fold
-from seqsim.live.record import Record, Terms
 from seqsim.live.settings import Settings
-from seqsim.log.manifest import Prepared
+from seqsim.live.state import LiveState, SavedSettings
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError, shown
 from seqsim.registry.options import in_flow
 
@@ -18,7 +18,7 @@ from seqsim.registry.options import in_flow
 _SEARCHED = 1e-4
 
 
-def refuse_changed_terms(old: Terms, settings: Settings, where: str) -> None:
+def refuse_changed_terms(old: SavedSettings, settings: Settings, where: str) -> None:
     new = settings.terms()
     changes = [
         (settings.spell(key), old.settings.get(key), value)
@@ -45,7 +45,9 @@ def refuse_changed_terms(old: Terms, settings: Settings, where: str) -> None:
         )
 
 
-def refuse_changed_design(old: Record, settings: Settings, new: Prepared, where: str) -> None:
+def refuse_changed_design(
+    old: LiveState, settings: Settings, new: DesignRecord, where: str
+) -> None:
     # Our own releases are held to the checks below. Another author's new code may differ in ways
     # that none of them can see, as a design need not describe itself.
     if sorted(p.digest for p in old.plugins) != sorted(p.digest for p in settings.plugins):
@@ -62,12 +64,12 @@ def refuse_changed_design(old: Record, settings: Settings, new: Prepared, where:
         raise changed_method(old, f"its design has changed: {'; '.join(changes)}", where)
 
 
-def changed_method(old: Record, how: str, where: str) -> InputError:
+def changed_method(old: LiveState, how: str, where: str) -> InputError:
     fix = f"finish it with what it began with: seqsim {old.version} and the same libraries"
     return InputError(f"the test cannot go on, as {how}", where=where, fix=fix)
 
 
-def _agent_changes(old: Terms, new: Terms) -> list[tuple[str, Any, Any]]:
+def _agent_changes(old: SavedSettings, new: SavedSettings) -> list[tuple[str, Any, Any]]:
     was, now = _flat(old.resolved), _flat(new.resolved)
     if was["method"] != now["method"]:
         return [("method", was["method"], now["method"])]
@@ -100,7 +102,7 @@ def _selection_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterat
         yield "where"
 
 
-def _guarantees(prepared: Prepared) -> dict[str, Any]:
+def _guarantees(prepared: DesignRecord) -> dict[str, Any]:
     return {"privacy": attrs.asdict(prepared.privacy), "error_guarantee": prepared.error_guarantee}
 
 

@@ -8,45 +8,45 @@ from pathlib import Path
 
 from seqsim.data import Selection, read_column
 from seqsim.live.observations import impossible, leading_good, open_spool
-from seqsim.live.trial import Trial
+from seqsim.live.session import LiveSession
 from seqsim.maths.arrays import Floats
 from seqsim.model.errors import InputError
 from seqsim.model.families import Family
 
 
-def feed(trial: Trial, path: Path | None, selection: Selection) -> list[str]:
+def feed(session: LiveSession, path: Path | None, selection: Selection) -> list[str]:
     """Test the data; None is standard input. Returns warnings for the user."""
     name = "standard input" if path is None else str(path)
-    chunks = _checked(read_column(path, selection), trial.settings.problem.model, name)
-    if trial.record.finished:
-        return _compare(trial, chunks, name)
+    chunks = _checked(read_column(path, selection), session.settings.problem.model, name)
+    if session.record.finished:
+        return _compare(session, chunks, name)
     if _is_regular(path):
-        _from_file(trial, chunks, name)
+        _from_file(session, chunks, name)
     else:
-        _from_pipe(trial, chunks, name)
+        _from_pipe(session, chunks, name)
     return []
 
 
-def _from_file(trial: Trial, chunks: Iterator[Floats], name: str) -> None:
+def _from_file(session: LiveSession, chunks: Iterator[Floats], name: str) -> None:
     """All of it is read first, so that a refusal spends no privacy and owes nothing to noise."""
-    problem = trial.settings.problem
+    problem = session.settings.problem
     with open_spool(problem.model) as spool:
         for chunk in chunks:
             spool.add(chunk[: problem.max_steps - spool.count])
-        trial.take(trial.catch_up(spool.chunks(), name))
+        session.take(session.catch_up(spool.chunks(), name))
 
 
-def _from_pipe(trial: Trial, chunks: Iterator[Floats], name: str) -> None:
+def _from_pipe(session: LiveSession, chunks: Iterator[Floats], name: str) -> None:
     """Each piece is saved before the next is awaited: waiting shows that there is no decision."""
     try:
-        for chunk in trial.catch_up(chunks, name):
-            trial.take([chunk])
-            if trial.record.finished:
+        for chunk in session.catch_up(chunks, name):
+            session.take([chunk])
+            if session.record.finished:
                 return
-        trial.take([])
+        session.take([])
     except (InputError, KeyboardInterrupt) as error:
-        steps = trial.record.steps
-        if steps and trial.file is None and trial.privacy.proved:
+        steps = session.record.steps
+        if steps and session.file is None and session.privacy.proved:
             error.add_note(
                 f"  Note: the test was undecided at observation {steps:,}. "
                 "With no --state, running it again spends ε again."
@@ -54,7 +54,7 @@ def _from_pipe(trial: Trial, chunks: Iterator[Floats], name: str) -> None:
         raise
 
 
-def _compare(trial: Trial, chunks: Iterator[Floats], name: str) -> list[str]:
+def _compare(session: LiveSession, chunks: Iterator[Floats], name: str) -> list[str]:
     """A finished test is never passed off as that of other data, nor held up by a later bad row."""
     unread: list[InputError] = []
 
@@ -66,7 +66,7 @@ def _compare(trial: Trial, chunks: Iterator[Floats], name: str) -> list[str]:
             raise
 
     try:
-        trial.catch_up(readable(), name)
+        session.catch_up(readable(), name)
     except InputError:
         if not unread:
             raise

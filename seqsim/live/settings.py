@@ -6,8 +6,8 @@ import attrs
 
 from seqsim.data import Selection
 from seqsim.engine.preparation import prepare
-from seqsim.live.record import Terms
-from seqsim.log.manifest import Prepared
+from seqsim.live.state import SavedSettings
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError, PluginError
 from seqsim.model.method import Design
 from seqsim.model.plain import plain
@@ -54,15 +54,15 @@ class Settings:
         del fields["truth"]
         return fields | {"max_steps": self.problem.max_steps, "seed": self.seed}
 
-    def terms(self) -> Terms:
-        return Terms(
+    def terms(self) -> SavedSettings:
+        return SavedSettings(
             settings=self.fields(),
             definition=self.agent.definition,
             resolved=written(self.agent.method, defaults=True),
             selection=plain(self.selection and attrs.asdict(self.selection)),
         )
 
-    def prepare(self, calibration_seed: int) -> tuple[Design, Prepared]:
+    def prepare(self, calibration_seed: int) -> tuple[Design, DesignRecord]:
         """The design, unless its privacy is not what the user would take it for."""
         label, epsilon = self.agent.label, self.spell("epsilon")
         problem = attrs.evolve(self.problem, seed=calibration_seed)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import filelock
 
-from seqsim.live.record import Record
+from seqsim.live.state import LiveState
 from seqsim.model.errors import InputError
 
 _SECRET = 0o600
@@ -51,13 +51,13 @@ class StateFile:
         finally:
             self._lock.release()
 
-    def load(self) -> Record | None:
+    def load(self) -> LiveState | None:
         """None if the test has not begun."""
         with self.locked(), self._trying("read"):
             if not self._path.exists():
                 return None
             raw = self._path.read_bytes()
-            record = Record.decode(raw, self.name)
+            record = LiveState.decode(raw, self.name)
             if _is_exposed(self._path):
                 raise self._error(
                     "other users have access to this state, which must be secret",
@@ -67,7 +67,7 @@ class StateFile:
             self._seen = hashlib.sha256(raw).digest()
             return record
 
-    def save(self, record: Record) -> None:
+    def save(self, record: LiveState) -> None:
         raw = record.encode()
         with self.locked(), self._trying("saved, so no result is given"):
             if self._on_disk() != self._seen:

@@ -19,15 +19,15 @@ _SPOOL = ".spool"
 
 
 @attrs.frozen
-class Stored:
+class ShardFiles:
     shard: Shard
     stop: Path
     step: Path | None
 
 
 @attrs.frozen
-class Survey:
-    stored: list[Stored]
+class ShardInventory:
+    stored: list[ShardFiles]
     """The sound shards, in order."""
     damaged: list[str]
     """A sentence for each file that is not what it should be."""
@@ -61,25 +61,25 @@ class RunDirectory:
             return not self.path.exists()
         return all(file.name in (_LOCK, _SPOOL) for file in self.path.iterdir())
 
-    def survey(self, manifest: Manifest) -> Survey:
+    def inventory(self, manifest: Manifest) -> ShardInventory:
         """Check every event file against the checksum in its name."""
         # Stops are listed first and written last, so a run in progress shows no false damage.
         stops, bad_stops = self._sound("stop", manifest)
         steps, bad_steps = self._sound("step", manifest)
         damaged = [f"{path} is damaged" for path in bad_stops + bad_steps]
         unreadable = {Shard.named(path.name) for path in bad_steps}
-        stored: list[Stored] = []
+        stored: list[ShardFiles] = []
         for shard, stop in sorted(stops.items()):
             last = stored[-1].shard if stored else None
             if last and last.cell == shard.cell and shard.first < last.end:
                 damaged.append(f"{stop} repeats trials of another file")
             elif shard in steps or shard.first >= manifest.traced:
-                stored.append(Stored(shard, stop, steps.get(shard)))
+                stored.append(ShardFiles(shard, stop, steps.get(shard)))
             elif shard not in unreadable:
                 damaged.append(f"the step events that go with {stop} are missing")
         wanted = {path for entry in stored for path in (entry.stop, entry.step)}
         files = [*stops.values(), *steps.values(), *bad_stops, *bad_steps]
-        return Survey(stored, damaged, [path for path in files if path not in wanted])
+        return ShardInventory(stored, damaged, [path for path in files if path not in wanted])
 
     def _sound(self, kind: str, manifest: Manifest) -> tuple[dict[Shard, Path], list[Path]]:
         sound, bad = {}, []
@@ -121,7 +121,7 @@ class RunDirectory:
         _publish(draft, self.path / MANIFEST)
 
     def commit(
-        self, shard: Shard, drafts: Mapping[str, Path], seed: int, old: Stored | None
+        self, shard: Shard, drafts: Mapping[str, Path], seed: int, old: ShardFiles | None
     ) -> None:
         """Add a shard's files. The stop file goes last: its presence means the shard is done."""
         for file in filter(None, (old.stop, old.step) if old else ()):

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import cattrs
 
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
-from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Cell
 from seqsim.registry.identity import Identity
 
@@ -19,21 +19,11 @@ _converter = cattrs.Converter()
 
 
 @attrs.frozen
-class Prepared:
-    """What an agent's design says of itself in one cell, or why there is no design."""
-
-    privacy: Privacy = attrs.field(factory=Privacy.unproved)
-    error_guarantee: str = "none"
-    design: dict[str, Any] = attrs.field(factory=dict)
-    failure: str | None = None
-
-
-@attrs.frozen
 class CellRecord:
     cell: Cell
     independent: bool
     """Whether its observations are independent draws from the family, as the bounds assume."""
-    agents: list[Prepared] | None = None
+    agents: list[DesignRecord] | None = None
     """None until they have been prepared."""
 
 

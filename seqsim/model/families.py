@@ -65,7 +65,7 @@ class Bernoulli(Family):
 
 
 @attrs.frozen
-class Gaussian(Family):
+class Normal(Family):
     name = "gaussian"
     means = (-math.inf, math.inf)
     support = "a finite number"
@@ -140,5 +140,5 @@ class Exponential(Family):
 
 
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (Bernoulli, Gaussian, Poisson, Exponential)
+    family.name: family for family in (Bernoulli, Normal, Poisson, Exponential)
 }

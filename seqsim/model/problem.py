@@ -8,7 +8,7 @@ import attrs
 
 from seqsim.model.blocks import Decision
 from seqsim.model.errors import InputError, shown, suggest
-from seqsim.model.families import FAMILIES, Family, Gaussian
+from seqsim.model.families import FAMILIES, Family, Normal
 
 MAX_STEPS = 10**9
 DEFAULT_STEPS = 100_000
@@ -40,7 +40,7 @@ class Problem:
         if self.family not in FAMILIES:
             fix = suggest(self.family, FAMILIES)
             raise InputError(f"unknown family {shown(self.family)}", key="family", fix=fix)
-        if self.sd is not None and self.family != Gaussian.name:
+        if self.sd is not None and self.family != Normal.name:
             problem = f"{self.sd:g} does not apply to the {self.family} family"
             raise InputError(problem, key="sd", fix="remove it, or use the gaussian family")
         if self.sd is not None:
@@ -72,7 +72,7 @@ class Problem:
     @cached_property
     def model(self) -> Family:
         """The family's formulas and sampler."""
-        return FAMILIES[self.family]() if self.sd is None else Gaussian(self.sd)
+        return FAMILIES[self.family]() if self.sd is None else Normal(self.sd)
 
     @cached_property
     def gap(self) -> float:
@@ -160,7 +160,7 @@ class Cell:
     def fields(self) -> dict[str, Any]:
         """The cell as it appears in a result row."""
         p = self.problem
-        sd = {"sd": p.model.sd} if isinstance(p.model, Gaussian) else {}
+        sd = {"sd": p.model.sd} if isinstance(p.model, Normal) else {}
         hypotheses = {"family": p.family, "h0": p.h0, "h1": p.h1, **sd}
         targets = {"alpha": p.alpha, "beta": p.beta, "epsilon": p.epsilon}
         return {**hypotheses, **targets, "truth": self.truth}

@@ -7,7 +7,7 @@ import numpy as np
 
 from seqsim.engine.jobs import Place
 from seqsim.engine.preparation import prepare, with_seed
-from seqsim.log.manifest import Prepared
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, NotExact, explain
 from seqsim.model.law import Law
 from seqsim.model.method import Design, Method
@@ -15,8 +15,8 @@ from seqsim.model.problem import Problem
 
 
 @attrs.frozen
-class Evaluated:
-    prepared: Prepared
+class EvaluationResult:
+    prepared: DesignRecord
     laws: dict[float, Law] = attrs.field(factory=dict)
     """By true mean."""
     obstacle: str | None = None
@@ -24,7 +24,7 @@ class Evaluated:
 
 
 @attrs.frozen
-class Evaluation:
+class EvaluationJob:
     """A job."""
 
     agent: int
@@ -33,14 +33,14 @@ class Evaluation:
     truths: Sequence[float]
     seed: int
 
-    def __call__(self, place: Place) -> Evaluated | InputError:
+    def __call__(self, place: Place) -> EvaluationResult | InputError:
         try:
             design, prepared = prepare(self.method, with_seed(self.problem, self.seed))
         except InputError as error:
             return error
-        return Evaluated(prepared) if design is None else self.evaluate(design, prepared)
+        return EvaluationResult(prepared) if design is None else self.evaluate(design, prepared)
 
-    def evaluate(self, design: Design, prepared: Prepared) -> Evaluated:
+    def evaluate(self, design: Design, prepared: DesignRecord) -> EvaluationResult:
         laws: dict[float, Law] = {}
         obstacle = None
         for truth in self.truths:
@@ -49,8 +49,8 @@ class Evaluation:
             except NotExact as reason:
                 obstacle = str(reason)
             except PLUGIN_FAULTS as error:
-                return Evaluated(attrs.evolve(prepared, failure=explain(error)))
-        return Evaluated(prepared, laws, obstacle)
+                return EvaluationResult(attrs.evolve(prepared, failure=explain(error)))
+        return EvaluationResult(prepared, laws, obstacle)
 
     def __str__(self) -> str:
         return f"evaluating {self.method.name!r} for {self.problem}"

@@ -9,7 +9,7 @@ from seqsim.engine.pool import open_pool
 from seqsim.log.manifest import CellRecord
 from seqsim.model.errors import InputError
 from seqsim.model.problem import Problem
-from seqsim.planning.evaluation import Evaluated, Evaluation
+from seqsim.planning.evaluation import EvaluationJob, EvaluationResult
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.reader import Scenario
 
@@ -26,9 +26,9 @@ async def exact(
     truths: dict[Problem, list[float]] = {}
     for cell in scenario.cells:
         truths.setdefault(cell.problem, []).append(cell.truth)
-    results: dict[tuple[Problem, int], Evaluated] = {}
+    results: dict[tuple[Problem, int], EvaluationResult] = {}
 
-    def done(job: Evaluation, result: Evaluated | InputError) -> None:
+    def done(job: EvaluationJob, result: EvaluationResult | InputError) -> None:
         if isinstance(result, InputError):
             raise scenario.agents[job.agent].refusal(result, job.problem)
         results[job.problem, job.agent] = result
@@ -36,7 +36,7 @@ async def exact(
 
     observer.stage("Evaluating", len(truths) * len(scenario.agents))
     jobs = (
-        Evaluation(index, agent.method, problem, means, scenario.seed)
+        EvaluationJob(index, agent.method, problem, means, scenario.seed)
         for problem, means in truths.items()
         for index, agent in enumerate(scenario.agents)
     )

@@ -6,21 +6,22 @@ from typing import Any
 
 import attrs
 
-from seqsim.analysis.counting import Tally
+from seqsim.analysis.counting import LawCounter
 from seqsim.analysis.rows import Analysers, agent_failure
-from seqsim.analysis.wording import AGAINST_A_GUARANTEE
-from seqsim.engine.lineup import Lineup, Seat, Stop
+from seqsim.engine.cell_runner import CellRunner, CutShort, PreparedAgent
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import open_pool
 from seqsim.engine.preparation import PLANNING_SEED
-from seqsim.log.manifest import CellRecord, Prepared
+from seqsim.log.manifest import CellRecord
 from seqsim.maths.intervals import lower_share
 from seqsim.model.blocks import Decision, Span
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
 from seqsim.model.law import Law
 from seqsim.model.method import Design
 from seqsim.model.problem import Cell, Problem, with_step_limit
-from seqsim.planning.evaluation import Evaluated, Evaluation
+from seqsim.planning.evaluation import EvaluationJob, EvaluationResult
+from seqsim.presentation.wording import AGAINST_A_GUARANTEE
 from seqsim.registry.nodes import from_python
 from seqsim.registry.options import Builder, in_brief, in_flow
 from seqsim.registry.plugins import Registry
@@ -35,18 +36,18 @@ async def plan(
     problem: Problem, registry: Registry, workers: int | None, observer: Observer
 ) -> dict[str, Any]:
     agents, skipped = _candidates(problem, registry)
-    results: dict[int, Evaluated] = {}
+    results: dict[int, EvaluationResult] = {}
 
-    def done(job: _Weighing, result: Evaluated | InputError) -> None:
+    def done(job: PlanJob, result: EvaluationResult | InputError) -> None:
         if isinstance(result, InputError):
-            result = Evaluated(Prepared(), obstacle=result.problem)
+            result = EvaluationResult(DesignRecord(), obstacle=result.problem)
         results[job.agent] = result
         observer.advance()
 
     observer.stage("Weighing methods", len(agents))
     truths = (problem.h0, problem.h1)
     jobs = (
-        _Weighing(i, agent.method, problem, truths, PLANNING_SEED) for i, agent in enumerate(agents)
+        PlanJob(i, agent.method, problem, truths, PLANNING_SEED) for i, agent in enumerate(agents)
     )
     async with open_pool(workers) as pool:
         await pool.each(jobs, done)
@@ -97,7 +98,7 @@ def _candidates(problem: Problem, registry: Registry) -> tuple[list[Agent], list
     return agents, skipped
 
 
-def _is_sound(problem: Problem, result: Evaluated) -> bool:
+def _is_sound(problem: Problem, result: EvaluationResult) -> bool:
     """Private as asked, with guaranteed errors, and not by way of running out of steps."""
     claims = result.prepared
     if not claims.privacy.within(problem.epsilon):
@@ -129,10 +130,10 @@ def _command(problem: Problem, definition: str | Mapping[str, Any]) -> str:
     return shlex.join([*words, "--state", "trial.state"])
 
 
-class _Weighing(Evaluation):
+class PlanJob(EvaluationJob):
     """An evaluation that falls back on simulation, if that is affordable."""
 
-    def evaluate(self, design: Design, prepared: Prepared) -> Evaluated:
+    def evaluate(self, design: Design, prepared: DesignRecord) -> EvaluationResult:
         result = super().evaluate(design, prepared)
         if result.obstacle is None:
             return result
@@ -151,15 +152,18 @@ def _simulated(design: Design, problem: Problem, truths: Sequence[float]) -> dic
     def watch(span: Span) -> None:
         nonlocal budget
         if (budget := budget - max(len(span.trials), _TRIALS[0]) * span.width) < 0:
-            raise Stop
+            raise CutShort
 
     laws = {}
     for truth in truths:
-        lineup = Lineup(
-            PLANNING_SEED, Cell(problem, truth), Iid().prepare(problem), [Seat(0, design, None)]
+        runner = CellRunner(
+            PLANNING_SEED,
+            Cell(problem, truth),
+            Iid().prepare(problem),
+            [PreparedAgent(0, design, None)],
         )
-        outcomes = lineup.outcomes(range(trials), watch)
+        outcomes = runner.outcomes(range(trials), watch)
         if budget < 0 or outcomes.failures:
             return {}
-        laws[truth] = Tally().add(outcomes.steps[0], outcomes.decisions[0]).law()
+        laws[truth] = LawCounter().add(outcomes.steps[0], outcomes.decisions[0]).law()
     return laws

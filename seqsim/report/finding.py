@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from seqsim.analysis import wording
-from seqsim.analysis.wording import Row
+from seqsim.presentation import wording
+from seqsim.presentation.wording import Row
 from seqsim.report.looks import MOST_DRAWN, Look
-from seqsim.report.ranking import MOST_UNDECIDED, Bar, Gap, Ranking, seeks_privacy
+from seqsim.report.ranking import MOST_UNDECIDED, Exclusion, Gap, Ranking, seeks_privacy
 from seqsim.report.sweeps import Sweeps
 
 _MOST_OUTCOMES = 4
@@ -211,24 +211,24 @@ def _drift(sweeps: Sweeps, drifting: Sequence[int], looks: Mapping[str, Look]) -
 
 
 def _unranked(rankings: Sequence[Ranking], looks: Mapping[str, Look]) -> list[tuple[Look, str]]:
-    reasons: dict[str, Counter[Bar]] = {label: Counter() for label in looks}
+    reasons: dict[str, Counter[Exclusion]] = {label: Counter() for label in looks}
     excess: dict[str, list[Row]] = {}
     sooner: Counter[str] = Counter()
     for ranking in rankings:
         for row, bars in ranking.barred:
             reasons[row["agent"]].update(bars)
-            if Bar.OVER_BUDGET in bars:
+            if Exclusion.OVER_BUDGET in bars:
                 excess.setdefault(row["agent"], []).append(row)
-            if ranking.fastest and not {Bar.UNDECIDED, Bar.FAILED} & set(bars):
+            if ranking.fastest and not {Exclusion.UNDECIDED, Exclusion.FAILED} & set(bars):
                 sooner[row["agent"]] += row["mean_steps"] < ranking.fastest["mean_steps"]
     unranked = []
     for label, counts in reasons.items():
         clauses = []
-        for bar in (bar for bar in Bar if counts[bar]):
+        for bar in (bar for bar in Exclusion if counts[bar]):
             clause = bar.value
             if counts[bar] < len(rankings):
                 clause += f" (which rules out {_cells(counts[bar])})"
-            if bar is Bar.OVER_BUDGET:
+            if bar is Exclusion.OVER_BUDGET:
                 worst = max(excess[label], key=lambda r: r["privacy"]["epsilon"] / r["epsilon"])
                 clause += f": {wording.privacy(worst)} where {worst['epsilon']:g} was asked for"
             clauses.append(clause)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from seqsim.analysis import wording
 from seqsim.analysis.run import Run
-from seqsim.analysis.wording import Row
+from seqsim.presentation import wording
+from seqsim.presentation.wording import Row
 
 MOST_DRAWN = 20
 

@@ -12,10 +12,10 @@ import numpy as np
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
-from seqsim.analysis import wording
 from seqsim.analysis.paired import HeadToHead
 from seqsim.analysis.run import Run
 from seqsim.model.errors import PLUGIN_FAULTS, PluginError, explain
+from seqsim.presentation import wording
 from seqsim.report import files, tables
 from seqsim.report.figures import charts, layout, lettering
 from seqsim.report.figures.plugged import draw_section

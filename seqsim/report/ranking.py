@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from seqsim.analysis import wording
-from seqsim.analysis.wording import Row
 from seqsim.model.problem import Problem
+from seqsim.presentation import wording
+from seqsim.presentation.wording import Row
 from seqsim.report.sweeps import Sweeps
 
 MOST_UNDECIDED = 0.01
 
 
-class Bar(enum.Enum):
+class Exclusion(enum.Enum):
     """Why an agent is not ranked in a cell."""
 
     FAILED = "it failed"
@@ -50,7 +50,7 @@ class Ranking:
     fastest: Row | None
     gaps: list[Gap]
     """To each other agent that qualifies, the nearest first."""
-    barred: list[tuple[Row, list[Bar]]]
+    barred: list[tuple[Row, list[Exclusion]]]
 
     @property
     def leaders(self) -> list[str]:
@@ -91,22 +91,22 @@ def rank(sweeps: Sweeps, pairs: Mapping[int, Sequence[Row]]) -> list[Ranking]:
         field = sorted((row for row, bars in judged if not bars), key=lambda r: r["mean_steps"])
         gaps = _gaps(field[0], field[1:], pairs.get(index, ())) if field else []
         barred = [(row, bars) for row, bars in judged if bars]
-        barred += [(row, [Bar.FAILED]) for row in sweeps.all_rows(index) if not row["trials"]]
+        barred += [(row, [Exclusion.FAILED]) for row in sweeps.all_rows(index) if not row["trials"]]
         rankings.append(Ranking(index, field[0] if field else None, gaps, barred))
     return rankings
 
 
-def _bars(row: Row, private: bool, missed: bool) -> list[Bar]:
+def _bars(row: Row, private: bool, missed: bool) -> list[Exclusion]:
     claim, asked = wording.privacy(row), row["epsilon"]
     applies = {
-        Bar.NOT_PRIVATE: private and claim.kind == "none",
-        Bar.UNPROVED: claim.kind == "unproved",
-        Bar.NO_BUDGET: claim.proved and asked is None,
-        Bar.OVER_BUDGET: claim.proved and asked is not None and not claim.within(asked),
-        Bar.ESTIMATED: row["error_guarantee"] == "estimated",
-        Bar.UNGUARANTEED: row["error_guarantee"] not in ("proved", "exact", "estimated"),
-        Bar.MISSED: missed,
-        Bar.UNDECIDED: row["undecided"] > MOST_UNDECIDED,
+        Exclusion.NOT_PRIVATE: private and claim.kind == "none",
+        Exclusion.UNPROVED: claim.kind == "unproved",
+        Exclusion.NO_BUDGET: claim.proved and asked is None,
+        Exclusion.OVER_BUDGET: claim.proved and asked is not None and not claim.within(asked),
+        Exclusion.ESTIMATED: row["error_guarantee"] == "estimated",
+        Exclusion.UNGUARANTEED: row["error_guarantee"] not in ("proved", "exact", "estimated"),
+        Exclusion.MISSED: missed,
+        Exclusion.UNDECIDED: row["undecided"] > MOST_UNDECIDED,
     }
     return [bar for bar, holds in applies.items() if holds]
 

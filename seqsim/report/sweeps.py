@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
 from seqsim.analysis.run import Run
-from seqsim.analysis.wording import Row
 from seqsim.model.problem import Cell
+from seqsim.presentation.wording import Row
 
 T = TypeVar("T")
 

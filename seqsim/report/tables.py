@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from seqsim.analysis import wording
-from seqsim.analysis.wording import NOTHING, Row
 from seqsim.model.analyser import Section
 from seqsim.model.problem import Cell
+from seqsim.presentation import wording
+from seqsim.presentation.wording import NOTHING, Row
 from seqsim.report.finding import listed
 from seqsim.report.looks import Look, in_cell
 from seqsim.report.ranking import Ranking

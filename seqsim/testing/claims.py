@@ -3,9 +3,9 @@
 import attrs
 
 from seqsim.auditing import wording
-from seqsim.auditing.bench import BUDGET
 from seqsim.auditing.finding import RISK, Claim, examine
 from seqsim.auditing.rows import check_trials
+from seqsim.auditing.runner import BUDGET
 from seqsim.maths.intervals import lower_share
 from seqsim.model.blocks import Decision
 from seqsim.model.families import Family
@@ -53,13 +53,15 @@ def errors(subject: Subject, trials: int | None) -> None:
         (Decision.H0, problem.h0, Decision.H1, "alpha", problem.alpha),
         (Decision.H1, problem.h1, Decision.H0, "beta", problem.beta),
     )
-    with subject.running() as bench:
+    with subject.running() as runner:
         for true, mean, wrong, name, target in cases:
             # Cutting trials short can only hide errors, never add any.
-            feed = _Drawn(problem.model, mean, bench.longest)
-            each = bench.tariff.trial + bench.tariff.step * bench.pilot(feed, "pilot").mean
+            feed = _Drawn(problem.model, mean, runner.longest)
+            each = (
+                runner.cost_model.trial + runner.cost_model.step * runner.pilot(feed, "pilot").mean
+            )
             n = trials or min(int(BUDGET / 8 / each), _MOST_TRIALS)
-            count = int(bench.tally(feed, n, "errors", name).counts[wrong].sum())
+            count = int(runner.tally(feed, n, "errors", name).counts[wrong].sum())
             at_least = lower_share(count, n, RISK / 2)
             if at_least > target * (_ESTIMATE_SLACK if stated == "estimated" else 1):
                 subject.fail(
@@ -76,8 +78,8 @@ def privacy(subject: Subject, trials: int | None) -> None:
     claim = Claim.of(stated, subject.problem)
     if claim is None:
         return
-    with subject.running() as bench:
-        finding = examine(bench, claim, trials, RISK)
+    with subject.running() as runner:
+        finding = examine(runner, claim, trials, RISK)
     if finding.violated:
         held = (
             f"states {stated}" if stated.proved else f"is unproved, so held to ε={claim.epsilon:g}"

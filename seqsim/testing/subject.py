@@ -9,14 +9,14 @@ from typing import NoReturn
 import attrs
 import numpy as np
 
-from seqsim.auditing.bench import Bench, Tariff
-from seqsim.engine.entrant import Entrant
-from seqsim.engine.lineup import Seat
+from seqsim.auditing.runner import AuditRunner, CostModel
+from seqsim.engine.agent_batch import AgentBatch
+from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.preparation import prepare
 from seqsim.engine.scheduler import cuts
-from seqsim.log.manifest import Prepared
 from seqsim.maths.arrays import Bools, Codes, Floats, Ints
 from seqsim.model.blocks import Decision, Span
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError, PluginError, shown
 from seqsim.model.method import Design, Method
 from seqsim.model.outcomes import Outcomes
@@ -98,16 +98,16 @@ class Subject:
         self.fail(f"failed: {why}", fix)
 
     @contextlib.contextmanager
-    def running(self) -> Iterator[Bench]:
+    def running(self) -> Iterator[AuditRunner]:
         """For trials through the whole engine."""
-        seat = Seat(0, self.design, self.method.name)
+        prepared_agent = PreparedAgent(0, self.design, self.method.name)
         try:
-            yield Bench(0, self.problem, seat, Tariff.of(self.method))
+            yield AuditRunner(0, self.problem, prepared_agent, CostModel.of(self.method))
         except PluginError as error:
             self.crashed(str(error))
 
     @cached_property
-    def _prepared(self) -> tuple[Design, Prepared]:
+    def _prepared(self) -> tuple[Design, DesignRecord]:
         design, record = prepare(self.method, self.problem)
         if design is None:
             self.crashed(str(record.failure))
@@ -118,7 +118,7 @@ class Subject:
         return self._prepared[0]
 
     @property
-    def claims(self) -> Prepared:
+    def claims(self) -> DesignRecord:
         return self._prepared[1]
 
     @cached_property
@@ -158,19 +158,19 @@ class Subject:
         """
         trials, length = data.shape
         rng = Rng.seeded(derive_seed("conformance noise", seed), trials, first=first)
-        entrant = Entrant(0, self.design, rng, 0, traced)
+        batch = AgentBatch(0, self.design, rng, 0, traced)
         outcomes = Outcomes(1, range(trials))
         start = 0
         for width in itertools.cycle(widths or (width for _, width in cuts(length))):
-            if start >= length or entrant.finished:
+            if start >= length or batch.finished:
                 break
-            rows = np.flatnonzero(entrant.running)
+            rows = np.flatnonzero(batch.running)
             values = np.ascontiguousarray(data[rows, start : start + width])
             span = Span(lend(rows), start, values.shape[1])
-            for event in entrant.take(span, lend(values)):
+            for event in batch.take(span, lend(values)):
                 outcomes.add(event)
             start += width
         if outcomes.failures:
             self.crashed(outcomes.failures[0])
-        outcomes.add(entrant.give_up(length + 1))
+        outcomes.add(batch.give_up(length + 1))
         return Ends(outcomes.steps[0], outcomes.decisions[0])

@@ -8,8 +8,8 @@ from scipy import stats
 from support import events, outcomes, scenario, write_scenario
 
 import seqsim
-from seqsim.analysis import wording
 from seqsim.analysis.paired import _gram
+from seqsim.presentation import wording
 
 AGENTS = ["sprt", {"method": "dp-sprt", "kappa": 0.3, "label": "tuned"}, "dp-sprt-subsampled"]
 

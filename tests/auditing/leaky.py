@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from seqsim import Decision, Design, Guarantees, Method, Privacy, Stepwise, Verdict
+from seqsim import Decision, Design, Guarantees, Method, Privacy, Rng, Stepwise, Verdict
 from seqsim_builtin.grouped import GroupedSprt
 from seqsim_builtin.noises import Laplace
 
@@ -29,6 +29,32 @@ class Scaled(Laplace):
         return Privacy.pure(epsilon)
 
 
+class _ThinRng(Rng):
+    def __init__(self, full):
+        super().__init__(full.trials)
+        self.full = full
+
+    def child(self, name):
+        return _ThinRng(self.full.child(name))
+
+    def _draw(self, kind, parameter, span):
+        factor = {"geometric": 3, "laplace": 1 / 3, "normal": 1 / 3}.get(kind, 1)
+        return self.full._draw(kind, factor * parameter, span)
+
+
+@attrs.frozen
+class ThinNoise(Design):
+    """Any design with its claims as they are, and a third of its noise."""
+
+    sound: Design
+
+    def guarantees(self):
+        return self.sound.guarantees()
+
+    def start(self, trials, rng):
+        return self.sound.start(trials, _ThinRng(rng))
+
+
 @attrs.frozen
 class ThinGroups(Method):
     """grouped-sprt with a third of the noise."""
@@ -37,7 +63,7 @@ class ThinGroups(Method):
     needs_epsilon = True
 
     def prepare(self, problem):
-        return attrs.evolve(GroupedSprt().prepare(problem), noise_epsilon=3 * problem.epsilon)
+        return ThinNoise(GroupedSprt().prepare(problem))
 
 
 @attrs.define

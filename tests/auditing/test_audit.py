@@ -13,11 +13,11 @@ from support import assert_share, scenario, write_scenario
 
 from seqsim import InputError, Problem
 from seqsim.auditing import audit as audit_async
-from seqsim.auditing.bench import BUDGET, Bench, Tariff
 from seqsim.auditing.finding import Claim, examine
+from seqsim.auditing.runner import BUDGET, AuditRunner, CostModel
 from seqsim.engine import pool
-from seqsim.engine.entrant import Entrant
-from seqsim.engine.lineup import Seat
+from seqsim.engine.agent_batch import AgentBatch
+from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.observer import Observer
 from seqsim.engine.threads import blocking
 from seqsim.registry.plugins import Registry
@@ -83,9 +83,11 @@ def test_no_sound_method_is_accused(seed):
 def test_the_bound_is_too_high_no_more_often_than_its_risk():
     # This agent's ε is tight, so at so loose a level a slip in the intervals would show.
     method, problem = GroupedSprt(), Problem(h0=0.3, h1=0.7, epsilon=1)
-    seat = Seat(0, method.prepare(problem), "grouped")
-    benches = [Bench(seed, problem, seat, Tariff.of(method)) for seed in range(12)]
-    bounds = np.array([examine(bench, Claim(1, 0), 10_000, 0.1).bound for bench in benches])
+    prepared_agent = PreparedAgent(0, method.prepare(problem), "grouped")
+    runners = [
+        AuditRunner(seed, problem, prepared_agent, CostModel.of(method)) for seed in range(12)
+    ]
+    bounds = np.array([examine(runner, Claim(1, 0), 10_000, 0.1).bound for runner in runners])
     assert (bounds > 1).sum() <= stats.binom.isf(1e-2, len(bounds), 0.1)
     assert np.median(bounds) > 0.8
 
@@ -143,13 +145,13 @@ def test_an_extreme_observation_exposes_a_sum_that_is_not_clipped(family):
 
 
 def test_an_agent_that_never_stops_takes_bounded_work_and_is_called_untested(monkeypatch):
-    shown, take = [], Entrant.take
+    shown, take = [], AgentBatch.take
 
     def counted(self, span, values):
         shown.append(values.size)
         return take(self, span, values)
 
-    monkeypatch.setattr(Entrant, "take", counted)
+    monkeypatch.setattr(AgentBatch, "take", counted)
     row = only_row("endless", max_steps=10**9)
     assert (row["epsilon_lower_bound"], row["violated"]) == (0, False)
     assert row["note"].startswith("most trials run past")
@@ -157,8 +159,8 @@ def test_an_agent_that_never_stops_takes_bounded_work_and_is_called_untested(mon
 
 
 def test_a_wrapped_one_observation_method_is_known_to_be_slow():
-    assert Tariff.of(Subsample(inner=leaky.Silent())) == Tariff.of(leaky.Silent())
-    assert Tariff.of(Subsample(inner=Sprt())).step < Tariff.of(leaky.Silent()).step
+    assert CostModel.of(Subsample(inner=leaky.Silent())) == CostModel.of(leaky.Silent())
+    assert CostModel.of(Subsample(inner=Sprt())).step < CostModel.of(leaky.Silent()).step
 
 
 def test_findings_depend_on_neither_workers_nor_other_agents_nor_the_source(monkeypatch):

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqsim import Decision, Problem
-from seqsim.auditing.bench import Tally
 from seqsim.auditing.candidates import Alphabet
+from seqsim.auditing.runner import EndCounts
 from seqsim.auditing.streams import Fixed, Stretch
-from seqsim.auditing.windows import Window, best_lead
+from seqsim.auditing.windows import Window, best_event
 
 STRETCHES = st.builds(
     Stretch, st.lists(st.sampled_from([0.0, 1.0, 2.0]), min_size=1).map(tuple), st.integers(1, 20)
@@ -54,7 +54,7 @@ def tally(**ends):
     for name, count in ends.items():
         decision, step = name.split("_")
         counts[Decision[decision.upper()], int(step)] = count
-    return Tally(counts)
+    return EndCounts(counts)
 
 
 @pytest.mark.parametrize(
@@ -85,6 +85,6 @@ def tally(**ends):
 )
 def test_the_most_telling_window_is_chosen(one, other, window, counts, words):
     for likelier, pair in enumerate([(one, other), (other, one)]):
-        lead = best_lead(*pair, 0.0, 10_000)
-        assert (lead.window, lead.likelier) == (window, likelier)
+        event = best_event(*pair, 0.0, 10_000)
+        assert (event.window, event.likelier) == (window, likelier)
     assert (window.count(one), window.count(other), str(window)) == (*counts, words)

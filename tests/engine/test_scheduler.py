@@ -8,7 +8,7 @@ import trio.testing
 
 from seqsim import Design, Rng, Verdict
 from seqsim.engine import scheduler
-from seqsim.engine.entrant import Entrant
+from seqsim.engine.agent_batch import AgentBatch
 from seqsim.model.events import Failure, Stops
 
 
@@ -27,8 +27,8 @@ class StopsAt(Design):
         return Verdict(np.where(column < block.width, column, -1), np.ones_like(column))
 
 
-def entrants(*designs):
-    return [Entrant(i, d, Rng.seeded(0, len(d.steps)), 0, False) for i, d in enumerate(designs)]
+def batches(*designs):
+    return [AgentBatch(i, d, Rng.seeded(0, len(d.steps)), 0, False) for i, d in enumerate(designs)]
 
 
 def zeros(span):
@@ -37,7 +37,7 @@ def zeros(span):
 
 async def test_agents_take_turns_block_by_block():
     seen = []
-    agents = entrants(StopsAt("a", [2000], seen), StopsAt("b", [2000], seen))
+    agents = batches(StopsAt("a", [2000], seen), StopsAt("b", [2000], seen))
     await scheduler.run_batch(zeros, agents, 10_000, lambda event: None)
     blocks = {"a": 0, "b": 0}
     for name, *_ in seen:
@@ -53,7 +53,7 @@ async def test_a_finished_agent_or_trial_costs_nothing_more():
         drawn.append(span)
         return zeros(span)
 
-    agents = entrants(StopsAt("quick", [3, 3], seen), StopsAt("slow", [20, 900], seen))
+    agents = batches(StopsAt("quick", [3, 3], seen), StopsAt("slow", [20, 900], seen))
     await scheduler.run_batch(source, agents, 10**9, log.append)
     assert [start for name, start, _ in seen if name == "quick"] == [0]
     assert all(trials == [1] for name, start, trials in seen if start >= 32)
@@ -67,10 +67,10 @@ async def test_a_stalled_agent_holds_the_source_back(monkeypatch):
     release, alive = trio.Event(), []
     ordinary = scheduler._agent
 
-    async def agent(entrant, *rest):
-        if entrant.agent == 1:
+    async def agent(batch, *rest):
+        if batch.agent == 1:
             await release.wait()
-        await ordinary(entrant, *rest)
+        await ordinary(batch, *rest)
 
     def source(span):
         values = zeros(span)
@@ -80,7 +80,7 @@ async def test_a_stalled_agent_holds_the_source_back(monkeypatch):
 
     monkeypatch.setattr(scheduler, "_agent", agent)
     log = []
-    agents = entrants(StopsAt("a", [5000], []), StopsAt("b", [5000], []))
+    agents = batches(StopsAt("a", [5000], []), StopsAt("b", [5000], []))
     async with trio.open_nursery() as nursery:
         nursery.start_soon(scheduler.run_batch, source, agents, 10_000, log.append)
         await trio.testing.wait_all_tasks_blocked()
@@ -107,7 +107,7 @@ async def test_a_broken_agent_fails_alone(answer, complaint):
             return answer(len(block.trials))
 
     log = []
-    agents = entrants(Broken("broken", [1, 1], []), StopsAt("sound", [50, 50], []))
+    agents = batches(Broken("broken", [1, 1], []), StopsAt("sound", [50, 50], []))
     await scheduler.run_batch(zeros, agents, 100, log.append)
     (failure,) = (event for event in log if isinstance(event, Failure))
     assert failure.agent == 0

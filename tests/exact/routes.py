@@ -59,12 +59,12 @@ def enumerated(design, mean):
     return chances
 
 
-def integrated(design, mean, density, reach, panels=400):
+def integrated(design, mean, density, reach, segments=400):
     """DP-SPRT's table from the density of Z, on even panels, with no count dropped."""
     problem, (y_scale, z_scale), cdf = design.problem, design.scales, design.method.noise.cdf
     x, w = np.polynomial.legendre.leggauss(5)
-    z = ((np.arange(-panels, panels)[:, None] + (x + 1) / 2) * reach / panels).ravel()
-    weights = np.tile(w, 2 * panels) * reach / panels / 2 * density(z)
+    z = ((np.arange(-segments, segments)[:, None] + (x + 1) / 2) * reach / segments).ravel()
+    weights = np.tile(w, 2 * segments) * reach / segments / 2 * density(z)
     z = z[:, None] * z_scale
     mass, chances = np.ones_like(z), np.zeros((3, problem.max_steps + 1))
     for n in range(1, problem.max_steps + 1):
@@ -94,7 +94,7 @@ def release_chances(size, mean, epsilon):
 def branched(design, mean):
     """The grouped SPRT's table, from a dictionary of the sums that it can reach."""
     scores, thresholds, max_steps = design.scores, design.thresholds, design.problem.max_steps
-    release = release_chances(scores.group_size, mean, design.noise_epsilon)
+    release = release_chances(scores.group_size, mean, design.problem.epsilon)
     running, chances = {0.0: 1.0}, np.zeros((3, max_steps + 1))
     for step in range(scores.group_size, max_steps + 1, scores.group_size):
         before, running = running, collections.defaultdict(float)

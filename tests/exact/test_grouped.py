@@ -82,7 +82,7 @@ def test_one_observation_moves_the_odds_of_a_decision_by_at_most_epsilon():
     design = design.prepare(EASY)
     assert design.guarantees().privacy == Privacy.pure(1)
     for epsilon in (1, 3):
-        noisy = attrs.evolve(design, noise_epsilon=epsilon)
+        noisy = attrs.evolve(design, problem=attrs.evolve(EASY, epsilon=epsilon))
         for value in (0, 1):
             _, decisions = routes.drive(noisy, np.full((trials, 1), value))
             flipped = 1 / (1 + math.exp(epsilon))

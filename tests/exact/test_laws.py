@@ -72,7 +72,7 @@ def test_dp_sprt_is_within_its_stated_error(noise, epsilon, kappa, mean):
     problem = Problem(h0=0.8, h1=0.35, alpha=0.01, beta=0.2, epsilon=epsilon, max_steps=25)
     design = DpSprt(noise=noise, kappa=kappa).prepare(problem)
     law = design.exact(mean)
-    expected = routes.integrated(design, mean, *DENSITIES[noise], panels=600)
+    expected = routes.integrated(design, mean, *DENSITIES[noise], segments=600)
     assert routes.distance(routes.table(law, 25), expected) <= law.numerical_error < 4e-6
 
 

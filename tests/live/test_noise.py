@@ -15,7 +15,7 @@ from scipy.special import bdtr, bdtrc, ndtr
 from seqsim import Decision, Problem, Span
 from seqsim.live import settings
 from seqsim.live.noise import OpenDpRng
-from seqsim.live.trial import Trial
+from seqsim.live.session import LiveSession
 from seqsim.registry.nodes import from_python
 from seqsim.registry.plugins import Registry
 
@@ -63,7 +63,7 @@ def test_stopping_times_and_errors_agree_with_the_exact_ones(epsilon, method, tr
     chosen = settings.Settings.read(problem, from_python(method), Registry(), seed=None)
     generator, ends = np.random.default_rng(1), []
     for _ in range(TRIALS):
-        trial = Trial(chosen, None)
+        trial = LiveSession(chosen, None)
         trial.take((generator.random(16) < truth).astype(float) for _ in range(10_000))
         ends.append((trial.record.steps, trial.record.decision))
     assert trial.privacy.proved

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seqsim.live.record import Record
+from seqsim.live.state import LiveState
 
 FLAGS = ("--epsilon", 1, "--method", "dp-sprt", "--seed", 7, "--json")
 VALUES = (np.random.default_rng(3).random(1000) < 0.7).astype(int)
@@ -18,7 +18,7 @@ VALUES = (np.random.default_rng(3).random(1000) < 0.7).astype(int)
 # Each is run in the command's process, and kills it at one moment of its work.
 KILL = """
 import os, signal
-from seqsim.engine.entrant import Entrant
+from seqsim.engine.agent_batch import AgentBatch
 def kill_at(owner, name, call):
     real, calls = getattr(owner, name), iter(range(call - 1))
     def counted(*args):
@@ -46,7 +46,7 @@ def lines(values):
 
 
 def saved_steps():
-    return Record.decode(Path("s").read_bytes(), "s").steps
+    return LiveState.decode(Path("s").read_bytes(), "s").steps
 
 
 def test_a_pipe_decides_without_waiting_for_its_end(command):
@@ -71,7 +71,7 @@ def test_kills_between_and_during_pieces_change_nothing(command, data):
     assert saved_steps() == 50
 
     for moment, rows, saved in [
-        ("Entrant, 'take', 7", 100, 50),  # Among the new observations.
+        ("AgentBatch, 'take', 7", 100, 50),  # Among the new observations.
         ("os, 'fsync', 1", 1000, 50),  # Decided, and written but not in place.
         ("os, 'fsync', 2", 100, 100),  # In place, but not yet printed.
     ]:

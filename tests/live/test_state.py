@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from seqsim.live import LiveTest
-from seqsim.live.record import Record
+from seqsim.live.state import LiveState
 from seqsim.live.state_file import StateFile
 
 STATE = Path("s")
@@ -20,7 +20,7 @@ NOISY = ("--epsilon", 1, "--method", "dp-sprt", "--option", "kappa=5", "--state"
 
 
 def stored():
-    return Record.decode(STATE.read_bytes(), "s")
+    return LiveState.decode(STATE.read_bytes(), "s")
 
 
 def store(**changes):

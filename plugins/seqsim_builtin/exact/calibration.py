@@ -9,7 +9,7 @@ import numpy as np
 
 from seqsim import Decision, InputError, NotExact, Problem
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.exact.evaluation import Evaluation
+from seqsim_builtin.exact.evaluation import ComputedLaw
 from seqsim_builtin.exact.search import least_pair, narrow
 
 # The values searched are whole multiples of these, so they are the same on every machine.
@@ -21,7 +21,7 @@ _MOST_KAPPA = 4
 _THRESHOLD_DIGITS = 4
 
 
-def least_kappa(problem: Problem, evaluate: Callable[[float, float], Evaluation]) -> float:
+def least_kappa(problem: Problem, evaluate: Callable[[float, float], ComputedLaw]) -> float:
     """`evaluate` takes κ and the true mean.
 
     Wrong decisions fall as κ grows and undecided trials rise, so few values may meet the targets.
@@ -63,7 +63,7 @@ def least_kappa(problem: Problem, evaluate: Callable[[float, float], Evaluation]
 
 
 def least_thresholds(
-    problem: Problem, evaluate: Callable[[float, float, float], Evaluation]
+    problem: Problem, evaluate: Callable[[float, float, float], ComputedLaw]
 ) -> tuple[float, float]:
     """`evaluate` takes the lower and upper thresholds and the true mean."""
     wald = -math.log(min(problem.alpha, problem.beta))

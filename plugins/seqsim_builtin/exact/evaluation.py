@@ -13,7 +13,7 @@ MOST_STEPS = 5_000_000
 
 
 @attrs.frozen
-class Effort:
+class Accuracy:
     """What one evaluation aims for and may spend."""
 
     share: float
@@ -40,20 +40,20 @@ class Effort:
         raise NotExact(f"it is too large to evaluate exactly ({size})")
 
 
-REPORT = Effort(share=1e-13, tolerance=3e-6, work=3e10)
+REPORT = Accuracy(share=1e-13, tolerance=3e-6, work=3e10)
 # A search evaluates many designs. It can be rougher, because it counts its roughness as error.
-SEARCH = Effort(share=1e-6, tolerance=1e-4, work=4e9)
+SEARCH = Accuracy(share=1e-6, tolerance=1e-4, work=4e9)
 
 
 @attrs.frozen
-class Evaluation:
+class ComputedLaw:
     """A law, with the numerical error of its small probabilities.
 
     `Law.numerical_error` covers every event, so it may be far larger than a tiny error target.
     """
 
     law: Law
-    doubt: tuple[float, float, float]
+    error_bounds: tuple[float, float, float]
     """The numerical error of the chance of each decision, indexed by `Decision`."""
 
     @classmethod
@@ -67,7 +67,7 @@ class Evaluation:
         dropped: float,
         relative: float,
         quadrature: Floats | float = 0.0,
-    ) -> "Evaluation":
+    ) -> "ComputedLaw":
         """From the chances `ends[d, i]` of deciding d at step (i + 1) · stride.
 
         `running` is undecided at `max_steps`. Every probability may be out by the `dropped` mass
@@ -87,9 +87,9 @@ class Evaluation:
         return cls(law, (a, b, c))
 
     def at_most(self, decision: Decision) -> float:
-        return float(self.law.weights(decision).sum()) + self.doubt[decision]
+        return float(self.law.weights(decision).sum()) + self.error_bounds[decision]
 
     def excess(self, wrong: Decision, target: float) -> float:
-        """log(failure / target), where a wrong decision, none at all and any doubt are failure."""
+        """log(failure / target). Wrong decisions, undecided trials and numerical error all fail."""
         failure = self.at_most(wrong) + self.at_most(Decision.UNDECIDED)
         return math.log(max(failure * (1 + SEARCH.tolerance), 1e-320) / target)

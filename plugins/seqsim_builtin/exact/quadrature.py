@@ -37,7 +37,7 @@ def _rule() -> tuple[Floats, Floats]:
 
 
 @attrs.frozen
-class Panel:
+class Segment:
     """A range of t, on the negative or the positive half."""
 
     sign: int
@@ -51,16 +51,16 @@ class Panel:
         chances = np.exp(-self.start - radius * (1 + nodes))
         return chances, weights * radius * chances
 
-    def halves(self) -> list["Panel"]:
+    def halves(self) -> list["Segment"]:
         middle = (self.start + self.stop) / 2
         return [attrs.evolve(self, stop=middle), attrs.evolve(self, start=middle)]
 
 
-def panels(tail: float) -> list[Panel]:
-    """Panels that cover all but this chance at each end. They widen as their weight falls."""
+def segments(tail: float) -> list[Segment]:
+    """Segments that cover all but this chance at each end. They widen as their weight falls."""
     cuts, width, end = [math.log(2)], 4.0, -math.log(tail)
     while cuts[-1] + 1.5 * width < end:
         cuts.append(cuts[-1] + width)
         width = min(2 * width, 24.0)
     ranges = list(zip(cuts, [*cuts[1:], end], strict=True))
-    return [Panel(sign, *limits) for sign in (-1, 1) for limits in ranges]
+    return [Segment(sign, *limits) for sign in (-1, 1) for limits in ranges]

@@ -4,23 +4,25 @@ import numpy as np
 
 from seqsim import NotExact, Problem
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.exact.evaluation import Effort, Evaluation
+from seqsim_builtin.exact.evaluation import Accuracy, ComputedLaw
 from seqsim_builtin.exact.hazard import Hazard
 from seqsim_builtin.exact.walk import ROUNDING, Ints, Walk, size
 
 
 def evaluate(
-    problem: Problem, thresholds: tuple[float, float], mean: float, effort: Effort
-) -> Evaluation:
+    problem: Problem, thresholds: tuple[float, float], mean: float, accuracy: Accuracy
+) -> ComputedLaw:
     if problem.family != "bernoulli":
         raise NotExact(f"exact evaluation needs bernoulli observations, not {problem.family}")
     gap, (lower, upper) = abs(problem.gap), thresholds
-    negligible = effort.negligible(problem)
+    negligible = accuracy.negligible(problem)
     steps, work = size(problem, mean, (np.array(lower / gap), np.array(upper / gap)), negligible)
-    effort.require(steps, work)
-    walk = Walk(problem, mean, lambda n: _edges(problem, thresholds, n), Hazard.sharp(), effort)
+    accuracy.require(steps, work)
+    walk = Walk(problem, mean, lambda n: _edges(problem, thresholds, n), Hazard.sharp(), accuracy)
     ends, running, dropped = walk.run(negligible / (2 * steps))
-    return Evaluation.of(problem, ends, running, dropped=dropped, relative=ROUNDING * ends.shape[1])
+    return ComputedLaw.of(
+        problem, ends, running, dropped=dropped, relative=ROUNDING * ends.shape[1]
+    )
 
 
 def _edges(problem: Problem, thresholds: tuple[float, float], steps: Ints) -> Floats:

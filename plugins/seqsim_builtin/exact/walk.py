@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from seqsim import NotExact, Problem
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.exact.evaluation import Effort
+from seqsim_builtin.exact.evaluation import Accuracy
 from seqsim_builtin.exact.hazard import Hazard
 
 Ints = NDArray[np.int64]
@@ -24,7 +24,7 @@ ROUNDING = 1e-15
 _CHUNK = 1024
 
 
-class Outcome(NamedTuple):
+class WalkResult(NamedTuple):
     ends: Floats
     """The chance of each decision at each step."""
     running: float
@@ -40,13 +40,13 @@ class Walk:
         mean: float,
         edges: Callable[[Ints], Floats],
         hazard: Hazard,
-        effort: Effort,
+        accuracy: Accuracy,
     ) -> None:
         self._chances = (float(mean), 1.0 - mean) if problem.gap > 0 else (1.0 - mean, float(mean))
-        self._max_steps, self._hazard, self._effort = problem.max_steps, hazard, effort
+        self._max_steps, self._hazard, self._accuracy = problem.max_steps, hazard, accuracy
         self._edges, self._known, self._work = edges, dict[int, Floats](), 0
 
-    def run(self, least: float, margin: float = 0.0) -> Outcome:
+    def run(self, least: float, margin: float = 0.0) -> WalkResult:
         """With both edges moved out by the margin. Outer counts rarer than `least` are dropped."""
         from seqsim_builtin.exact.kernel import carry
 
@@ -70,14 +70,16 @@ class Walk:
             if not len(mass):
                 break
             self._work += steps * (len(mass) + STEP_COST)
-            self._effort.require(start, self._work / 3)  # In case the estimate was far out.
-        return Outcome(np.hstack(parts), float(mass.sum()), dropped)
+            self._accuracy.require(start, self._work / 3)  # In case the estimate was far out.
+        return WalkResult(np.hstack(parts), float(mass.sum()), dropped)
 
-    def blur(self, reach: float) -> float:
+    def edge_rounding(self, reach: float) -> float:
         """How far rounding may have moved any edge met so far that is within reach of a count."""
         edges = np.hstack(list(self._known.values()))
-        blur = ROUNDING * (np.abs(edges).max(axis=0) + np.arange(edges.shape[1]))
-        return float((blur * (np.abs(edges - np.rint(edges)) <= reach + blur)).max())
+        edge_rounding = ROUNDING * (np.abs(edges).max(axis=0) + np.arange(edges.shape[1]))
+        return float(
+            (edge_rounding * (np.abs(edges - np.rint(edges)) <= reach + edge_rounding)).max()
+        )
 
 
 def step_grid(problem: Problem) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 
 from seqsim import NotExact, Problem
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.exact.evaluation import Effort, Evaluation
+from seqsim_builtin.exact.evaluation import Accuracy, ComputedLaw
 from seqsim_builtin.grouped.releases import Scores
 
 _MOST_STATES = 50_000
@@ -22,8 +22,8 @@ def moves(scores: Scores, chances: Floats, reach: int) -> Floats:
 
 
 def evaluate(
-    problem: Problem, scores: Scores, limits: tuple[int, int], chances: Floats, effort: Effort
-) -> Evaluation:
+    problem: Problem, scores: Scores, limits: tuple[int, int], chances: Floats, accuracy: Accuracy
+) -> ComputedLaw:
     """The outcome when releases have these chances and the test stops at −a or b points."""
     a, b = limits
     states = a + b - 1
@@ -32,7 +32,7 @@ def evaluate(
             "it is too large to evaluate exactly (a group moves the statistic by too small a part "
             "of the way to a threshold)"
         )
-    negligible, groups = effort.negligible(problem), problem.max_steps // scores.group_size
+    negligible, groups = accuracy.negligible(problem), problem.max_steps // scores.group_size
     move = moves(scores, chances, states)
     rare = move < negligible * 1e-12
     lost, move[rare] = float(move[rare].sum()), 0.0
@@ -41,7 +41,7 @@ def evaluate(
     shifting, convolving = len(places) * (_CALL + states), states * (last - first + 100) / 6
     cost = 6 * _CALL + min(shifting, convolving)
     expected = min(groups, _duration(move, states, negligible))
-    effort.require(expected, expected * cost)
+    accuracy.require(expected, expected * cost)
 
     mass = np.zeros(states)
     mass[a - 1] = running = 1.0
@@ -58,12 +58,12 @@ def evaluate(
         dropped += lost * running
         mass = moved[states : 2 * states]
         running = float(mass.sum())
-        effort.require(len(ends), len(ends) * cost / 3)  # In case the estimate was far out.
+        accuracy.require(len(ends), len(ends) * cost / 3)  # In case the estimate was far out.
     if len(ends) < groups:
         dropped, running = dropped + running, 0.0
     # The chances of the releases are good to about as much as they miss adding up to 1.
     rounding = 1e-13 + 4 * abs(1 - float(chances.sum()))
-    return Evaluation.of(
+    return ComputedLaw.of(
         problem,
         np.reshape(ends, (-1, 2)).T,
         running,

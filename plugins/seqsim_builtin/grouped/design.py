@@ -33,10 +33,6 @@ class GroupedDesign(Design):
     thresholds: Thresholds
     errors: Literal["proved", "exact", "none"]
     note: str | None = None
-    noise_epsilon: float = attrs.field(
-        default=attrs.Factory(lambda self: budget(self.problem), takes_self=True)
-    )
-    """The ε of the noise that is drawn. Only a test of the audit has reason to change it."""
 
     def guarantees(self) -> Guarantees:
         return Guarantees(Privacy.pure(budget(self.problem)), self.errors)
@@ -50,7 +46,7 @@ class GroupedDesign(Design):
         }
 
     def exact(self, mean: float) -> Law:
-        chances = np.exp(log_release(self.scores.group_size, mean, self.noise_epsilon))
+        chances = np.exp(log_release(self.scores.group_size, mean, budget(self.problem)))
         limits = self.scores.limits(self.thresholds)
         return chain.evaluate(self.problem, self.scores, limits, chances, REPORT).law
 
@@ -60,7 +56,7 @@ class GroupedDesign(Design):
 
 class _Batch:
     def __init__(self, design: GroupedDesign, trials: int, rng: Rng) -> None:
-        self._design, self._rng = design, rng
+        self._design, self._rng, self._epsilon = design, rng, budget(design.problem)
         self._open = np.zeros(trials)  # The count so far of each trial's unfinished group.
         self._points = RunningSum(trials)
         self._statistic = np.zeros(trials)
@@ -79,7 +75,7 @@ class _Batch:
         decision = np.full(len(rows), Decision.UNDECIDED, np.int8)
         if len(ends):
             groups = Span(rows, block.start // size, len(ends))
-            noisy = counts[:, : len(ends)] + self._rng.geometric(self._design.noise_epsilon, groups)
+            noisy = counts[:, : len(ends)] + self._rng.geometric(self._epsilon, groups)
             releases = np.clip(noisy, 0, size, out=noisy).astype(np.intp)
             after = self._points.add(groups, scores.points[releases])
             after *= scores.unit

@@ -10,7 +10,7 @@ import numpy as np
 
 from seqsim import Decision, NotExact, Problem
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.exact.evaluation import SEARCH, Evaluation
+from seqsim_builtin.exact.evaluation import SEARCH, ComputedLaw
 from seqsim_builtin.exact.search import least_pair
 from seqsim_builtin.grouped import chain
 from seqsim_builtin.grouped.releases import Releases
@@ -21,11 +21,11 @@ LARGEST_GROUP = 1_000_000
 _MOST_GROUPS = 120
 _SCREEN_POINTS = 192
 _FINALISTS = 4
-_EFFORT = attrs.evolve(SEARCH, work=1e9)
+_ACCURACY = attrs.evolve(SEARCH, work=1e9)
 
 
 @attrs.frozen
-class Choice:
+class Candidate:
     size: int
     limits: tuple[int, int]
     """In points of the size's `Releases.scores`, unless it was screened on a coarser lattice."""
@@ -40,7 +40,7 @@ def size_for(problem: Problem, thresholds: Thresholds) -> int:
     return ranked[0].size if ranked else sizes[0]
 
 
-def calibrated(problem: Problem, size: int | None) -> Choice | None:
+def calibrated(problem: Problem, size: int | None) -> Candidate | None:
     """The quickest design found that meets both targets within `max_steps`, if there is one."""
     needed = [problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1)]
     if any(steps is None or steps > problem.max_steps for steps in needed):
@@ -110,7 +110,7 @@ def _unlimited(
     sizes: Iterable[int],
     points: int | None = None,
     thresholds: Thresholds | None = None,
-) -> list[Choice]:
+) -> list[Candidate]:
     """Designs of these sizes, quickest first, as if there were no `max_steps`.
 
     Each has the given thresholds or else the least that meet both targets, on a lattice of about
@@ -137,7 +137,7 @@ def _unlimited(
             size, start = chains[i][0], int(fits[i].argmax())
             steps = size * (groups[i, -1 - start] + groups[count + i, start])
             # Rounded, so that a tie falls the same way on every machine.
-            found.append(Choice(size, (start + 1, states - start), float(f"{steps:.9g}")))
+            found.append(Candidate(size, (start + 1, states - start), float(f"{steps:.9g}")))
             waiting[i] = False
         waiting &= states < reaches
         if not waiting.any():
@@ -160,7 +160,7 @@ def _chains(
                 yield size, limits, move
 
 
-def _improved(problem: Problem, best: Choice | None, sizes: set[int]) -> Choice | None:
+def _improved(problem: Problem, best: Candidate | None, sizes: set[int]) -> Candidate | None:
     """The quickest within `max_steps`, of `best` and the designs of these sizes."""
     for ideal in _unlimited(problem, sizes):
         if best and best.steps <= ideal.steps:
@@ -172,14 +172,14 @@ def _improved(problem: Problem, best: Choice | None, sizes: set[int]) -> Choice 
     return best
 
 
-def _limited(problem: Problem, ideal: Choice) -> Choice | None:
+def _limited(problem: Problem, ideal: Candidate) -> Candidate | None:
     """The design with its thresholds moved out as far as `max_steps` requires, if any will do."""
     releases = Releases.of(problem, ideal.size)
     scores = releases.scores()
 
     @functools.cache
-    def under(hypothesis: int, a: int, b: int) -> Evaluation:
-        return chain.evaluate(problem, scores, (a, b), releases.chances[hypothesis], _EFFORT)
+    def under(hypothesis: int, a: int, b: int) -> ComputedLaw:
+        return chain.evaluate(problem, scores, (a, b), releases.chances[hypothesis], _ACCURACY)
 
     limits = least_pair(
         lambda a, b: under(0, a, b).excess(Decision.H1, problem.alpha),
@@ -190,4 +190,4 @@ def _limited(problem: Problem, ideal: Choice) -> Choice | None:
     if limits is None:
         return None
     steps = under(0, *limits).law.mean + under(1, *limits).law.mean
-    return Choice(ideal.size, limits, float(f"{steps:.9g}"))
+    return Candidate(ideal.size, limits, float(f"{steps:.9g}"))

@@ -6,8 +6,8 @@ from typing import Literal
 import attrs
 from matplotlib.axes import Axes
 
-from seqsim.analysis.wording import Row
 from seqsim.maths.intervals import share_interval
+from seqsim.presentation.wording import Row
 from seqsim.report.figures import scales
 from seqsim.report.figures.chart import STEADY_TARGET, TARGET, Guide, lower_bound, steady_limit
 from seqsim.report.ranking import MOST_UNDECIDED

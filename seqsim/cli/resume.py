@@ -1,4 +1,4 @@
-"""`run` and `resume`."""
+"""`seqsim resume`."""
 
 import contextlib
 from collections.abc import Iterator
@@ -9,53 +9,9 @@ from typing import Annotated
 from typer import Option
 
 from seqsim.cli import flags
-from seqsim.cli.reading import Format, resuming, show_run
-from seqsim.cli.terminal import load_registry, plugins_print_to_stderr
+from seqsim.cli.results import Format, resuming, show_run
+from seqsim.cli.terminal import load_registry
 from seqsim.model.errors import PluginError
-
-Report = Annotated[bool, Option("--report", help="Also write RUN/report.html.")]
-
-
-def run(
-    scenario: flags.ScenarioName,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="A new directory. Default: runs/NAME-TIME.")
-    ] = None,
-    trials: Annotated[
-        int | None,
-        Option(
-            metavar="N", parser=flags.count, help="Replaces the scenario's trials for each cell."
-        ),
-    ] = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    report: Report = False,
-    paired: flags.Paired = False,
-    json: flags.Json = False,
-    csv: flags.Csv = False,
-    plugin: flags.Plugins = None,
-) -> None:
-    """Simulate a scenario and print the results.
-
-    \b
-    Example:
-      seqsim run quickstart --trials 100000 --report
-    """
-    from seqsim.cli.progress import shown_progress
-    from seqsim.engine import runs
-    from seqsim.engine.threads import blocking
-    from seqsim.scenario.reader import read_scenario
-
-    form, registry = Format(json, csv, paired), load_registry(plugin)
-    with plugins_print_to_stderr():
-        read = read_scenario(scenario, registry, trials=trials, seed=seed)
-    path = out.expanduser() if out else runs.default_directory(read)
-    with _resumable(path, None, scheduler, plugin):
-        with shown_progress() as observer:
-            resources = runs.Resources(workers, scheduler)
-            blocking(partial(runs.start, read, path, resources, observer))
-        show_run(path, registry, form, plugin, report=report)
 
 
 def resume(
@@ -68,7 +24,7 @@ def resume(
     ] = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
-    report: Report = False,
+    report: flags.Report = False,
     paired: flags.Paired = False,
     json: flags.Json = False,
     csv: flags.Csv = False,
@@ -85,7 +41,7 @@ def resume(
     from seqsim.engine.threads import blocking
 
     form, registry = Format(json, csv, paired), load_registry(plugin)
-    with _resumable(run, trials, scheduler, plugin):
+    with resumable(run, trials, scheduler, plugin):
         with shown_progress() as observer:
             resources = runs.Resources(workers, scheduler)
             blocking(partial(runs.resume, run, trials, registry, resources, observer))
@@ -93,7 +49,7 @@ def resume(
 
 
 @contextlib.contextmanager
-def _resumable(
+def resumable(
     path: Path, trials: int | None, scheduler: str | None, plugins: list[Path] | None
 ) -> Iterator[None]:
     """If the work is cut short, add the command that carries it on."""

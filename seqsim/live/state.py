@@ -9,8 +9,8 @@ import attrs
 import cattrs
 
 from seqsim.live.tape import Draws
-from seqsim.log.manifest import Prepared
 from seqsim.model.blocks import Decision
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
 from seqsim.registry.identity import Identity
 
@@ -24,7 +24,7 @@ _converter.register_structure_hook(bytearray, lambda text, _: bytearray(base64.b
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Terms:
+class SavedSettings:
     """What the user chose."""
 
     settings: dict[str, Any]
@@ -37,14 +37,14 @@ class Terms:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Record:
+class LiveState:
     version: str
     """Of the seqsim that began the test."""
-    terms: Terms
+    terms: SavedSettings
     plugins: list[Identity]
     """Those in use, apart from seqsim's own."""
     calibration_seed: int
-    prepared: Prepared
+    prepared: DesignRecord
 
     decision: Decision = Decision.UNDECIDED
     steps: int = 0
@@ -65,7 +65,7 @@ class Record:
         return json.dumps(whole, allow_nan=False).encode() + b"\n"
 
     @classmethod
-    def decode(cls, raw: bytes, where: str) -> "Record":
+    def decode(cls, raw: bytes, where: str) -> "LiveState":
         try:
             whole = json.loads(raw)
             if whole[_MARK] <= FORMAT:

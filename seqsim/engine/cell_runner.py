@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import trio
 
-from seqsim.engine.entrant import Entrant
+from seqsim.engine.agent_batch import AgentBatch
 from seqsim.engine.packing import Packed, unpacked
 from seqsim.engine.scheduler import Sink, run_batch
 from seqsim.engine.threads import check_cancelled, first_cause
@@ -27,29 +27,30 @@ _BATCH = 16384
 _TRACED_BATCH = 1024
 
 Watch = Callable[[Span], None]
-"""Sees each span before it is drawn, and may raise `Stop`."""
+"""Sees each span before it is drawn, and may raise `CutShort`."""
 
 
-class Stop(BaseException):
-    """Ends a lineup's trials early."""
+class CutShort(BaseException):
+    """Raised by a `Watch` to end the trials early."""
 
 
 @attrs.frozen
-class Seat:
+class PreparedAgent:
     """An agent in a cell."""
 
-    agent: int
+    index: int
+    """Its place in the scenario."""
     design: Design | Packed
     definition: object
     """What its noise is seeded from, beside the seed and the cell."""
 
 
 @attrs.frozen
-class Lineup:
+class CellRunner:
     seed: int
     cell: Cell
     feed: Feed
-    seats: Sequence[Seat]
+    agents: Sequence[PreparedAgent]
 
     @property
     def limit(self) -> int:
@@ -58,18 +59,18 @@ class Lineup:
         return steps if self.feed.length is None else min(steps, self.feed.length)
 
     def __str__(self) -> str:
-        agents = ", ".join(in_brief(seat.definition) for seat in self.seats)
+        agents = ", ".join(in_brief(agent.definition) for agent in self.agents)
         return f"{self.cell}; seed {self.seed}; agents {agents}"
 
     def outcomes(self, trials: range, watch: Watch | None = None) -> Outcomes:
         """Run these trials, keeping only how they end. One that `watch` cuts short has 0 steps."""
-        outcomes = Outcomes(1 + max((seat.agent for seat in self.seats), default=0), trials)
+        outcomes = Outcomes(1 + max((agent.index for agent in self.agents), default=0), trials)
         self.run(trials, 0, outcomes.add, watch)
         return outcomes
 
     def run(self, trials: range, traced: int, sink: Sink, watch: Watch | None = None) -> None:
         """Run these trials on a scheduler of their own; those below `traced` report their steps."""
-        with contextlib.suppress(Stop), first_cause():
+        with contextlib.suppress(CutShort), first_cause():
             trio.run(self._run, trials, traced, sink, watch)
 
     async def _run(self, trials: range, traced: int, sink: Sink, watch: Watch | None) -> None:
@@ -83,21 +84,23 @@ class Lineup:
                 designs.pop(event.agent, None)
             sink(event)
 
-        for seat in self.seats:
+        for agent in self.agents:
             try:
-                designs[seat.agent] = unpacked(seat.design)
+                designs[agent.index] = unpacked(agent.design)
             except PLUGIN_FAULTS as error:
-                log(Failure(seat.agent, f"its design could not be loaded: {explain(error)}"))
+                log(Failure(agent.index, f"its design could not be loaded: {explain(error)}"))
         cell = self.cell.fields()
-        seeds = {s.agent: derive_seed(self.seed, cell, "agent", s.definition) for s in self.seats}
-        for batch in self._batches(trials, traced):
-            first, size = batch.start, len(batch)
-            entrants = [
-                Entrant(a, design, Rng.seeded(seeds[a], size, first=first), first, first < traced)
+        seeds = {a.index: derive_seed(self.seed, cell, "agent", a.definition) for a in self.agents}
+        for numbers in self._batches(trials, traced):
+            first, size = numbers.start, len(numbers)
+            batches = [
+                AgentBatch(
+                    a, design, Rng.seeded(seeds[a], size, first=first), first, first < traced
+                )
                 for a, design in designs.items()
             ]
             rng = Rng.seeded(derive_seed(self.seed, cell, "source"), size, first=first)
-            await run_batch(self._stream(rng, watch), entrants, self.limit, log)
+            await run_batch(self._stream(rng, watch), batches, self.limit, log)
 
     def _batches(self, trials: range, traced: int) -> Iterator[range]:
         first = trials.start

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from seqsim.engine.lineup import Lineup, Seat
+from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.maths.arrays import Ints
 from seqsim.model.blocks import Decision
 from seqsim.model.errors import PluginError
@@ -23,13 +23,13 @@ _CHUNK = 1 << 18
 
 
 @attrs.frozen(eq=False)
-class Tally:
+class EndCounts:
     """How trials ended, by [decision, step]. One that outlasts its stream ends a step past it."""
 
     counts: Ints
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.counts + other.counts)
+    def __add__(self, other: "EndCounts") -> "EndCounts":
+        return EndCounts(self.counts + other.counts)
 
     @property
     def trials(self) -> int:
@@ -53,14 +53,14 @@ class Tally:
 
 
 @attrs.frozen
-class Tariff:
+class CostModel:
     """The work that a method takes for each step, and to begin a trial and end its last block."""
 
     trial: int
     step: int
 
     @classmethod
-    def of(cls, method: Method) -> "Tariff":
+    def of(cls, method: Method) -> "CostModel":
         return cls(trial=550, step=35) if _stepwise(method) else cls(trial=40, step=1)
 
     @property
@@ -68,7 +68,7 @@ class Tariff:
         """The longest stream on which a few trials take only a small part of the budget."""
         return int(_LONGEST_SHARE * BUDGET / (_FEWEST * self.step + _BLOCK_WORK / _BLOCK_WIDTH))
 
-    def price(self, tally: Tally) -> "Price":
+    def cost(self, tally: EndCounts) -> "Cost":
         """Of further trials like these.
 
         A neighbouring stream may take far longer, so no trial is priced at less than a quarter
@@ -76,7 +76,7 @@ class Tariff:
         """
         steps = max(tally.mean, tally.length / 4)
         blocks = _FIRST_BLOCKS + tally.length / _BLOCK_WIDTH
-        return Price(blocks * _BLOCK_WORK, self.trial + self.step * steps)
+        return Cost(blocks * _BLOCK_WORK, self.trial + self.step * steps)
 
 
 def _stepwise(option: object) -> bool:
@@ -88,7 +88,7 @@ def _stepwise(option: object) -> bool:
 
 
 @attrs.frozen
-class Price:
+class Cost:
     """The work of running some trials on one stream."""
 
     fixed: float
@@ -103,32 +103,34 @@ class Price:
 
 
 @attrs.frozen
-class Bench:
+class AuditRunner:
     seed: int
     problem: Problem
-    seat: Seat
-    tariff: Tariff
+    agent: PreparedAgent
+    cost_model: CostModel
 
     @property
     def longest(self) -> int:
-        return min(self.problem.max_steps, self.tariff.longest)
+        return min(self.problem.max_steps, self.cost_model.longest)
 
-    def tally(self, feed: Feed, trials: int, *stage: object) -> Tally:
+    def tally(self, feed: Feed, trials: int, *stage: object) -> EndCounts:
         """Run trials on a feed of finite length. Different stages get independent noise."""
         cell = Cell(self.problem, self.problem.h0)
-        lineup = Lineup(derive_seed(self.seed, "audit", *stage), cell, feed, [self.seat])
-        counts = np.zeros((len(Decision), lineup.limit + 2), np.int64)
+        runner = CellRunner(derive_seed(self.seed, "audit", *stage), cell, feed, [self.agent])
+        counts = np.zeros((len(Decision), runner.limit + 2), np.int64)
         for first in range(0, trials, _CHUNK):
-            outcomes = lineup.outcomes(range(first, min(first + _CHUNK, trials)))
+            outcomes = runner.outcomes(range(first, min(first + _CHUNK, trials)))
             if outcomes.failures:
-                raise PluginError(outcomes.failures[self.seat.agent])
-            decisions = outcomes.decisions[self.seat.agent]
-            steps = outcomes.steps[self.seat.agent] + (decisions == Decision.UNDECIDED)
+                raise PluginError(outcomes.failures[self.agent.index])
+            decisions = outcomes.decisions[self.agent.index]
+            steps = outcomes.steps[self.agent.index] + (decisions == Decision.UNDECIDED)
             np.add.at(counts, (decisions, steps), 1)
-        return Tally(counts)
+        return EndCounts(counts)
 
-    def pilot(self, feed: Feed, *stage: object) -> Tally:
+    def pilot(self, feed: Feed, *stage: object) -> EndCounts:
         """A few trials, to learn when the agent stops: more where they are cheap."""
         few = self.tally(feed, _FEWEST, *stage)
-        more = min(int(BUDGET / 2000 / (self.tariff.trial + self.tariff.step * few.mean)), 500)
+        more = min(
+            int(BUDGET / 2000 / (self.cost_model.trial + self.cost_model.step * few.mean)), 500
+        )
         return few + self.tally(feed, more, *stage, "more") if more >= _FEWEST else few

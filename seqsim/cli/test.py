@@ -1,4 +1,4 @@
-"""`test`."""
+"""`seqsim test`."""
 
 # ruff: noqa: PT028 (the command is named `test`, and is not one of pytest's)
 
@@ -77,9 +77,9 @@ def test(
     from seqsim.data import Selection
     from seqsim.live import answer
     from seqsim.live.feeding import feed
+    from seqsim.live.session import LiveSession
     from seqsim.live.settings import Settings
     from seqsim.live.state_file import StateFile
-    from seqsim.live.trial import Trial
     from seqsim.model.problem import Problem, with_step_limit
 
     with as_flags():
@@ -108,15 +108,15 @@ def test(
     with plugins_print_to_stderr(), file.locked() if file else contextlib.nullcontext():
         with _as_options():
             settings = Settings.read(problem, _agent(method, option), registry, seed, selection)
-            trial = Trial(settings, file)
-        for caution in answer.cautions(trial):
+            session = LiveSession(settings, file)
+        for caution in answer.cautions(session):
             tell(f"Warning: {caution}")
-        with _silenced() if trial.privacy.proved else contextlib.nullcontext():
-            warnings = feed(trial, None if data == "-" else Path(data), selection)
+        with _silenced() if session.privacy.proved else contextlib.nullcontext():
+            warnings = feed(session, None if data == "-" else Path(data), selection)
     if json:
-        print_json(answer.fields(trial, warnings))
+        print_json(answer.fields(session, warnings))
     else:
-        print(as_text("\n".join(answer.words(trial, warnings))))
+        print(as_text("\n".join(answer.words(session, warnings))))
 
 
 def _pairs(flag: str, given: Texts, example: str) -> dict[str, str]:

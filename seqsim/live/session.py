@@ -9,13 +9,13 @@ from collections.abc import Iterable, Iterator
 import attrs
 import numpy as np
 
-from seqsim.engine.entrant import Entrant
+from seqsim.engine.agent_batch import AgentBatch
 from seqsim.engine.preparation import PLANNING_SEED, with_seed
 from seqsim.live import changes
 from seqsim.live.noise import OpenDpRng
 from seqsim.live.observations import Spool, open_spool
-from seqsim.live.record import Record
 from seqsim.live.settings import Settings
+from seqsim.live.state import LiveState
 from seqsim.live.state_file import StateFile
 from seqsim.live.tape import Tape
 from seqsim.maths.arrays import Floats
@@ -30,10 +30,10 @@ from seqsim.version import __version__
 _NARROWEST, _WIDEST = 16, 2**16
 
 
-class Trial:
+class LiveSession:
     """Callers report from `record` alone, which changes only once a new one is safely stored."""
 
-    record: Record
+    record: LiveState
 
     def __init__(self, settings: Settings, file: StateFile | None) -> None:
         self.settings, self.file = settings, file
@@ -104,7 +104,7 @@ class Trial:
         settings = self.settings
         seed = with_seed(settings.problem, PLANNING_SEED).seed
         design, prepared = settings.prepare(seed)
-        self.record = Record(
+        self.record = LiveState(
             version=__version__,
             terms=settings.terms(),
             plugins=settings.plugins,
@@ -123,7 +123,7 @@ class Trial:
         self._tape = Tape(dict(self.record.noise), seeded=seed is not None)
         if not self.record.steps:
             self._tape.end_replay()
-        self._entrant = Entrant(0, design, self._tape.around(rng) if self.file else rng, 0, False)
+        self._batch = AgentBatch(0, design, self._tape.around(rng) if self.file else rng, 0, False)
 
     def _cut(self, chunks: Iterable[Floats]) -> Iterator[Floats]:
         """Blocks that widen with the steps, so that little noise is drawn beyond a stop."""
@@ -140,7 +140,7 @@ class Trial:
         span = Span(np.arange(1), start, len(values))
         # A warning of overflow would tell of an extreme observation.
         with np.errstate(all="ignore"):
-            return next(iter(self._entrant.take(span, values[None, :] + 0.0)), None)
+            return next(iter(self._batch.take(span, values[None, :] + 0.0)), None)
 
     def _replay(self, earlier: Spool, where: str) -> None:
         widths = (width for width, repeats in self._blocks for _ in range(repeats))
@@ -153,7 +153,7 @@ class Trial:
             how = "the method no longer does what it did with the earlier observations"
             raise changes.changed_method(self.record, how, where)
 
-    def _saved(self, record: Record) -> Record:
+    def _saved(self, record: LiveState) -> LiveState:
         if self.file is None:
             return record
         # A finished test has no use for its noise, and is safer without it.

@@ -1,4 +1,4 @@
-"""`audit`."""
+"""`seqsim audit`."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,8 +10,8 @@ from seqsim.cli import flags
 from seqsim.cli.terminal import FAILED, exit_if_failed, load_registry, print_json
 
 if TYPE_CHECKING:
-    from seqsim.analysis.wording import Row
     from seqsim.model.problem import Cell, Problem
+    from seqsim.presentation.wording import Row
 
 
 def audit(
@@ -53,9 +53,9 @@ def audit(
 
 
 def _print_audit(cells: Sequence["Cell"], results: Mapping[str, Any]) -> None:
-    from seqsim.analysis import wording
     from seqsim.auditing.wording import witness_lines
     from seqsim.cli import tables
+    from seqsim.presentation import wording
 
     # Cells that differ only in their truth have the same findings.
     problems: dict[Problem, list[Row]] = {}
@@ -84,9 +84,9 @@ def _print_audit(cells: Sequence["Cell"], results: Mapping[str, Any]) -> None:
 
 
 def _entries(row: "Row") -> list[str]:
-    from seqsim.analysis import wording
     from seqsim.auditing.wording import bound
     from seqsim.model.privacy import Privacy
+    from seqsim.presentation import wording
 
     if row["failure"] is not None:
         return [row["agent"], wording.NOTHING, wording.NOTHING, "failed", "", ""]

@@ -10,7 +10,7 @@ from seqsim.model.method import Batch, Design
 from seqsim.model.rng import Rng
 
 
-class Entrant:
+class AgentBatch:
     def __init__(self, agent: int, design: Design, rng: Rng, first: int, traced: bool) -> None:
         self.agent = agent
         self.running = np.ones(rng.trials, np.bool_)

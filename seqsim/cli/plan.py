@@ -1,4 +1,4 @@
-"""`exact` and `plan`."""
+"""`seqsim plan`."""
 
 import shlex
 from collections.abc import Mapping
@@ -8,48 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from seqsim.cli import flags
-from seqsim.cli.reading import Format
 from seqsim.cli.terminal import as_flags, as_text, exit_if_failed, load_registry, print_json, tell
 
 if TYPE_CHECKING:
     from seqsim.model.problem import Problem
-
-
-def exact(
-    scenario: flags.ScenarioName,
-    workers: flags.Workers = None,
-    json: flags.Json = False,
-    csv: flags.Csv = False,
-    plugin: flags.Plugins = None,
-) -> None:
-    """Compute a scenario's results without simulation.
-
-    \b
-    Example:
-      seqsim exact quickstart
-    """
-    from seqsim.cli import tables
-    from seqsim.cli.progress import shown_progress
-    from seqsim.engine.threads import blocking
-    from seqsim.planning import exact as computation
-    from seqsim.scenario.reader import read_scenario
-
-    form, registry = Format(json, csv), load_registry(plugin)
-    with shown_progress() as observer:
-        read = read_scenario(scenario, registry)
-        results = blocking(partial(computation.exact, read, registry, workers, observer))
-    if form.json:
-        print_json(results)
-    elif form.csv:
-        tables.print_csv(results["rows"])
-    else:
-        tables.print_rows(list(read.cells), results["rows"], exact=True)
-        worst = max(row.get("numerical_error", 0) for row in results["rows"])
-        tables.say(f"Estimated numerical error of any probability: {max(worst, 1e-15):.0e}.", "dim")
-    simulate = shlex.join(["seqsim", "run", scenario, *flags.plugin_words(plugin)])
-    for note in computation.skip_notes(results):
-        tell(f"Warning: {note}. Simulate it: {simulate}")
-    exit_if_failed(results)
 
 
 def plan(
@@ -90,9 +52,9 @@ def plan(
 
 
 def _print_plan(problem: "Problem", results: Mapping[str, Any]) -> None:
-    from seqsim.analysis import wording
     from seqsim.cli import tables
     from seqsim.model.problem import Cell
+    from seqsim.presentation import wording
 
     cells = [Cell(problem, truth) for truth in (problem.h0, problem.h1)]
     for index, rows in wording.by_cell(results["rows"]).items():

@@ -1,0 +1,23 @@
+"""`seqsim analyse`."""
+
+from seqsim.cli import flags
+from seqsim.cli.results import Format, show_run
+from seqsim.cli.terminal import (
+    load_registry,
+)
+
+
+def analyse(
+    run: flags.RunPath,
+    paired: flags.Paired = False,
+    json: flags.Json = False,
+    csv: flags.Csv = False,
+    plugin: flags.Plugins = None,
+) -> None:
+    """Print a run's results again, from its log alone.
+
+    \b
+    Example:
+      seqsim analyse runs/mine --paired
+    """
+    show_run(run, load_registry(plugin), Format(json, csv, paired), plugin)

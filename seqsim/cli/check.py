@@ -1,0 +1,28 @@
+"""`seqsim check`."""
+
+from seqsim.cli import flags
+from seqsim.cli.terminal import as_text, load_registry, plugins_print_to_stderr, print_json
+
+
+def check(
+    scenario: flags.ScenarioName, json: flags.Json = False, plugin: flags.Plugins = None
+) -> None:
+    """Validate a scenario without running it.
+
+    \b
+    Example:
+      seqsim check mine.yaml
+    """
+    from seqsim.scenario.reader import read_scenario
+
+    registry = load_registry(plugin)
+    with plugins_print_to_stderr():
+        read = read_scenario(scenario, registry)
+    if json:
+        resolved = read.resolved | ({"seed": None} if read.seed_drawn else {})
+        print_json({"scenario": resolved, "cells": [cell.fields() for cell in read.cells]})
+        return
+    cells = f"{len(read.cells):,} cell{'s' * (len(read.cells) > 1)}"
+    print(as_text(f"{scenario} is valid: {cells} of {read.trials:,} trials, with these agents:"))
+    for agent in read.agents:
+        print(f"  {agent.label}")

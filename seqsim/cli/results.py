@@ -1,0 +1,100 @@
+"""Showing a run's results, for the commands that end with them."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from seqsim.cli import flags
+from seqsim.cli.terminal import (
+    BAD_INPUT,
+    exit_if_failed,
+    plugins_print_to_stderr,
+    print_json,
+    tell,
+)
+from seqsim.model.errors import InputError
+
+if TYPE_CHECKING:
+    from seqsim.analysis.run import Run
+    from seqsim.registry.plugins import Registry
+
+
+class Format:
+    def __init__(self, json: bool, csv: bool, paired: bool = False) -> None:
+        if json and csv:
+            raise InputError("--json and --csv cannot both be printed", fix="choose one")
+        self.json, self.csv, self.paired = json, csv, paired
+
+
+def resuming(path: Path, plugins: Sequence[Path] | None, extra: Sequence[str] = ()) -> str:
+    return shlex.join(["seqsim", "resume", str(path), *extra, *flags.plugin_words(plugins)])
+
+
+def show_run(
+    path: Path,
+    registry: "Registry",
+    form: Format,
+    plugins: Sequence[Path] | None,
+    *,
+    report: bool = False,
+) -> None:
+    run = open_run(path, registry)
+    _print(run, form)
+    if report:
+        tell(f"The report is in {write_page(run)}")
+    conclude(run, plugins)
+
+
+def open_run(path: Path, registry: "Registry") -> "Run":
+    from seqsim.analysis.run import Run
+
+    with plugins_print_to_stderr():
+        run = Run(path, registry)
+        _ = run.sections
+    return run
+
+
+def write_page(run: "Run") -> Path:
+    from seqsim.report import write_report
+
+    with plugins_print_to_stderr():
+        return write_report(run)
+
+
+def _print(run: "Run", form: Format) -> None:
+    from seqsim.analysis.paired import HeadToHead
+    from seqsim.cli import tables
+
+    sections = dict(run.sections)
+    pairs = sections.pop(HeadToHead.name, None)
+    if form.json:
+        print_json(run.to_dict())
+    elif form.csv:
+        tables.print_csv((pairs.rows if pairs else ()) if form.paired else run.rows)
+    else:
+        tables.print_rows(run.cells, run.rows, exact=False)
+        if pairs and form.paired:
+            print()
+            tables.print_paired(run.cells, pairs)
+        for section in sections.values():
+            tables.print_section(section)
+        hint = " Add --paired for differences with intervals." if pairs and not form.paired else ""
+        tables.say(f"\nThe run is in {run.path}, with seed {run.scenario['seed']}.{hint}")
+
+
+def conclude(run: "Run", plugins: Sequence[Path] | None) -> None:
+    """Say what is amiss with a run, and exit accordingly."""
+    from seqsim.presentation.wording import caveats
+
+    results = run.to_dict()
+    for caveat in caveats(results | {"failures": []}):
+        tell(f"Warning: {caveat}")
+    if run.damaged or not run.complete:
+        files = plugins or [Path(name) for name in run.versions if name.endswith(".py")]
+        tell(f"To finish it: {resuming(run.path, files)}")
+    exit_if_failed(results)
+    if run.damaged:
+        raise typer.Exit(BAD_INPUT)
