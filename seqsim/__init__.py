@@ -11,14 +11,15 @@ if TYPE_CHECKING:
     from seqsim.live import LiveTest
     from seqsim.maths.jit import compiled
     from seqsim.model.analyser import Analyser, Events, Section
-    from seqsim.model.blocks import Block, Decision, RunningSum, Span, Verdict
+    from seqsim.model.blocks import Block, Decision, Estimate, RunningSum, Span, Verdict
+    from seqsim.model.cell import Cell
     from seqsim.model.errors import InputError, NotExact, PluginError
     from seqsim.model.hookspecs import hookimpl
     from seqsim.model.law import Law
     from seqsim.model.method import Batch, Design, Guarantees, Method
     from seqsim.model.noise import Noise, OutsideInterval
     from seqsim.model.privacy import Privacy
-    from seqsim.model.problem import Cell, Problem
+    from seqsim.model.problem import Problem
     from seqsim.model.rng import Rng
     from seqsim.model.source import Feed, Source
     from seqsim.model.stepwise import Stepwise, TrialRng
@@ -31,14 +32,15 @@ _HOMES = {
     "live": ["LiveTest"],
     "maths.jit": ["compiled"],
     "model.analyser": ["Analyser", "Events", "Section"],
-    "model.blocks": ["Block", "Decision", "RunningSum", "Span", "Verdict"],
+    "model.blocks": ["Block", "Decision", "Estimate", "RunningSum", "Span", "Verdict"],
+    "model.cell": ["Cell"],
     "model.errors": ["InputError", "NotExact", "PluginError"],
     "model.hookspecs": ["hookimpl"],
     "model.law": ["Law"],
     "model.method": ["Batch", "Design", "Guarantees", "Method"],
     "model.noise": ["Noise", "OutsideInterval"],
     "model.privacy": ["Privacy"],
-    "model.problem": ["Cell", "Problem"],
+    "model.problem": ["Problem"],
     "model.rng": ["Rng"],
     "model.source": ["Feed", "Source"],
     "model.stepwise": ["Stepwise", "TrialRng"],
@@ -52,6 +54,7 @@ __all__ = [
     "Cell",
     "Decision",
     "Design",
+    "Estimate",
     "Events",
     "Feed",
     "Guarantees",

@@ -24,6 +24,7 @@ def test_names():
         InputError NotExact PluginError
         Problem Cell Decision Privacy Guarantees Law
         Method Design Batch Block Span Verdict Rng RunningSum OutsideInterval Stepwise TrialRng
+        Estimate
         Noise Source Feed Analyser Events Section hookimpl compiled
     """)
     assert set(seqsim.testing.__all__) == words("""
@@ -47,12 +48,14 @@ ARGUMENTS = {
     "audit": "scenario trials seed workers plugins",
     "write_report": "run",
     "LiveTest": "h0 h1 epsilon alpha beta method family sd max_steps seed state plugins",
-    "Problem": "h0 h1 alpha beta epsilon family sd max_steps seed",
-    "Guarantees": "privacy errors",
+    "Problem": "h0 h1 alpha beta epsilon family sd max_steps seed arms allocation bounds",
+    "Cell": "problem truth steady baseline",
+    "Estimate": "value low high",
+    "Guarantees": "privacy errors beta_at_any_baseline interval_level interval",
     "Span": "trials start width",
     "Block": "trials start width values traced kept",
-    "Verdict": "column decision path",
-    "Law": "steps h0 h1 undecided trials numerical_error",
+    "Verdict": "column decision path estimate looks",
+    "Law": "steps h0 h1 undecided trials numerical_error estimates",
     "Section": "title text rows draw",
     "OutsideInterval": "rng query_scale threshold_scale sample",
 }
@@ -98,7 +101,7 @@ OPTIONS = {
     "subsample": "inner rate",
     "grouped-sprt": "group_size thresholds",
     "iid": "",
-    "drift": "to at over",
+    "drift": "to at over moves",
     "file": """path order column success failure where missing missing_values sheet encoding
         delimiter decimal header""",
 }
@@ -107,7 +110,7 @@ OPTIONS = {
 def test_scenario_keys_and_options(cli):
     assert set(KEYS) == words("""
         name description seed trials max_steps hypotheses alpha beta epsilon truth source events
-        agents
+        agents baseline
     """)
     listed = json.loads(cli("plugins", "--json").out)
     found = {

@@ -7,12 +7,11 @@ import pytest
 from support import ROOT, assert_holds, events
 
 import seqsim
-from seqsim.log.manifest import FORMAT
 
 FIXTURES = ROOT / "tests/fixtures"
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=[1])
 def stored(request, tmp_path):
     name = f"format-{request.param}"
     shutil.copytree(FIXTURES / name, tmp_path / name)

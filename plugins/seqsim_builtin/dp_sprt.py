@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
@@ -93,6 +94,11 @@ class DpSprt(ErrorSplit, Method):
 
             return DpSprtDesign(self, problem, calibration.least_kappa(problem, evaluate), "exact")
         return DpSprtDesign(self, problem, self.kappa, "proved" if self.kappa >= 1 else "none")
+
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> Design:
+        if self.kappa != "calibrate":
+            return self.prepare(problem)
+        return DpSprtDesign(self, problem, described["kappa"], "exact")
 
 
 @attrs.frozen

@@ -1,6 +1,7 @@
 """Wald's sequential probability ratio test."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
@@ -73,6 +74,11 @@ class Sprt(Method):
         if self.thresholds == "calibrate":
             return _calibrated(problem)
         return SprtDesign(problem, self.thresholds, "none")
+
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> Design:
+        if self.thresholds != "calibrate":
+            return self.prepare(problem)
+        return SprtDesign(problem, Thresholds(described["lower"], described["upper"]), "exact")
 
 
 def _calibrated(problem: Problem) -> "SprtDesign":

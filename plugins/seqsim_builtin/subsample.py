@@ -1,6 +1,7 @@
 """Sound subsampling around another method."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -65,14 +66,20 @@ class Subsample(Method):
             raise InputError(problem_text, key="rate", fix="give a rate, such as 0.5")
 
     def prepare(self, problem: Problem) -> Design:
+        return self._around(problem, self.inner.prepare)
+
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> Design:
+        return self._around(problem, lambda inner: self.inner.restore(inner, described["inner"]))
+
+    def _around(self, problem: Problem, inner_design: Callable[[Problem], Design]) -> Design:
         rate = chosen_rate(self.rate, problem)
         # The proof is for these very classes, and says nothing of a subclass.
         if not (type(self.inner) is DpSprt and type(self.inner.noise) is Laplace):
-            return _Design(self.inner.prepare(problem), rate, None)
+            return _Design(inner_design(problem), rate, None)
         # log(1 + (e^ε − 1)/r), in a form that does not overflow.
         epsilon = budget(problem)
         spent = epsilon + math.log1p(-math.expm1(-epsilon) * (1 - rate) / rate)
-        return _Design(self.inner.prepare(attrs.evolve(problem, epsilon=spent)), rate, epsilon)
+        return _Design(inner_design(attrs.evolve(problem, epsilon=spent)), rate, epsilon)
 
 
 @attrs.frozen

@@ -7,9 +7,9 @@ from seqsim.analysis.paired import HeadToHead
 from seqsim.maths.intervals import share_interval
 from seqsim.model.analyser import Analyser
 from seqsim.model.blocks import Decision
+from seqsim.model.cell import Cell
 from seqsim.model.hookspecs import hookimpl
 from seqsim.model.law import Law
-from seqsim.model.problem import Cell
 
 PERCENTS = (2.5, 25, 50, 75, 95, 97.5)
 
@@ -47,6 +47,23 @@ class StoppingTimes(Analyser):
         }
 
 
+class Estimates(Analyser):
+    """How often the interval covers the truth, the mean estimate, and the interval's width."""
+
+    name = "estimates"
+
+    def fields(self, cell: Cell, law: Law) -> dict[str, Any]:
+        if (summary := law.estimates) is None:
+            return {}
+        covered, trials = summary.covered, summary.trials
+        return {
+            "coverage": None if covered is None else covered / trials,
+            "coverage_ci": None if covered is None else share_interval(covered, trials),
+            "mean_estimate": summary.mean,
+            "mean_interval_width": summary.mean_width,
+        }
+
+
 @hookimpl
 def seqsim_analysers() -> list[type]:
-    return [ErrorRates, StoppingTimes, HeadToHead]
+    return [ErrorRates, StoppingTimes, Estimates, HeadToHead]

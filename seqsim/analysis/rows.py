@@ -6,17 +6,20 @@ import attrs
 
 from seqsim.log.manifest import CellRecord
 from seqsim.model.analyser import Analyser, Events, Section
+from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, explain
 from seqsim.model.law import Law
 from seqsim.model.plain import plain
-from seqsim.model.problem import Cell
 from seqsim.registry.plugins import Registry
 
 _FIGURES = (
     *("accept_h0", "accept_h1", "undecided", "error_rate", "error_ci"),
     *("mean_steps", "mean_steps_se", "sd_steps", "quantiles"),
 )
+_OF_ESTIMATES = ("coverage", "coverage_ci", "mean_estimate", "mean_interval_width")
+# A plug-in's analyser may have had fields of these names before rows did, and it keeps them.
+_YIELDING = {*_OF_ESTIMATES, "options", "interval_level", "interval_guarantee"}
 
 
 class Analysers:
@@ -48,6 +51,7 @@ class Analysers:
         # The private bound is proved for pure DP only; Wald's holds for every test.
         epsilon = claims.privacy.epsilon if claims.privacy.kind == "pure" else None
         bounded = known and record.independent
+        two_arms = cell.problem.arms == 2
         row: dict[str, Any] = {
             "agent": label,
             "method": method,
@@ -55,10 +59,14 @@ class Analysers:
             **cell.fields(),
             "independent": record.independent,
             "trials": 0 if law is None else law.trials,
-            **dict.fromkeys(_FIGURES),
+            **dict.fromkeys((*_FIGURES, *_OF_ESTIMATES)),
             "lower_bound": cell.problem.lower_bound(cell.truth, epsilon) if bounded else None,
             "privacy": attrs.asdict(claims.privacy),
             "error_guarantee": claims.error_guarantee,
+            **({"beta_at_any_baseline": claims.beta_at_any_baseline} if two_arms else {}),
+            "interval_level": claims.interval_level,
+            "interval_guarantee": claims.interval_guarantee,
+            "options": claims.options,
             "design": claims.design,
             "failure": failure,
         }
@@ -70,7 +78,7 @@ class Analysers:
         for name, analyser in list(self._active.items()):
             try:
                 fields = plain(dict(analyser.fields(cell, law)))
-                if taken := sorted(fields.keys() & (row.keys() - free)):
+                if taken := sorted(fields.keys() & (row.keys() - free - _YIELDING)):
                     raise ValueError(f"a row already has the field {taken[0]!r}")
                 row |= fields
                 free -= fields.keys()

@@ -11,9 +11,9 @@ from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.log import parquet
 from seqsim.log.directory import RunDirectory, ShardFiles
 from seqsim.model.analyser import Section
+from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError, shown, suggest
 from seqsim.model.law import Law
-from seqsim.model.problem import Cell
 from seqsim.presentation import wording
 from seqsim.registry.plugins import Registry
 
@@ -107,8 +107,10 @@ class Run:
         for entry in self._stored[index]:
             stops = parquet.read_stops(entry.stop)
             failed = {**parquet.failures_of(stops.schema), **failed}
+            estimates = parquet.estimates_by_agent(stops)
             for label, outcomes in parquet.by_agent(stops).items():
-                counters.setdefault(label, LawCounter()).add(*outcomes)
+                counter = counters.setdefault(label, LawCounter(record.cell.estimand))
+                counter.add(*outcomes, estimates.get(label))
         for label, agent in zip(self.agents, self.scenario["agents"], strict=True):
             # The trials that a failing agent did finish are not a fair sample, so none is counted.
             if why := failed.get(label):
@@ -118,9 +120,11 @@ class Run:
             elif label in counters:
                 self._laws[index, label] = counters[label].law()
             law = self._laws.get((index, label))
-            yield self._analysers.row(
-                label, agent["method"], index, record, prepared.get(label), law, why
-            )
+            design = prepared.get(label)
+            row = self._analysers.row(label, agent["method"], index, record, design, law, why)
+            if row["options"] is None:
+                row["options"] = {k: v for k, v in agent.items() if k not in ("label", "method")}
+            yield row
 
     def __repr__(self) -> str:
         return f"<Run {str(self.path)!r}: {self.trials_done:,} of {self.trials_planned:,} trials>"

@@ -8,9 +8,10 @@ import numpy as np
 from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.maths.arrays import Ints
 from seqsim.model.blocks import Decision
+from seqsim.model.cell import Cell
 from seqsim.model.errors import PluginError
 from seqsim.model.method import Method
-from seqsim.model.problem import Cell, Problem
+from seqsim.model.problem import Problem
 from seqsim.model.rng import derive_seed
 from seqsim.model.source import Feed
 from seqsim.model.stepwise import Stepwise

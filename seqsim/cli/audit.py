@@ -10,7 +10,8 @@ from seqsim.cli import flags
 from seqsim.cli.terminal import FAILED, exit_if_failed, load_registry, print_json
 
 if TYPE_CHECKING:
-    from seqsim.model.problem import Cell, Problem
+    from seqsim.model.cell import Cell
+    from seqsim.model.problem import Problem
     from seqsim.presentation.wording import Row
 
 

@@ -1,11 +1,63 @@
 """The arguments and flags that several commands share."""
 
 import contextlib
-from collections.abc import Iterable
+import functools
+import inspect
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
+
+from seqsim.model.errors import InputError, shown
+
+Text = str | None
+Texts = list[str] | None
+
+
+def flag(metavar: str, text: str) -> Any:
+    """A flag with the name of its value and its help."""
+    return Option(metavar=metavar, help=text)
+
+
+def pairs(flag: str, given: Texts, example: str) -> dict[str, str]:
+    """The NAME=VALUE pairs of a repeated flag."""
+    found: dict[str, str] = {}
+    for text in given or ():
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip()):
+            problem = f"{shown(text)} is not a name, = and a value"
+            raise InputError(problem, key=flag, fix=f"write it like {flag} {example}")
+        if name.strip() in found:
+            raise InputError(f"{shown(name)} is given twice", key=flag, fix="keep one")
+        found[name.strip()] = value
+    return found
+
+
+def with_group(
+    **groups: Callable[..., Any],
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Let a command take, in one parameter, what a function makes of a group of flags."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        parameters = [
+            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for parameter in (members[name].values() if name in groups else [own])
+        ]
+
+        @functools.wraps(command)
+        def grouped(**given: Any) -> None:
+            for name, group in groups.items():
+                given[name] = group(**{member: given.pop(member) for member in members[name]})
+            command(**given)
+
+        vars(grouped)["__signature__"] = inspect.Signature(parameters)
+        grouped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return grouped
+
+    return decorate
 
 
 def count(text: str) -> int:

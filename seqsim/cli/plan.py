@@ -53,7 +53,7 @@ def plan(
 
 def _print_plan(problem: "Problem", results: Mapping[str, Any]) -> None:
     from seqsim.cli import tables
-    from seqsim.model.problem import Cell
+    from seqsim.model.cell import Cell
     from seqsim.presentation import wording
 
     cells = [Cell(problem, truth) for truth in (problem.h0, problem.h1)]

@@ -34,6 +34,9 @@ def plugins(json: flags.Json = False, plugin: flags.Plugins = None) -> None:
                 "bold",
             )
             say(entry["summary"], indent=2)
+            if "arms" in entry:
+                arms, families = " or ".join(map(str, entry["arms"])), ", ".join(entry["families"])
+                say(f"Arms: {arms}. Families: {families}.", "dim", indent=2)
             for option in entry["options"]:
                 default = "required" if option["required"] else option["default"]
                 default = "" if default is None else f" [{default}]"
@@ -45,6 +48,7 @@ def plugins(json: flags.Json = False, plugin: flags.Plugins = None) -> None:
 def _described(name: str, entry: "Entry") -> dict[str, Any]:
     import attrs
 
+    from seqsim.model.method import Method, arms_of
     from seqsim.registry.options import written
     from seqsim.registry.shapes import in_words, options_of
     from seqsim.scenario.schema import summary
@@ -60,4 +64,12 @@ def _described(name: str, entry: "Entry") -> dict[str, Any]:
         }
         for option in options_of(entry.cls).values()
     ]
-    return {"name": name, **provider, "summary": summary(entry.cls), "options": options}
+    described: dict[str, Any] = {
+        "name": name,
+        **provider,
+        "summary": summary(entry.cls),
+        "options": options,
+    }
+    if issubclass(entry.cls, Method):
+        described |= {"arms": list(arms_of(entry.cls)), "families": list(entry.cls.families)}
+    return described

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from seqsim.cli.terminal import as_text, console
 from seqsim.model.analyser import Section
-from seqsim.model.problem import Cell
+from seqsim.model.cell import Cell
 from seqsim.presentation import wording
 from seqsim.presentation.wording import Row
 

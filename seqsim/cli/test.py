@@ -6,11 +6,13 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from seqsim.cli import flags
+from seqsim.cli.flags import Text, Texts, flag, pairs
+from seqsim.cli.selection import selection_flags
 from seqsim.cli.terminal import (
     as_flags,
     as_text,
@@ -19,50 +21,32 @@ from seqsim.cli.terminal import (
     print_json,
     tell,
 )
-from seqsim.model.errors import InputError, shown, suggest
+from seqsim.model.errors import InputError, shown
 
 if TYPE_CHECKING:
+    from seqsim.data import Selection
     from seqsim.registry.nodes import Node
 
-Text = str | None
-Texts = list[str] | None
 
-
-def _flag(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text)
-
-
+@flags.with_group(selection=selection_flags)
 def test(
     data: Annotated[str, Argument(metavar="DATA", help="A data file, or - for standard input.")],
     h0: flags.H0,
     h1: flags.H1,
-    epsilon: Annotated[
-        float | None, _flag("E", "The privacy budget. Default: not private.")
-    ] = None,
+    *,
+    epsilon: Annotated[float | None, flag("E", "The privacy budget. Default: not private.")] = None,
     alpha: flags.Alpha = 0.05,
     beta: flags.Beta = None,
-    state: Annotated[Path | None, _flag("FILE", "A secret file that carries the test on.")] = None,
-    method: Annotated[Text, _flag("NAME", "One that `seqsim plugins` lists.")] = None,
-    option: Annotated[Texts, _flag("KEY=VALUE", "An option of the method. Repeatable.")] = None,
+    state: Annotated[Path | None, flag("FILE", "A secret file that carries the test on.")] = None,
+    method: Annotated[Text, flag("NAME", "One that `seqsim plugins` lists.")] = None,
+    option: Annotated[Texts, flag("KEY=VALUE", "An option of the method. Repeatable.")] = None,
     family: Annotated[
-        str, _flag("NAME", "bernoulli, gaussian, poisson or exponential.")
+        str, flag("NAME", "bernoulli, gaussian, poisson or exponential.")
     ] = "bernoulli",
-    sd: Annotated[float | None, _flag("S", "The known Gaussian sd. Default: 1.")] = None,
+    sd: Annotated[float | None, flag("S", "The known Gaussian sd. Default: 1.")] = None,
     max_steps: flags.MaxSteps = None,
-    seed: Annotated[int | None, _flag("S", "Repeatable noise, which is not private.")] = None,
-    column: Annotated[Text, _flag("NAME", "A heading, or a column's number from 1.")] = None,
-    success: Annotated[Texts, _flag("VALUE", "A value read as 1. Repeatable.")] = None,
-    failure: Annotated[Texts, _flag("VALUE", "A value read as 0. Repeatable.")] = None,
-    where: Annotated[Texts, _flag("COL=VALUE", "Keep only such rows. Repeatable.")] = None,
-    missing: Annotated[str, _flag("stop|skip", "What a missing value does.")] = "stop",
-    missing_value: Annotated[Texts, _flag("VALUE", "Also means missing. Repeatable.")] = None,
-    sheet: Annotated[Text, _flag("NAME", "The workbook's sheet. Default: detected.")] = None,
-    header: Annotated[
-        bool | None, Option(help="Whether the first row is a header. Default: detected.")
-    ] = None,
-    decimal: Annotated[Text, _flag("point|comma", "The decimal mark. Default: detected.")] = None,
-    delimiter: Annotated[Text, _flag("CHAR", "One character, or tab. Default: detected.")] = None,
-    encoding: Annotated[Text, _flag("NAME", "Such as cp1250. Default: detected.")] = None,
+    seed: Annotated[int | None, flag("S", "Repeatable noise, which is not private.")] = None,
+    selection: "Selection",
     json: flags.Json = False,
     plugin: flags.Plugins = None,
 ) -> None:
@@ -74,7 +58,8 @@ def test(
     Example:
       seqsim test trial.csv --h0 0.3 --h1 0.7 --epsilon 1 --state trial.state
     """
-    from seqsim.data import Selection
+    import attrs
+
     from seqsim.live import answer
     from seqsim.live.feeding import feed
     from seqsim.live.session import LiveSession
@@ -87,23 +72,10 @@ def test(
             h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon, family=family, sd=sd
         )
         problem = with_step_limit(problem, max_steps)
-    selection = Selection(
-        column=column,
-        binary=family == "bernoulli",
-        success=tuple(success or ()),
-        failure=tuple(failure or ()),
-        where=_pairs("--where", where, "arm=treatment"),
-        missing=_choice("--missing", missing, "stop", "skip"),
-        missing_values=tuple(missing_value or ()),
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=_choice("--decimal", decimal, "point", "comma"),
-        header=header,
-    )
+    selection = attrs.evolve(selection, binary=family == "bernoulli")
     registry = load_registry(plugin)
     if method is None:
-        method = registry.default_method(private=epsilon is not None)
+        method = registry.default_method(problem)
     file = None if state is None else StateFile(state)
     with plugins_print_to_stderr(), file.locked() if file else contextlib.nullcontext():
         with _as_options():
@@ -117,28 +89,6 @@ def test(
         print_json(answer.fields(session, warnings))
     else:
         print(as_text("\n".join(answer.words(session, warnings))))
-
-
-def _pairs(flag: str, given: Texts, example: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in given or ():
-        name, equals, value = text.partition("=")
-        if not (equals and name.strip()):
-            problem = f"{shown(text)} is not a name, = and a value"
-            raise InputError(problem, key=flag, fix=f"write it like {flag} {example}")
-        if name.strip() in pairs:
-            raise InputError(f"{shown(name)} is given twice", key=flag, fix="keep one")
-        pairs[name.strip()] = value
-    return pairs
-
-
-def _choice(flag: str, given: Text, *choices: str) -> Any:
-    if given is None or given in choices:
-        return given
-    other = ". To name a value that means missing, use --missing-value" * (flag == "--missing")
-    raise InputError(
-        f"{shown(given)} is not a choice", key=flag, fix=suggest(given, choices) + other
-    )
 
 
 def _agent(method: str, options: Texts) -> "Node":
@@ -157,7 +107,7 @@ def _agent(method: str, options: Texts) -> "Node":
         return attrs.evolve(node, value=value, where="", key=key)
 
     entries = {"method": Node(method, key="--method")}
-    for name, text in _pairs("--option", options, "delta=1e-6").items():
+    for name, text in pairs("--option", options, "delta=1e-6").items():
         key = join("--option", name)
         if name in entries:
             raise InputError("this is not an option", key=key, fix="name it with --method")

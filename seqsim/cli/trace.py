@@ -30,6 +30,7 @@ def trace(
     from seqsim.cli import tables
     from seqsim.cli.progress import shown_progress
     from seqsim.engine import trace as tracing
+    from seqsim.model.plain import plain
     from seqsim.presentation.wording import value
 
     form, registry = Format(json, csv), load_registry(plugin)
@@ -39,6 +40,7 @@ def trace(
     if form.json:
         stops = [
             {"agent": t.agent, "step": len(t.columns["step"]), "decision": str(t.decision)}
+            | plain(t.estimate or {})
             for t in traces
         ]
         print_json({"rows": list(rows), "stops": stops})
@@ -47,6 +49,10 @@ def trace(
     else:
         for one in traces:
             tables.say(f"{one.agent}: {one.decision} at step {len(one.columns['step']):,}", "bold")
+            if one.estimate:
+                tables.say(
+                    "Estimate: {estimate:.4g} ({low:.4g} to {high:.4g})".format(**one.estimate)
+                )
             print(*(f"{name:>12}" for name in one.columns))
             for row in one.rows():
                 print(*(f"{value(row[name]):>12}" for name in one.columns))

@@ -14,12 +14,13 @@ from seqsim.engine.scheduler import Sink, run_batch
 from seqsim.engine.threads import check_cancelled, first_cause
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Span
+from seqsim.model.cell import Cell
 from seqsim.model.errors import PLUGIN_FAULTS, explain
 from seqsim.model.events import Event, Failure
 from seqsim.model.method import Design
 from seqsim.model.outcomes import Outcomes
-from seqsim.model.problem import Cell
-from seqsim.model.rng import Rng, derive_seed
+from seqsim.model.rng import Rng
+from seqsim.model.seeds import agent_seed, source_seed
 from seqsim.model.source import Feed, Stream
 from seqsim.registry.options import in_brief
 
@@ -36,7 +37,7 @@ class CutShort(BaseException):
 
 @attrs.frozen
 class PreparedAgent:
-    """An agent in a cell."""
+    """An agent with its design for one cell."""
 
     index: int
     """Its place in the scenario."""
@@ -47,6 +48,8 @@ class PreparedAgent:
 
 @attrs.frozen
 class CellRunner:
+    """Runs any range of one cell's trials: its feed and its agents, through the scheduler."""
+
     seed: int
     cell: Cell
     feed: Feed
@@ -89,8 +92,7 @@ class CellRunner:
                 designs[agent.index] = unpacked(agent.design)
             except PLUGIN_FAULTS as error:
                 log(Failure(agent.index, f"its design could not be loaded: {explain(error)}"))
-        cell = self.cell.fields()
-        seeds = {a.index: derive_seed(self.seed, cell, "agent", a.definition) for a in self.agents}
+        seeds = {a.index: agent_seed(self.seed, self.cell, a.definition) for a in self.agents}
         for numbers in self._batches(trials, traced):
             first, size = numbers.start, len(numbers)
             batches = [
@@ -99,7 +101,7 @@ class CellRunner:
                 )
                 for a, design in designs.items()
             ]
-            rng = Rng.seeded(derive_seed(self.seed, cell, "source"), size, first=first)
+            rng = Rng.seeded(source_seed(self.seed, self.cell), size, first=first)
             await run_batch(self._stream(rng, watch), batches, self.limit, log)
 
     def _batches(self, trials: range, traced: int) -> Iterator[range]:

@@ -22,7 +22,7 @@ _BRIEF = 0.2
 
 @attrs.frozen
 class TrialCost:
-    """Of one trial of one cell, with all the agents."""
+    """What one trial of one cell takes, with all its agents."""
 
     seconds: float
     steps: float
@@ -30,6 +30,8 @@ class TrialCost:
 
 @attrs.frozen
 class Pilot:
+    """A job that times the first few trials of a cell."""
+
     runner: CellRunner
     trials: int
 
@@ -72,7 +74,7 @@ class Pilot:
 
 
 class Forecast:
-    """For `trials` trials over all the cells, of which `traced` keep their step events."""
+    """How long a run of `trials` trials will take, and what its `traced` ones will write."""
 
     def __init__(self, runners: Sequence[CellRunner], each: int, trials: int, traced: int) -> None:
         picks = np.unique(np.linspace(0, len(runners) - 1, _CELLS).round().astype(int))

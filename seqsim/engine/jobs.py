@@ -33,11 +33,13 @@ class Job(Protocol[T_co]):
 
 
 class Executor(Protocol):
+    """Whatever runs jobs: a pool of local workers, or a Dask cluster."""
+
     async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
         """Run the jobs, taking them as there is room, and pass on each result as it comes."""
 
     def expect(self, seconds: float) -> None:
-        """Hear that about this much work is coming."""
+        """Say that this many seconds of work are coming, so that workers can start early."""
 
 
 def pack(job: Job[Any]) -> bytes:

@@ -8,13 +8,14 @@ from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.engine.jobs import Executor, Place
 from seqsim.engine.observer import Observer
 from seqsim.engine.packing import Packed
+from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain
 from seqsim.model.method import Design, Method
-from seqsim.model.plain import plain
-from seqsim.model.problem import Cell, Problem
-from seqsim.model.rng import derive_seed
+from seqsim.model.problem import Problem
+from seqsim.model.seeds import with_seed
 from seqsim.model.source import Feed
+from seqsim.registry.options import written_options
 from seqsim.scenario.agents import Agent
 
 PLANNING_SEED = 0
@@ -23,28 +24,32 @@ PLANNING_SEED = 0
 
 @attrs.frozen
 class PreparationResult:
+    """What preparing one agent for one problem gave."""
+
     design: Design | Packed | None
     """None if preparation failed."""
     record: DesignRecord
 
 
-def prepare(method: Method, problem: Problem) -> tuple[Design | None, DesignRecord]:
-    """A method's design and what it says of itself. Only an `InputError` gets out."""
+def prepare(
+    method: Method, problem: Problem, stored: DesignRecord | None = None
+) -> tuple[Design | None, DesignRecord]:
+    """A method's design and what it says of itself. Only an `InputError` gets out.
+
+    Work under way passes the record that it `stored`, and gets the design that it began with.
+    """
     try:
-        design = method.prepare(problem)
+        if stored is None or stored.failure is not None:
+            design = method.prepare(problem)
+        else:
+            design = method.restore(problem, stored.design)
         if not isinstance(design, Design):
             raise TypeError(f"prepare returned {type(design).__name__}, not a seqsim.Design")
-        claims = design.guarantees()
-        return design, DesignRecord(claims.privacy, claims.errors, plain(dict(design.describe())))
+        return design, DesignRecord.of(design, written_options(method))
     except InputError:
         raise
     except PLUGIN_FAULTS as error:
         return None, DesignRecord(failure=explain(error))
-
-
-def with_seed(problem: Problem, seed: int) -> Problem:
-    """The problem with a seed for calibration, apart from those of its streams and noises."""
-    return attrs.evolve(problem, seed=derive_seed(seed, attrs.asdict(problem), "calibration"))
 
 
 @attrs.frozen
@@ -54,10 +59,11 @@ class _Preparation:
     method: Method
     problem: Problem
     seed: int
+    stored: DesignRecord | None
 
     def __call__(self, place: Place) -> PreparationResult | InputError:
         try:
-            design, record = prepare(self.method, with_seed(self.problem, self.seed))
+            design, record = prepare(self.method, with_seed(self.problem, self.seed), self.stored)
             sent = design is not None and place is not Place.HERE
             return PreparationResult(Packed.of(design) if sent else design, record)
         except InputError as error:
@@ -72,6 +78,8 @@ class _Preparation:
 
 @attrs.frozen
 class Designs:
+    """The designs of a scenario's agents, by problem and by the agent's place in the scenario."""
+
     agents: Sequence[Agent]
     seed: int
     ready: Mapping[tuple[Problem, int], PreparationResult]
@@ -94,7 +102,9 @@ async def prepare_all(
     seed: int,
     executor: Executor,
     observer: Observer,
+    stored: Mapping[tuple[Problem, int], DesignRecord] | None = None,
 ) -> Designs:
+    """Every agent's design for each cell's problem. `stored` has those of a run under way."""
     problems = dict.fromkeys(cell.problem for cell in cells)
     ready: dict[tuple[Problem, int], PreparationResult] = {}
 
@@ -106,7 +116,9 @@ async def prepare_all(
 
     observer.stage("Preparing", len(problems) * len(agents))
     jobs = (
-        _Preparation(index, agent.label, agent.method, problem, seed)
+        _Preparation(
+            index, agent.label, agent.method, problem, seed, (stored or {}).get((problem, index))
+        )
         for problem in problems
         for index, agent in enumerate(agents)
     )

@@ -13,7 +13,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqsim.engine.changes import plugin_changes, refuse_changed_design, reread
+from seqsim.engine.changes import (
+    is_upgraded,
+    plugin_changes,
+    refuse_changed_design,
+    refuse_changed_outcomes,
+    reread,
+)
 from seqsim.engine.cluster import open_cluster
 from seqsim.engine.forecast import Forecast, Pilot
 from seqsim.engine.jobs import Executor
@@ -23,7 +29,7 @@ from seqsim.engine.preparation import prepare_all
 from seqsim.engine.shard_job import ShardJob, draft_in, missing_shards
 from seqsim.engine.threads import first_cause
 from seqsim.log.directory import MANIFEST, RunDirectory, ShardInventory
-from seqsim.log.manifest import DATA_NOTICE, CellRecord, Manifest
+from seqsim.log.manifest import DATA_NOTICE, FORMAT, CellRecord, Manifest
 from seqsim.log.parquet import has_failures
 from seqsim.model.errors import InputError
 from seqsim.registry.plugins import Registry
@@ -36,6 +42,8 @@ _CHEAP_TRIAL = 1.5e-6
 
 @attrs.frozen
 class Resources:
+    """Where a run's jobs go: to so many local workers, or to the Dask scheduler at an address."""
+
     workers: int | None = None
     scheduler: str | None = None
 
@@ -147,16 +155,22 @@ async def _fill(
         directory.save(manifest)
         return
     executor.expect(_CHEAP_TRIAL * (total - finished) * len(scenario.agents))
-    designs = await prepare_all(scenario.agents, scenario.cells, scenario.seed, executor, observer)
+    designs = await prepare_all(
+        scenario.agents, scenario.cells, scenario.seed, executor, observer, manifest.designs()
+    )
     records = [attrs.evolve(r, agents=designs.records(r.cell)) for r in manifest.cells]
     for then, now in zip(manifest.cells, records, strict=True):
         if then.agents is not None and now.agents is not None:
             for label, old, new in zip(manifest.labels, then.agents, now.agents, strict=True):
                 refuse_changed_design(label, then.cell, old, new, str(directory.path))
+    runners = [designs.runner(cell, feed) for cell, feed in scenario.cells.items()]
+    if is_upgraded(manifest, scenario.plugins):
+        await refuse_changed_outcomes(
+            manifest, inventory.stored, runners, executor, str(directory.path)
+        )
     for file in inventory.useless:
         file.unlink()
-    directory.save(attrs.evolve(manifest, cells=records))
-    runners = [designs.runner(cell, feed) for cell, feed in scenario.cells.items()]
+    directory.save(attrs.evolve(manifest, cells=records, format=FORMAT))
 
     observer.stage("Simulating", total, finished)
     traced = max(0, manifest.traced * len(runners) - finished)

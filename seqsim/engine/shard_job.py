@@ -46,6 +46,8 @@ def missing_shards(cells: int, trials: int, traced: int, done: Sequence[Shard]) 
 
 @attrs.frozen
 class ShardJob:
+    """A job that simulates one shard, and writes its events to draft files."""
+
     shard: Shard
     runner: CellRunner
     labels: Sequence[str]

@@ -8,27 +8,41 @@ import attrs
 import numpy as np
 
 from seqsim.engine.cell_runner import CellRunner, PreparedAgent
-from seqsim.engine.changes import plugin_changes, refuse_changed_design, reread
+from seqsim.engine.changes import (
+    changed_outcomes,
+    is_upgraded,
+    plugin_changes,
+    refuse_changed_design,
+    reread,
+)
 from seqsim.engine.observer import Observer
-from seqsim.engine.preparation import prepare, with_seed
+from seqsim.engine.preparation import prepare
 from seqsim.log import parquet
 from seqsim.log.directory import RunDirectory, ShardFiles
 from seqsim.log.manifest import Manifest
+from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Decision
 from seqsim.model.errors import InputError, PluginError, shown, suggest
 from seqsim.model.events import Event, Steps
 from seqsim.model.outcomes import Outcomes
 from seqsim.model.plain import plain
+from seqsim.model.problem import Problem
+from seqsim.model.seeds import with_seed
 from seqsim.registry.plugins import Registry
+from seqsim.scenario.reader import Scenario
 
 _COLUMNS = ("step", "observation", "statistic", "lower", "upper")
 
 
 @attrs.frozen
 class Trace:
+    """Every step of one agent in one trial, and how it ended."""
+
     agent: str
     decision: Decision
     columns: dict[str, Any]
+    estimate: dict[str, float] | None
+    """Its `estimate`, `low` and `high` at the stop."""
 
     def rows(self) -> Iterator[dict[str, Any]]:
         for values in zip(*self.columns.values(), strict=True):
@@ -56,26 +70,38 @@ def trace(
         if entry.shard.cell == cell and entry.shard.first <= trial < entry.shard.end
     )
     entry = next(holding, None)
-    logged = {}
+    logged, estimates = {}, {}
     if entry is not None:
         at = trial - entry.shard.first
-        outcomes = parquet.by_agent(parquet.read_stops(entry.stop))
+        outcomes = parquet.by_agent(stops := parquet.read_stops(entry.stop))
         logged = {label: (int(s[at]), Decision(d[at])) for label, (s, d) in outcomes.items()}
+        estimates = {label: own[:, at] for label, own in parquet.estimates_by_agent(stops).items()}
     labels = [agent] if agent is not None else list(logged) or manifest.labels
     if entry is not None and trial < manifest.traced and logged.keys() >= set(labels):
-        columns = _logged(entry, trial, labels)
-        return [Trace(label, logged[label][1], columns[label]) for label in labels]
+        columns, problem = _logged(entry, trial, labels), manifest.cells[cell].cell.problem
+        return [
+            Trace(
+                label,
+                logged[label][1],
+                _with_arms(columns[label], problem),
+                _named(estimates.get(label)),
+            )
+            for label in labels
+        ]
     # Old runs outlive the code that made them. The logged stop shows whether it still agrees.
     changes = list(plugin_changes(manifest, registry, str(path)))
     for change in changes:
         if not logged.keys() >= set(labels):
             raise change
         observer.warn(f"{change.problem}; only the design and the stop can be checked.")
-    traces = list(_rebuilt(manifest, str(path), cell, trial, labels, registry))
+    scenario = reread(manifest, registry, str(path), None)
+    traces = list(_rebuilt(manifest, scenario, str(path), cell, trial, labels))
     for one in traces:
         if logged.get(one.agent) not in (None, (len(one.columns["step"]), one.decision)):
             if changes:
                 raise changes[0]
+            if is_upgraded(manifest, scenario.plugins):
+                raise changed_outcomes(manifest, one.agent, cell, trial, str(path))
             raise PluginError(
                 f"agent {one.agent!r} does not repeat trial {trial} as the log has it; its "
                 "method must take all its randomness from the rng that it is given"
@@ -98,16 +124,18 @@ def _logged(entry: ShardFiles, trial: int, labels: list[str]) -> dict[str, dict[
 
 
 def _rebuilt(
-    manifest: Manifest, where: str, index: int, trial: int, labels: list[str], registry: Registry
+    manifest: Manifest, scenario: Scenario, where: str, index: int, trial: int, labels: list[str]
 ) -> Iterator[Trace]:
-    scenario = reread(manifest, registry, where, None)
     record = manifest.cells[index]
     for label in labels:
         place = manifest.labels.index(label)
         agent = scenario.agents[place]
-        design, prepared = prepare(agent.method, with_seed(record.cell.problem, scenario.seed))
-        if record.agents is not None:
-            refuse_changed_design(label, record.cell, record.agents[place], prepared, where)
+        stored = record.agents[place] if record.agents else None
+        design, prepared = prepare(
+            agent.method, with_seed(record.cell.problem, scenario.seed), stored
+        )
+        if stored is not None:
+            refuse_changed_design(label, record.cell, stored, prepared, where)
         events: list[Event] = []
         outcomes = Outcomes(1, range(trial, trial + 1))
         if design is not None:
@@ -120,4 +148,19 @@ def _rebuilt(
             raise PluginError(f"agent {label!r} failed in trial {trial} of cell {index}: {why}")
         steps = [event for event in events if isinstance(event, Steps)]
         columns = {name: np.concatenate([getattr(e, name) for e in steps]) for name in _COLUMNS}
-        yield Trace(label, Decision(outcomes.decisions[0, 0]), columns)
+        estimate = _named(outcomes.estimates[0][:, 0] if outcomes.estimates else None)
+        decision = Decision(outcomes.decisions[0, 0])
+        yield Trace(label, decision, _with_arms(columns, record.cell.problem), estimate)
+
+
+def _with_arms(columns: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    if problem.arms == 1:
+        return columns
+    arms = np.where(problem.is_treated(columns["step"]), "treated", "control")
+    return {"step": columns["step"], "arm": arms, **columns}
+
+
+def _named(estimate: Floats | None) -> dict[str, float] | None:
+    if estimate is None or np.isnan(estimate[0]):
+        return None
+    return dict(zip(parquet.ESTIMATE, estimate.tolist(), strict=True))

@@ -62,7 +62,7 @@ class LiveTest:
         )
         problem = with_step_limit(problem, read("max_steps", max_steps, int | None))
         if method is None:
-            method = registry.default_method(private=epsilon is not None)
+            method = registry.default_method(problem)
         node, seed = from_python(method, key="method"), read("seed", seed, int | None)
         settings = Settings.read(problem, node, registry, seed)
         self._trial = LiveSession(settings, None if state is None else StateFile(state))

@@ -1,10 +1,7 @@
 """Making sure that what carries a test on is what began it."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
-
-import attrs
 
 from seqsim.data.cells import fold
 from seqsim.live.settings import Settings
@@ -12,10 +9,6 @@ from seqsim.live.state import LiveState, SavedSettings
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError, shown
 from seqsim.registry.options import in_flow
-
-# A search ends on a number of five or six digits, and another machine may round the last one the
-# other way. Whole numbers, guarantees and the scale of the noise get no such allowance.
-_SEARCHED = 1e-4
 
 
 def refuse_changed_terms(old: SavedSettings, settings: Settings, where: str) -> None:
@@ -56,11 +49,7 @@ def refuse_changed_design(
         )
         problem = f"the test began with the plug-in {was}, and this is {now}"
         raise InputError(problem, where=where, fix="restore the plug-in that it began with")
-    changes = [
-        *_differences(_guarantees(old.prepared), _guarantees(new), 1e-9),
-        *_differences(old.prepared.design, new.design, _SEARCHED),
-    ]
-    if changes:
+    if changes := old.prepared.changes(new):
         raise changed_method(old, f"its design has changed: {'; '.join(changes)}", where)
 
 
@@ -100,23 +89,6 @@ def _selection_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterat
     was, now = ({fold(k): fold(v) for k, v in each["where"].items()} for each in (old, new))
     if was != now:
         yield "where"
-
-
-def _guarantees(prepared: DesignRecord) -> dict[str, Any]:
-    return {"privacy": attrs.asdict(prepared.privacy), "error_guarantee": prepared.error_guarantee}
-
-
-def _differences(old: Any, new: Any, tolerance: float, path: str = "") -> Iterator[str]:
-    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        old, new = dict(enumerate(old)), dict(enumerate(new))
-    if isinstance(old, dict) and isinstance(new, dict):
-        # A later release may describe more of a design, or reword its note.
-        for key in (key for key in old if key in new and key != "note"):
-            yield from _differences(old[key], new[key], tolerance, f"{path}.{key}".lstrip("."))
-        return
-    floats = isinstance(old, float) and isinstance(new, float)
-    if not (math.isclose(old, new, rel_tol=tolerance) if floats else old == new):
-        yield f"{path} was {in_flow(old)} and is now {in_flow(new)}"
 
 
 def _said(value: Any) -> str:

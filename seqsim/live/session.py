@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from seqsim.engine.agent_batch import AgentBatch
-from seqsim.engine.preparation import PLANNING_SEED, with_seed
+from seqsim.engine.preparation import PLANNING_SEED
 from seqsim.live import changes
 from seqsim.live.noise import OpenDpRng
 from seqsim.live.observations import Spool, open_spool
@@ -25,6 +25,7 @@ from seqsim.model.events import Event, Failure, Stops
 from seqsim.model.method import Design
 from seqsim.model.privacy import Privacy
 from seqsim.model.rng import Rng, derive_seed
+from seqsim.model.seeds import with_seed
 from seqsim.version import __version__
 
 _NARROWEST, _WIDEST = 16, 2**16
@@ -47,7 +48,7 @@ class LiveSession:
         old = self.record = self.stored
         changes.refuse_changed_terms(old.terms, settings, file.name)
         if not old.finished:
-            design, prepared = settings.prepare(old.calibration_seed)
+            design, prepared = settings.prepare(old.calibration_seed, old.prepared)
             changes.refuse_changed_design(old, settings, prepared, file.name)
             if settings.selection is not None:
                 terms = attrs.evolve(old.terms, selection=settings.terms().selection)

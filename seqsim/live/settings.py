@@ -11,7 +11,7 @@ from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError, PluginError
 from seqsim.model.method import Design
 from seqsim.model.plain import plain
-from seqsim.model.problem import Cell, Problem
+from seqsim.model.problem import Problem
 from seqsim.registry.identity import Identity
 from seqsim.registry.nodes import Node
 from seqsim.registry.options import Builder, written
@@ -50,9 +50,7 @@ class Settings:
 
     def fields(self) -> dict[str, Any]:
         """The problem, named as in a result row, and the seed."""
-        fields = Cell(self.problem, self.problem.h0).fields()
-        del fields["truth"]
-        return fields | {"max_steps": self.problem.max_steps, "seed": self.seed}
+        return self.problem.fields() | {"max_steps": self.problem.max_steps, "seed": self.seed}
 
     def terms(self) -> SavedSettings:
         return SavedSettings(
@@ -62,12 +60,14 @@ class Settings:
             selection=plain(self.selection and attrs.asdict(self.selection)),
         )
 
-    def prepare(self, calibration_seed: int) -> tuple[Design, DesignRecord]:
+    def prepare(
+        self, calibration_seed: int, stored: DesignRecord | None = None
+    ) -> tuple[Design, DesignRecord]:
         """The design, unless its privacy is not what the user would take it for."""
         label, epsilon = self.agent.label, self.spell("epsilon")
         problem = attrs.evolve(self.problem, seed=calibration_seed)
         try:
-            design, prepared = prepare(self.agent.method, problem)
+            design, prepared = prepare(self.agent.method, problem, stored)
         except InputError as error:
             raise self.agent.refusal(error, problem) from None
         if design is None:

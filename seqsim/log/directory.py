@@ -20,6 +20,8 @@ _SPOOL = ".spool"
 
 @attrs.frozen
 class ShardFiles:
+    """The files of one finished shard."""
+
     shard: Shard
     stop: Path
     step: Path | None
@@ -27,6 +29,8 @@ class ShardFiles:
 
 @attrs.frozen
 class ShardInventory:
+    """Which of a run's event files are sound, and which are not."""
+
     stored: list[ShardFiles]
     """The sound shards, in order."""
     damaged: list[str]
@@ -37,6 +41,8 @@ class ShardInventory:
 
 @attrs.frozen
 class RunDirectory:
+    """The folder of a run, through which all its files are found and written."""
+
     path: Path
 
     @property

@@ -6,12 +6,14 @@ from typing import Any
 import attrs
 import cattrs
 
+from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
-from seqsim.model.problem import Cell
+from seqsim.model.problem import Problem
 from seqsim.registry.identity import Identity
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 lacks only fields and columns that have defaults, so it is read as it is."""
 
 DATA_NOTICE = "This run's log holds observations from a data file. It is not a private release."
 
@@ -20,6 +22,8 @@ _converter = cattrs.Converter()
 
 @attrs.frozen
 class CellRecord:
+    """A cell as a run keeps it, with its agents' designs."""
+
     cell: Cell
     independent: bool
     """Whether its observations are independent draws from the family, as the bounds assume."""
@@ -29,6 +33,8 @@ class CellRecord:
 
 @attrs.frozen(kw_only=True)
 class Manifest:
+    """The contents of a run's manifest.json."""
+
     format: int = FORMAT
     scenario: dict[str, Any]
     seed: int
@@ -51,6 +57,14 @@ class Manifest:
     @property
     def labels(self) -> list[str]:
         return [agent["label"] for agent in self.scenario["agents"]]
+
+    def designs(self) -> dict[tuple[Problem, int], DesignRecord]:
+        """Those that have been prepared, by problem and by the agent's place in the scenario."""
+        return {
+            (record.cell.problem, agent): design
+            for record in self.cells
+            for agent, design in enumerate(record.agents or ())
+        }
 
     def to_json(self) -> str:
         indent = 1 if len(self.cells) <= 1000 else None  # Indenting forgoes the fast encoder.

@@ -12,14 +12,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from seqsim.maths.arrays import Codes, Ints
+from seqsim.maths.arrays import Bools, Codes, Floats, Ints
 from seqsim.model.events import Steps
 from seqsim.model.outcomes import Outcomes
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
 _WHO = [("cell", pa.int32()), ("agent", _WORD), ("trial", pa.int64()), ("step", pa.int64())]
 _MEASURES = ("observation", "statistic", "lower", "upper")
-STOP = pa.schema([*_WHO, ("decision", _WORD)])
+ESTIMATE = ("estimate", "low", "high")
+STOP = pa.schema([*_WHO, ("decision", _WORD), *((name, pa.float64()) for name in ESTIMATE)])
 STEP = pa.schema([*_WHO, *((name, pa.float64()) for name in _MEASURES)])
 
 _DECISIONS = ["undecided", "h0", "h1"]  # By `Decision` + 1.
@@ -76,6 +77,7 @@ def write_stops(path: Path, cell: int, labels: Sequence[str], outcomes: Outcomes
         _column(np.tile(outcomes.first + np.arange(trials, dtype=np.int64), len(agents))),
         _column(outcomes.steps[agents].ravel()),
         _words(outcomes.decisions[agents].ravel() + 1, _DECISIONS),
+        *_estimate_columns(outcomes, agents.tolist()),
     ]
     failures = {labels[agent]: message for agent, message in sorted(outcomes.failures.items())}
     schema = STOP.with_metadata({_FAILURES: json.dumps(failures)})
@@ -83,9 +85,23 @@ def write_stops(path: Path, cell: int, labels: Sequence[str], outcomes: Outcomes
         writer.write_table(pa.Table.from_arrays(columns, schema=schema))
 
 
+def _estimate_columns(outcomes: Outcomes, agents: Sequence[int]) -> list[pa.Array]:
+    trials = outcomes.steps.shape[1]
+    if not outcomes.estimates.keys() & set(agents):
+        return [pa.nulls(len(agents) * trials, pa.float64())] * len(ESTIMATE)
+    none = np.full((len(ESTIMATE), trials), np.nan)
+    parts = np.hstack([outcomes.estimates.get(agent, none) for agent in agents])
+    given = pa.py_buffer(np.packbits(~np.isnan(parts[0]), bitorder="little"))
+    return [pa.Array.from_buffers(pa.float64(), len(p), [given, pa.py_buffer(p)]) for p in parts]
+
+
 def read_stops(path: Path) -> pa.Table:
+    """A file's stop events. Those of format 1 get the columns that it lacks, as nulls."""
     with _reading(path) as raw, pq.ParquetFile(raw) as file:
-        return file.read(use_threads=False)
+        stops = file.read(use_threads=False)
+    for name in (name for name in ESTIMATE if name not in stops.column_names):
+        stops = stops.append_column(name, pa.nulls(len(stops), pa.float64()))
+    return stops
 
 
 def failures_of(stops: pa.Schema) -> Mapping[str, str]:
@@ -103,15 +119,35 @@ def by_agent(stops: pa.Table) -> dict[str, tuple[Ints, Codes]]:
     """A stop table as each agent's stopping times and decisions, in order of trials."""
     if not len(stops):
         return {}
-    agent, decision = (stops[name].combine_chunks() for name in ("agent", "decision"))
+    decision = stops["decision"].combine_chunks()
     codes = np.array([_DECISIONS.index(w) - 1 for w in decision.dictionary.to_pylist()], np.int8)
     steps = numbers(stops["step"]).astype(np.int64, copy=False)
     decisions = codes[numbers(decision.indices).astype(np.intp)]
-    rows = {
-        label: numbers(agent.indices) == index
-        for index, label in enumerate(agent.dictionary.to_pylist())
-    }
-    return {label: (steps[own], decisions[own]) for label, own in rows.items() if own.any()}
+    return {label: (steps[own], decisions[own]) for label, own in _rows_by_agent(stops).items()}
+
+
+def estimates_by_agent(stops: pa.Table) -> dict[str, Floats]:
+    """Each agent's estimates in order of trials, as in `Stops.estimate`. Empty if none has any."""
+    if stops[ESTIMATE[0]].null_count == len(stops):
+        return {}
+    parts = np.array([_with_nans(stops[name].combine_chunks()) for name in ESTIMATE])
+    return {label: parts[:, own] for label, own in _rows_by_agent(stops).items()}
+
+
+def _with_nans(column: pa.Array) -> Floats:
+    valid, raw = column.buffers()
+    rows = slice(column.offset, column.offset + len(column))
+    values = np.frombuffer(raw, np.float64, rows.stop)[rows]
+    if valid is None:
+        return values
+    given = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[rows]
+    return np.where(given, values, np.nan)
+
+
+def _rows_by_agent(stops: pa.Table) -> dict[str, Bools]:
+    agent = stops["agent"].combine_chunks()
+    labels, indices = agent.dictionary.to_pylist(), numbers(agent.indices)
+    return {label: own for i, label in enumerate(labels) if (own := indices == i).any()}
 
 
 def read_steps(path: Path) -> Iterator[pa.Table]:

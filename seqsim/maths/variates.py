@@ -18,7 +18,7 @@ from seqsim.maths.jit import compiled
 
 Words = NDArray[np.uint64]
 
-_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 1024
 _LOW_BITS = np.uint64(2 * _LAYERS - 1)
 _ULP = 2.0**-53
@@ -79,7 +79,7 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @register_jitable  # type: ignore[untyped-decorator]
-def _uniform(counter: np.uint64) -> np.float64:
+def uniform_at(counter: np.uint64) -> np.float64:
     """Never 0 or 1, so that logarithms and inverse distribution functions are finite."""
     return (np.int64(_mix(counter) >> np.uint64(11)) | 1) * _ULP
 
@@ -89,8 +89,8 @@ def _uniforms(out: Floats, bernoulli: bool, chance: float, counters: Words, rows
     for i in range(out.shape[0]):
         counter = counters[rows[i]]
         for j in range(out.shape[1]):
-            counter += _GAMMA
-            u = _uniform(counter)
+            counter += GAMMA
+            u = uniform_at(counter)
             out[i, j] = 1.0 * (u < chance) if bernoulli else u
         counters[rows[i]] = counter
 
@@ -111,7 +111,7 @@ def _ziggurat(
     for i in range(out.shape[0]):
         counter = counters[rows[i]]
         for j in range(out.shape[1]):  # Apart from the loop below, so that it is vectorised.
-            counter += _GAMMA
+            counter += GAMMA
             words[j] = _mix(counter)
         counters[rows[i]] = counter
         for j in range(out.shape[1]):
@@ -125,17 +125,17 @@ def _ziggurat(
                 layer = np.int64(low) % _LAYERS
                 if layer == 0:
                     while True:
-                        more += _GAMMA
-                        beyond = -math.log(_uniform(more)) / (edges[1] if normal else 1.0)
-                        more += _GAMMA
-                        if not normal or -2 * math.log(_uniform(more)) > beyond * beyond:
+                        more += GAMMA
+                        beyond = -math.log(uniform_at(more)) / (edges[1] if normal else 1.0)
+                        more += GAMMA
+                        if not normal or -2 * math.log(uniform_at(more)) > beyond * beyond:
                             break
                     x = math.copysign(edges[1] + beyond, x)
                     break
-                more += _GAMMA
-                height = heights[layer] + _uniform(more) * (heights[layer + 1] - heights[layer])
+                more += GAMMA
+                height = heights[layer] + uniform_at(more) * (heights[layer + 1] - heights[layer])
                 if height < math.exp(-x * x / 2 if normal else -abs(x)):
                     break
-                more += _GAMMA
+                more += GAMMA
                 word = _mix(more)
             out[i, j] = scale * x

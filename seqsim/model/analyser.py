@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Protocol
 
 import attrs
 
+from seqsim.model.cell import Cell
 from seqsim.model.law import Law
-from seqsim.model.problem import Cell
 
 
 class Events(Protocol):

@@ -1,6 +1,8 @@
 """What passes between a source, the scheduler and an agent: blocks in, verdicts out."""
 
 import enum
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -52,6 +54,17 @@ class Block(Span):
     """Under subsampling, which observations the method may use. The others read as 0."""
 
 
+class Estimate(NamedTuple):
+    """An estimate with its interval: of the mean or, with two arms, of treated less control.
+
+    It is part of what a test releases, so the test's privacy claim must cover it.
+    """
+
+    value: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+
+
 @attrs.frozen(eq=False, repr=False)
 class Verdict:
     """Where each trial of a block stopped, and what it decided."""
@@ -62,6 +75,12 @@ class Verdict:
     """For each row, a `Decision`."""
     path: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None
     """The statistic and the lower and upper thresholds, each broadcastable to the block."""
+    estimate: Estimate | None = None
+    """For each row, as of its stop or, if it goes on, of the block's end. A value of NaN leaves
+    the trial's last estimate standing."""
+    looks: Sequence[tuple[int, Mapping[str, ArrayLike]]] = ()
+    """What a live test may publish before it ends: for each look in the block, its column, and
+    named figures with a value for each row. The privacy claim must cover them."""
 
     @classmethod
     def crossing(cls, statistic: Floats, lower: ArrayLike, upper: ArrayLike) -> "Verdict":

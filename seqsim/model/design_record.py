@@ -1,17 +1,75 @@
-"""What is kept of a design: in a run, in the state of a live test, and in a row."""
+"""What is kept of a design, in a run or in the state of a live test, and telling two apart."""
 
+import json
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
+from seqsim.model.method import Design
+from seqsim.model.plain import plain
 from seqsim.model.privacy import Privacy
+
+# A search ends on a number of five or six digits, and another machine may round the last one the
+# other way. Whole numbers and guarantees get no such allowance.
+_SEARCHED, _COMPUTED = 1e-4, 1e-9
 
 
 @attrs.frozen
 class DesignRecord:
-    """What an agent's design says of itself in one cell, or why there is no design."""
+    """What an agent's design says of itself for one problem, or why there is no design."""
 
     privacy: Privacy = attrs.field(factory=Privacy.unproved)
     error_guarantee: str = "none"
     design: dict[str, Any] = attrs.field(factory=dict)
     failure: str | None = None
+    beta_at_any_baseline: bool = False
+    interval_level: float | None = None
+    interval_guarantee: str = "none"
+    options: dict[str, Any] | None = None
+    """The method's options as it ran, a calibrated value included. Format 1 did not keep them."""
+
+    @classmethod
+    def of(cls, design: Design, options: dict[str, Any]) -> "DesignRecord":
+        claims = design.guarantees()
+        return cls(
+            claims.privacy,
+            claims.errors,
+            plain(dict(design.describe())),
+            beta_at_any_baseline=claims.beta_at_any_baseline,
+            interval_level=claims.interval_level,
+            interval_guarantee=claims.interval,
+            options=options,
+        )
+
+    def changes(self, new: "DesignRecord") -> list[str]:
+        """How a design made today differs from this one, in a phrase for each difference.
+
+        A later release may describe more of a design, or reword its note: neither is a change.
+        """
+        if new.failure is not None:
+            return [f"it now fails with {new.failure}"]
+        return [
+            *_differences(self._claims(), new._claims(), _COMPUTED),
+            *_differences(self.design, new.design, _SEARCHED),
+        ]
+
+    def _claims(self) -> dict[str, Any]:
+        return {"privacy": attrs.asdict(self.privacy), "error_guarantee": self.error_guarantee}
+
+
+def _differences(old: Any, new: Any, tolerance: float, path: str = "") -> Iterator[str]:
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in (key for key in old if key in new and key != "note"):
+            yield from _differences(old[key], new[key], tolerance, f"{path}.{key}".lstrip("."))
+        return
+    floats = isinstance(old, float) and isinstance(new, float)
+    if not (math.isclose(old, new, rel_tol=tolerance) if floats else old == new):
+        yield f"{path} was {_spelt(old)} and is now {_spelt(new)}"
+
+
+def _spelt(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")

@@ -13,6 +13,8 @@ class Stops:
     trial: Ints
     step: Ints
     decision: Codes
+    estimate: Floats | None = None
+    """Three rows, for the value and the ends of its interval. NaN where a trial has none."""
 
 
 @attrs.frozen(eq=False)
@@ -28,6 +30,16 @@ class Steps:
     upper: Floats
 
 
+@attrs.frozen(eq=False)
+class Looks:
+    """The figures that some trials published at one step. Only a live test asks for them."""
+
+    agent: int
+    trial: Ints
+    step: int
+    figures: dict[str, Floats]
+
+
 @attrs.frozen
 class Failure:
     """An agent raised or broke its contract, and takes no further part."""
@@ -36,4 +48,4 @@ class Failure:
     message: str
 
 
-Event = Stops | Steps | Failure
+Event = Stops | Steps | Looks | Failure

@@ -1,4 +1,4 @@
-"""One-parameter exponential families, each indexed by its mean."""
+"""The kinds of observation, each indexed by its mean."""
 
 import abc
 import math
@@ -9,17 +9,24 @@ import numpy as np
 
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.blocks import Span
+from seqsim.model.errors import InputError
 from seqsim.model.rng import Rng
 
 
 class Family(abc.ABC):
-    """Densities of the form exp(θx − b(θ))."""
+    """What observations can be, and their law. All but `Bounded` have a density exp(θx − b(θ))."""
 
     name: ClassVar[str]
-    means: ClassVar[tuple[float, float]]
-    """The open interval in which a hypothesis's mean lies."""
-    support: ClassVar[str]
-    """What an observation can be, in words."""
+
+    @property
+    @abc.abstractmethod
+    def means(self) -> tuple[float, float]:
+        """The open interval in which a hypothesis's mean lies."""
+
+    @property
+    @abc.abstractmethod
+    def support(self) -> str:
+        """What an observation can be, in words."""
 
     @abc.abstractmethod
     def gap(self, h0: float, h1: float) -> float:
@@ -37,6 +44,9 @@ class Family(abc.ABC):
     def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
         """Independent observations. `mean` is a number, or has one for each step."""
 
+    def require_sampling(self, mean: float) -> None:  # noqa: B027
+        """Refuse a mean at which `sample` has no law to draw from."""
+
     def kl(self, p: float, q: float) -> float:
         """The Kullback-Leibler divergence of the law with mean p from that with mean q."""
         return self.partition_gap(p, q) - self.gap(p, q) * p
@@ -44,6 +54,8 @@ class Family(abc.ABC):
 
 @attrs.frozen
 class Bernoulli(Family):
+    """Yes/no outcomes, as 1 and 0."""
+
     name = "bernoulli"
     means = (0.0, 1.0)
     support = "0 or 1"
@@ -66,6 +78,8 @@ class Bernoulli(Family):
 
 @attrs.frozen
 class Normal(Family):
+    """The `gaussian` family: measurements with a known standard deviation."""
+
     name = "gaussian"
     means = (-math.inf, math.inf)
     support = "a finite number"
@@ -92,6 +106,8 @@ class Normal(Family):
 
 @attrs.frozen
 class Poisson(Family):
+    """Counts of events."""
+
     name = "poisson"
     # Sampling tabulates about 24 √mean counts, and sums of counts must stay exact in a float.
     means = (0.0, 1e9)
@@ -122,6 +138,8 @@ class Poisson(Family):
 
 @attrs.frozen
 class Exponential(Family):
+    """Waiting times."""
+
     name = "exponential"
     means = (0.0, math.inf)
     support = "a number, 0 or more"
@@ -139,6 +157,65 @@ class Exponential(Family):
         return np.abs(rng.laplace(1.0, span)) * mean
 
 
+@attrs.frozen
+class Bounded(Family):
+    """Outcomes of which nothing is assumed but their range, such as ratings. No likelihood."""
+
+    name = "bounded"
+
+    low: float
+    high: float
+    sd: float | None
+    """A planning guess, at which simulation draws."""
+
+    @property
+    def means(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    @property
+    def support(self) -> str:
+        return f"a number from {self.low:g} to {self.high:g}"
+
+    def gap(self, h0: float, h1: float) -> float:
+        raise InputError(
+            "bounded outcomes have no likelihood",
+            key="family",
+            fix="use a method that assumes only their bounds",
+        )
+
+    partition_gap = gap
+
+    def holds(self, values: Floats) -> Bools:
+        return (values >= self.low) & (values <= self.high)
+
+    def require_sampling(self, mean: float) -> None:
+        if self.sd is None:
+            fix = "give a guess at their standard deviation"
+            raise InputError("simulating bounded outcomes needs an sd", key="sd", fix=fix)
+        most = math.sqrt((mean - self.low) * (self.high - mean))
+        if self.sd > most * (1 + 1e-9):
+            raise InputError(
+                f"outcomes from {self.low:g} to {self.high:g} with a mean of {mean:g} cannot have "
+                f"an sd of {self.sd:g}",
+                key="sd",
+                fix=f"give an sd below {most:.6g}, or check the bounds and the mean",
+            )
+
+    def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
+        """From the scaled Beta law with this mean and `sd`: two-point, at the largest `sd`."""
+        from seqsim.maths import beta
+
+        for extreme in (np.min(mean), np.max(mean)):
+            self.require_sampling(float(extreme))
+        assert self.sd is not None
+        width = self.high - self.low
+        share = np.broadcast_to((mean - self.low) / width, span.width)
+        weight = np.clip(share * (1 - share) * (width / self.sd) ** 2 - 1, 1e-12, 1e12)
+        values = np.ascontiguousarray(rng.uniform(span))
+        beta.from_uniforms(values, share * weight, (1 - share) * weight)
+        return np.clip(self.low + width * values, self.low, self.high)
+
+
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (Bernoulli, Normal, Poisson, Exponential)
+    family.name: family for family in (Bernoulli, Normal, Poisson, Exponential, Bounded)
 }

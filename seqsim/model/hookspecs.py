@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import pluggy
 
+from seqsim.model.problem import Problem
+
 hookspec = pluggy.HookspecMarker("seqsim")
 hookimpl = pluggy.HookimplMarker("seqsim")
 
@@ -29,5 +31,8 @@ def seqsim_analysers() -> Iterable[type] | None:
 
 
 @hookspec(firstresult=True)
-def seqsim_default_method(private: bool) -> str | None:
-    """Name the method that a live test uses when none is asked for."""
+def seqsim_default_method(private: bool, problem: Problem, looks: bool) -> str | None:
+    """Name the method that a live test uses when none is asked for.
+
+    `looks` is whether a number of looks was asked for. Take only the arguments that you need.
+    """

@@ -9,6 +9,18 @@ from seqsim.maths.arrays import Floats, Ints
 from seqsim.model.blocks import Decision
 
 
+@attrs.frozen
+class EstimateSummary:
+    """How the estimates of some simulated trials fared."""
+
+    trials: int
+    """Those that gave an estimate."""
+    covered: int | None
+    """Those whose interval holds the truth. None if the truth moves."""
+    mean: float
+    mean_width: float
+
+
 @attrs.frozen(eq=False)
 class Law:
     """For each step at which a trial can end, the weight of each way of ending there.
@@ -24,6 +36,8 @@ class Law:
     trials: int | None = None
     numerical_error: float = 0.0
     """In a computed law, a bound on the error of any one event's probability."""
+    estimates: EstimateSummary | None = None
+    """In a counted law, if the method gives estimates."""
 
     def weights(self, decision: Decision | None = None) -> Floats:
         """The weight of each step: of ending there with this decision, or in any way."""

@@ -2,19 +2,20 @@
 
 import abc
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol, get_args
 
 import attrs
 
-from seqsim.model.blocks import Block, Verdict
+from seqsim.model.blocks import Block, Span, Verdict
 from seqsim.model.errors import InputError, NotExact
-from seqsim.model.families import FAMILIES
+from seqsim.model.families import FAMILIES, Bounded
 from seqsim.model.law import Law
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
 
-ErrorGuarantee = Literal["proved", "exact", "estimated", "none"]
+ErrorGuarantee = Literal["proved", "exact", "approximate", "estimated", "none"]
+IntervalGuarantee = Literal["proved", "exact", "approximate", "none"]
 
 
 @attrs.frozen
@@ -25,9 +26,26 @@ class Guarantees:
         factory=Privacy.unproved, validator=attrs.validators.instance_of(Privacy)
     )
     errors: ErrorGuarantee = attrs.field(
-        default="none", validator=attrs.validators.in_(("proved", "exact", "estimated", "none"))
+        default="none", validator=attrs.validators.in_(get_args(ErrorGuarantee))
     )
-    """Why both errors are within alpha and beta: by proof, exact calculation or simulation."""
+    """Why both errors are within alpha and beta: by proof, by exact calculation, by a
+    large-sample approximation, or by simulation."""
+    beta_at_any_baseline: bool = False
+    """With two arms, whether beta holds whatever the control's mean, or only when that is h0.
+    Alpha must hold at every baseline."""
+    interval_level: float | None = attrs.field(
+        default=None, converter=attrs.converters.optional(float)
+    )
+    """The chance that the interval of its estimate covers the truth, such as 0.95."""
+    interval: IntervalGuarantee = attrs.field(
+        default="none", validator=attrs.validators.in_(get_args(IntervalGuarantee))
+    )
+    """Why the interval has that level."""
+
+    def __attrs_post_init__(self) -> None:
+        level = self.interval_level
+        if (self.interval != "none" or level is not None) and not 0 < (level or 0) < 1:
+            raise ValueError(f"an interval needs an interval_level between 0 and 1, not {level}")
 
 
 class Batch(Protocol):
@@ -45,6 +63,7 @@ class Design(abc.ABC):
         """Begin this many trials. All their randomness must come from `rng`."""
 
     def guarantees(self) -> Guarantees:
+        """What it claims of its privacy, its errors and its interval."""
         return Guarantees()
 
     def describe(self) -> dict[str, Any]:
@@ -55,12 +74,38 @@ class Design(abc.ABC):
         """The law of the outcome on independent observations with this mean."""
         raise NotExact("it has no exact evaluation")
 
+    def exact_two_arms(self, control: float, treated: float) -> Law:
+        """The law of the outcome when the two arms have these means."""
+        raise NotExact("it has no exact evaluation")
+
+    def next_look(self, steps: int) -> int | None:
+        """The first step after these at which it can decide. None if it has no set looks."""
+        return None
+
+    def finish(self, batch: Batch, span: Span) -> Verdict | None:
+        """Decide the running trials of its batch now, as their data have ended early.
+
+        The span is the last step that they took, which ends a round, so a trial that decides
+        has column 0. None leaves them all undecided.
+        """
+        return None
+
+    def protocol(self) -> dict[str, Any]:
+        """What `seqsim plan` should add for a trial's protocol, as JSON values.
+
+        `looks` has further figures for each of the looks that `describe` lists, and `methods` is a
+        paragraph that says how the test works.
+        """
+        return {}
+
 
 class Method(abc.ABC):
     """A sequential test. Subclass it as a frozen attrs class whose fields are its options."""
 
     name: ClassVar[str]
-    families: ClassVar[tuple[str, ...]] = tuple(FAMILIES)
+    families: ClassVar[tuple[str, ...]] = tuple(name for name in FAMILIES if name != Bounded.name)
+    arms: ClassVar[int | tuple[int, ...]] = 1
+    """How many arms it takes: 1, 2, or (1, 2) for either."""
     needs_epsilon: ClassVar[bool] = False
     allows_gaps: ClassVar[bool] = False
     """Whether its batches honour `Block.kept`, so that it can be subsampled."""
@@ -69,13 +114,7 @@ class Method(abc.ABC):
 
     def check(self, problem: Problem) -> None:
         """Raise `InputError`, quickly, if the method cannot take on this problem."""
-        if problem.family not in self.families:
-            verb = "protect" if self.needs_epsilon else "test"
-            raise InputError(
-                f"{self.name!r} cannot {verb} {problem.family} observations",
-                key="method",
-                fix=f"use it with the {' or '.join(self.families)} family, or use another method",
-            )
+        _require_family(self, problem)
         if self.needs_epsilon and problem.epsilon is None:
             raise InputError(
                 f"{self.name!r} is a private method and no epsilon is given",
@@ -86,3 +125,38 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def prepare(self, problem: Problem) -> Design:
         """Choose thresholds and the like. This runs once, so calibrate here."""
+
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> Design:
+        """The design that once gave this `describe()`, to carry on a run or a live test.
+
+        Override it if `prepare` searches, so that a better search cannot strand work under way.
+        """
+        return self.prepare(problem)
+
+
+def check_problem(method: Method, problem: Problem) -> None:
+    """`method.check`, after refusing what a method must ask for: two arms, or bounded outcomes."""
+    if problem.arms not in arms_of(type(method)):
+        takes = "one arm, not two" if problem.arms == 2 else "two arms, not one"
+        fix = f"use a method for which `seqsim plugins` lists {problem.arms} among its arms"
+        raise InputError(f"{method.name!r} takes {takes}", key="method", fix=fix)
+    if problem.family == Bounded.name:
+        _require_family(method, problem)
+    method.check(problem)
+
+
+def arms_of(method: type[Method]) -> tuple[int, ...]:
+    """The numbers of arms that a method takes."""
+    arms: object = method.arms
+    # A plug-in written for one arm may have an option of this name.
+    return tuple(arms) if isinstance(arms, tuple | list) else (2,) if arms == 2 else (1,)
+
+
+def _require_family(method: Method, problem: Problem) -> None:
+    if problem.family not in method.families:
+        verb = "protect" if method.needs_epsilon else "test"
+        raise InputError(
+            f"{method.name!r} cannot {verb} {problem.family} observations",
+            key="method",
+            fix=f"use it with the {' or '.join(method.families)} family, or use another method",
+        )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from seqsim.maths.arrays import Floats
 from seqsim.model.events import Event, Failure, Stops
 
 
@@ -12,11 +13,17 @@ class Outcomes:
         self.first = trials.start
         self.steps = np.zeros((agents, len(trials)), np.int64)
         self.decisions = np.zeros((agents, len(trials)), np.int8)
+        self.estimates: dict[int, Floats] = {}
+        """For each agent that gives any, as in `Stops.estimate`."""
         self.failures: dict[int, str] = {}
 
     def add(self, event: Event) -> None:
         if isinstance(event, Stops):
             self.steps[event.agent, event.trial - self.first] = event.step
             self.decisions[event.agent, event.trial - self.first] = event.decision
+            if event.estimate is not None:
+                if event.agent not in self.estimates:
+                    self.estimates[event.agent] = np.full((3, self.steps.shape[1]), np.nan)
+                self.estimates[event.agent][:, event.trial - self.first] = event.estimate
         elif isinstance(event, Failure):
             self.failures.setdefault(event.agent, event.message)

@@ -1,26 +1,57 @@
-"""What a test is asked to decide, and the cell of a scenario that asks it."""
+"""What a test is asked to decide."""
 
 import math
+import re
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import attrs
 
-from seqsim.model.blocks import Decision
+from seqsim.maths.arrays import Bools, Ints
 from seqsim.model.errors import InputError, shown, suggest
-from seqsim.model.families import FAMILIES, Family, Normal
+from seqsim.model.families import FAMILIES, Bounded, Family, Normal
 
 MAX_STEPS = 10**9
 DEFAULT_STEPS = 100_000
+_LARGEST_ROUND = 1000
 
 
 def _or_alpha(beta: float | None, problem: Any) -> float:
     return float(problem.alpha if beta is None else beta)
 
 
+def _ratio(given: str | Sequence[int]) -> tuple[int, int]:
+    """An allocation, written as "1:2" or (1, 2), in its lowest terms."""
+    text = ":".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+    match = re.fullmatch(r"\s*0*([1-9]\d{0,8})\s*:\s*0*([1-9]\d{0,8})\s*", text, re.ASCII)
+    if match is None:
+        fix = "give control:treated as two whole numbers, such as 1:1 or 1:2"
+        raise InputError(f"{shown(given)} is not an allocation", key="allocation", fix=fix)
+    control, treated = map(int, match.groups())
+    common = math.gcd(control, treated)
+    if control + treated > _LARGEST_ROUND * common:
+        fix = f"give the ratio that was planned, in numbers that add up to {_LARGEST_ROUND} at most"
+        raise InputError(f"{shown(text)} is too fine a ratio", key="allocation", fix=fix)
+    return control // common, treated // common
+
+
+def _range(given: Sequence[float] | None) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    if len(given) != 2 or not -1e100 < given[0] < given[1] < 1e100:
+        fix = "give the least and then the greatest value that an outcome can have"
+        raise InputError(f"{shown(list(given))} is not a range", key="bounds", fix=fix)
+    return float(given[0]), float(given[1])
+
+
 @attrs.frozen(kw_only=True, slots=False)
 class Problem:
-    """Everything that a method may know before it sees data. The true mean is not part of it."""
+    """Everything that a method may know before it sees data. The true mean is not part of it.
+
+    With two arms, `h0` is the mean expected in the control arm and `h1` the mean hoped for under
+    treatment. H0 then says that treatment is no better than control, whatever the control's mean.
+    """
 
     h0: float = attrs.field(converter=float)
     h1: float = attrs.field(converter=float)
@@ -31,28 +62,20 @@ class Problem:
     epsilon: float | None = attrs.field(default=None, converter=attrs.converters.optional(float))
     family: str = "bernoulli"
     sd: float | None = attrs.field(default=None, converter=attrs.converters.optional(float))
-    """The known standard deviation of the Gaussian family; 1 if not given."""
+    """The Gaussian family's known standard deviation (1 if not given), or a planning guess at
+    that of bounded outcomes, on which no guarantee may rest."""
     max_steps: int = DEFAULT_STEPS
     seed: int = 0
     """For a method that calibrates by simulation. Unrelated to any stream it is evaluated on."""
+    arms: int = 1
+    allocation: tuple[int, int] = attrs.field(default=(1, 1), converter=_ratio)
+    """With two arms, the controls and the treated of each round, who arrive in that order."""
+    bounds: tuple[float, float] | None = attrs.field(default=None, converter=_range)
+    """The least and the greatest outcome of the bounded family."""
 
     def __attrs_post_init__(self) -> None:
-        if self.family not in FAMILIES:
-            fix = suggest(self.family, FAMILIES)
-            raise InputError(f"unknown family {shown(self.family)}", key="family", fix=fix)
-        if self.sd is not None and self.family != Normal.name:
-            problem = f"{self.sd:g} does not apply to the {self.family} family"
-            raise InputError(problem, key="sd", fix="remove it, or use the gaussian family")
-        if self.sd is not None:
-            require_between("sd", self.sd, 1e-100, 1e100)
-        for key in ("h0", "h1"):
-            require_between(key, getattr(self, key), *self.model.means, f"a {self.family} mean")
-        if self.h0 == self.h1:
-            fix = "give the two hypotheses different means"
-            raise InputError(f"{self.h1:g} is equal to h0", key="h1", fix=fix)
-        if not (0 < abs(self.gap) < math.inf and math.isfinite(self.slope)):
-            problem = f"{self.h1!r} and h0 = {self.h0!r} are beyond floating-point arithmetic"
-            raise InputError(problem, key="h1", fix="rescale the means, or move them apart")
+        self._check_family()
+        self._check_hypotheses()
         require_between("alpha", self.alpha, 0, 1)
         require_between("beta", self.beta, 0, 1)
         if self.alpha + self.beta >= 1:
@@ -68,10 +91,48 @@ class Problem:
         if not 1 <= self.max_steps <= MAX_STEPS:
             fix = f"give a whole number from 1 to the limit of {MAX_STEPS:,}"
             raise InputError(f"{self.max_steps} is out of range", key="max_steps", fix=fix)
+        if self.arms not in (1, 2):
+            fix = "give 1, or 2 to compare a treated arm with a control arm"
+            raise InputError(f"{shown(self.arms)} is out of range", key="arms", fix=fix)
+        if self.arms == 1 and self.allocation != (1, 1):
+            problem = f"{self.ratio} does not apply to one arm"
+            raise InputError(problem, key="allocation", fix="ask for two arms, or remove it")
+
+    def _check_family(self) -> None:
+        if self.family not in FAMILIES:
+            fix = suggest(self.family, FAMILIES)
+            raise InputError(f"unknown family {shown(self.family)}", key="family", fix=fix)
+        if self.family == Bounded.name and self.bounds is None:
+            fix = "give the least and the greatest value that an outcome can have, such as 1 and 5"
+            raise InputError("the bounded family needs bounds", key="bounds", fix=fix)
+        if self.family != Bounded.name and self.bounds is not None:
+            problem = f"bounds do not apply to the {self.family} family"
+            raise InputError(problem, key="bounds", fix="use the bounded family, or remove them")
+        if self.sd is not None and self.family not in (Normal.name, Bounded.name):
+            problem = f"{self.sd:g} does not apply to the {self.family} family"
+            raise InputError(problem, key="sd", fix="remove it, or use the gaussian family")
+        if self.sd is not None:
+            require_between("sd", self.sd, 1e-100, 1e100)
+
+    def _check_hypotheses(self) -> None:
+        for key in ("h0", "h1"):
+            self.require_mean(key, getattr(self, key))
+        if self.h0 == self.h1:
+            fix = "give the two hypotheses different means"
+            raise InputError(f"{self.h1:g} is equal to h0", key="h1", fix=fix)
+        if self.bounds is None and not (0 < abs(self.gap) < math.inf and math.isfinite(self.slope)):
+            problem = f"{self.h1!r} and h0 = {self.h0!r} are beyond floating-point arithmetic"
+            raise InputError(problem, key="h1", fix="rescale the means, or move them apart")
+
+    def require_mean(self, key: str, value: float) -> None:
+        """Refuse a value that cannot be the mean of an observation."""
+        require_between(key, value, *self.model.means, f"a {self.family} mean")
 
     @cached_property
     def model(self) -> Family:
         """The family's formulas and sampler."""
+        if self.bounds is not None:
+            return Bounded(*self.bounds, self.sd)
         return FAMILIES[self.family]() if self.sd is None else Normal(self.sd)
 
     @cached_property
@@ -84,13 +145,34 @@ class Problem:
         """The observation that favours neither hypothesis."""
         return self.model.partition_gap(self.h0, self.h1) / self.gap
 
+    @property
+    def ratio(self) -> str:
+        """The allocation as it is written, such as `1:2`."""
+        return "{}:{}".format(*self.allocation)
+
+    @property
+    def round_size(self) -> int:
+        """The observations in a round: 1 with one arm."""
+        return 1 if self.arms == 1 else sum(self.allocation)
+
+    def is_treated(self, steps: Ints) -> Bools:
+        """Which of these steps, counted from 1, are in the treated arm. One arm is all treated."""
+        return (steps - 1) % self.round_size >= (0 if self.arms == 1 else self.allocation[0])
+
+    def treated_mean(self, hypothesis: str, baseline: float | None = None) -> float:
+        """The mean that `h0` or `h1` stands for, beside a control arm with this mean."""
+        if baseline is None or baseline == self.h0:
+            return self.h0 if hypothesis == "h0" else self.h1
+        # Rounded, so that 0.3 + (0.09 − 0.17) reads as 0.22.
+        return baseline if hypothesis == "h0" else float(f"{baseline + self.h1 - self.h0:.14g}")
+
     def lower_bound(self, truth: float, epsilon: float | None = None) -> float | None:
         """The fewest expected steps of any test within alpha and beta, when h0 or h1 is true.
 
         Wald's bound or, for an ε-DP test of Bernoulli data, Theorem 5 of Michel, Basu and
-        Kaufmann (arXiv 2508.06377).
+        Kaufmann (arXiv 2508.06377). There is none for two arms or for bounded outcomes.
         """
-        if truth not in (self.h0, self.h1):
+        if truth not in (self.h0, self.h1) or self.arms == 2 or self.bounds is not None:
             return None
         other, a, b = (
             (self.h1, self.alpha, self.beta)
@@ -103,17 +185,33 @@ class Problem:
             gained = min(gained, epsilon * abs(self.h1 - self.h0))
         return needed / gained if gained > 0 else None
 
+    def fields(self) -> dict[str, Any]:
+        """The problem as it appears in a result row."""
+        fields: dict[str, Any] = {"family": self.family, "h0": self.h0, "h1": self.h1}
+        if self.bounds is not None:
+            fields["bounds"] = list(self.bounds)
+        if isinstance(self.model, Normal | Bounded):
+            fields["sd"] = self.model.sd
+        if self.arms == 2:
+            fields |= {"arms": 2, "allocation": self.ratio}
+        return fields | {"alpha": self.alpha, "beta": self.beta, "epsilon": self.epsilon}
+
     def __str__(self) -> str:
         family = "" if self.family == "bernoulli" else f"{self.family} "
-        sd = "" if self.sd is None else f" (sd {self.sd:g})"
+        details = ["{:g} to {:g}".format(*self.bounds)] if self.bounds else []
+        details += [] if self.sd is None else [f"sd {self.sd:g}"]
+        details += [f"two arms, {self.ratio}"] if self.arms == 2 else []
+        aside = f" ({', '.join(details)})" if details else ""
         epsilon = "" if self.epsilon is None else f", ε={self.epsilon:g}"
-        return f"{family}{self.h0:g} vs {self.h1:g}{sd}, α={self.alpha:g}, β={self.beta:g}{epsilon}"
+        targets = f"α={self.alpha:g}, β={self.beta:g}{epsilon}"
+        return f"{family}{self.h0:g} vs {self.h1:g}{aside}, {targets}"
 
 
 def with_step_limit(problem: Problem, max_steps: int | None) -> Problem:
     """The problem with this limit or, if None, one that a good test will not come near.
 
-    That is the default, or the first power of ten past a hundred times the lower bound.
+    That is the default, or the first power of ten past a hundred times the lower bound. Without
+    a lower bound, it is the most that is allowed.
     """
     if max_steps is None:
         bounds = [problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1)]
@@ -131,41 +229,3 @@ def require_between(key: str, value: float, low: float, high: float, what: str =
     else:
         wanted = "a finite number" + (f" above {low:g}" if low > -math.inf else "")
     raise InputError(f"{value:g} is out of range", key=key, fix=f"{what} must be {wanted}")
-
-
-@attrs.frozen
-class Cell:
-    """One point of a scenario's sweeps."""
-
-    problem: Problem
-    truth: float = attrs.field(converter=float)
-    steady: bool = True
-    """False if the mean moves away from `truth`."""
-
-    @property
-    def wrong(self) -> Decision | None:
-        """The decision that is an error here, if either is."""
-        h0, h1 = self.problem.h0, self.problem.h1
-        if not self.steady or min(h0, h1) < self.truth < max(h0, h1):
-            return None
-        return Decision.H1 if (self.truth <= min(h0, h1)) == (h0 < h1) else Decision.H0
-
-    @property
-    def error_target(self) -> float | None:
-        """Alpha or beta: whichever limits the wrong decision."""
-        if self.wrong is None:
-            return None
-        return self.problem.alpha if self.wrong is Decision.H1 else self.problem.beta
-
-    def fields(self) -> dict[str, Any]:
-        """The cell as it appears in a result row."""
-        p = self.problem
-        sd = {"sd": p.model.sd} if isinstance(p.model, Normal) else {}
-        hypotheses = {"family": p.family, "h0": p.h0, "h1": p.h1, **sd}
-        targets = {"alpha": p.alpha, "beta": p.beta, "epsilon": p.epsilon}
-        return {**hypotheses, **targets, "truth": self.truth}
-
-    def __str__(self) -> str:
-        names = {self.problem.h0: "H0", self.problem.h1: "H1"}
-        truth = names.get(self.truth, f"{self.truth:g}")
-        return f"{self.problem}, truth {truth}" + ("" if self.steady else " at first")

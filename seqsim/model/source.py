@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Span
+from seqsim.model.errors import InputError
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
 
@@ -18,6 +19,8 @@ class Feed(abc.ABC):
 
     mean: float | None = None
     """The true mean, if the data fixes it. A scenario may then not give `truth`."""
+    baseline: float | None = None
+    """Likewise, the mean of a control arm."""
     length: int | None = None
     """How many observations a trial has, if they run out."""
     fingerprint: str | None = None
@@ -35,6 +38,17 @@ class Feed(abc.ABC):
     def steady(self, truth: float) -> bool:
         """Whether the mean stays at `truth`. If not, neither decision counts as an error."""
         return True
+
+    def _check_truth(self, truth: float) -> None:  # noqa: B027
+        """Lets a built-in feed refuse a mean at which it has no law to draw from."""
+
+    def with_baseline(self, baseline: float) -> "Feed":
+        """For two arms: the feed whose control arm has this mean. `truth` is the treated arm's.
+
+        Its stream is in rounds, so `Problem.is_treated` gives the arm of each step.
+        """
+        fix = "use a source that gives two, such as iid, or remove `arms`"
+        raise InputError("this source gives one arm, not two", fix=fix)
 
 
 class Source(abc.ABC):

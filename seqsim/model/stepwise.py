@@ -4,11 +4,12 @@ import abc
 import copy
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
-from seqsim.model.blocks import Block, Decision, Span, Verdict
+from seqsim.model.blocks import Block, Decision, Estimate, Span, Verdict
 from seqsim.model.method import Batch, Design, Guarantees, Method
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
@@ -62,8 +63,12 @@ class Stepwise(Method):
         """Set up one trial. All its randomness must come from `rng`."""
 
     @abc.abstractmethod
-    def observe(self, x: float) -> Decision | None:
-        """Take the next observation. Return a decision to stop, or None to go on."""
+    def observe(self, x: float) -> Decision | tuple[Decision | None, Estimate] | None:
+        """Take the next observation. Return a decision to stop, or None to go on.
+
+        With two arms it is called with a second argument, "control" or "treated". To give an
+        estimate, return it after the decision: `return Decision.H1, Estimate(value, low, high)`.
+        """
 
     def guarantees(self, problem: Problem) -> Guarantees:
         return Guarantees()
@@ -84,7 +89,7 @@ class _Design(Design):
         tests = list(map(_copier(self.method), [self.method] * trials))
         for trial, test in enumerate(tests):
             test.begin(self.problem, TrialRng(rng, trial))
-        return _Batch(tests)
+        return _Batch(tests, self.problem)
 
 
 def _copier(method: Stepwise) -> Callable[[Stepwise], Stepwise]:
@@ -99,25 +104,44 @@ def _copier(method: Stepwise) -> Callable[[Stepwise], Stepwise]:
 @attrs.frozen
 class _Batch:
     tests: list[Stepwise]
+    problem: Problem
 
     def advance(self, block: Block) -> Verdict:
         columns = np.full(len(block.trials), -1, np.int64)
         decisions = np.full(len(block.trials), Decision.UNDECIDED, np.int8)
         path = np.full((3, *block.shape), np.nan) if block.traced else None
+        estimates = None
+        arms = None
+        if self.problem.arms == 2:
+            arms = np.where(self.problem.is_treated(block.steps), "treated", "control").tolist()
         for row, trial in enumerate(block.trials.tolist()):
             test = self.tests[trial]
+            observe: Callable[..., Any] = test.observe
             kept = None if block.kept is None else block.kept[row].tolist()
             for column, x in enumerate(block.values[row].tolist()):
-                decision = test.observe(x) if kept is None or kept[column] else None
+                answer = None
+                if kept is None or kept[column]:
+                    answer = observe(x) if arms is None else observe(x, arms[column])
                 if path is not None:
                     path[:, row, column] = test.statistic, test.lower, test.upper
-                if decision is None or decision is Decision.UNDECIDED:
+                if answer is None:
                     continue
-                if not isinstance(decision, Decision):
+                if type(answer) is tuple and len(answer) == 2 and isinstance(answer[1], Estimate):
+                    if estimates is None:
+                        estimates = np.full((3, len(block.trials)), np.nan)
+                    answer, estimates[:, row] = answer
+                if answer is None or answer is Decision.UNDECIDED:
+                    continue
+                if not isinstance(answer, Decision):
                     # False would otherwise pass for H0, when it was meant as "go on".
                     raise TypeError(
-                        f"observe returned {decision!r}, not Decision.H0, Decision.H1 or None"
+                        f"observe returned {answer!r}, not Decision.H0, Decision.H1 or None"
                     )
-                columns[row], decisions[row] = column, decision
+                columns[row], decisions[row] = column, answer
                 break
-        return Verdict(columns, decisions, None if path is None else (path[0], path[1], path[2]))
+        return Verdict(
+            columns,
+            decisions,
+            None if path is None else (path[0], path[1], path[2]),
+            None if estimates is None else Estimate(*estimates),
+        )

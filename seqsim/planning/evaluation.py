@@ -6,12 +6,13 @@ import attrs
 import numpy as np
 
 from seqsim.engine.jobs import Place
-from seqsim.engine.preparation import prepare, with_seed
+from seqsim.engine.preparation import prepare
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, NotExact, explain
 from seqsim.model.law import Law
 from seqsim.model.method import Design, Method
 from seqsim.model.problem import Problem
+from seqsim.model.seeds import with_seed
 
 
 @attrs.frozen
@@ -25,7 +26,7 @@ class EvaluationResult:
 
 @attrs.frozen
 class EvaluationJob:
-    """A job."""
+    """A job that prepares one method for one problem, and computes its laws."""
 
     agent: int
     method: Method

@@ -15,13 +15,14 @@ from seqsim.engine.preparation import PLANNING_SEED
 from seqsim.log.manifest import CellRecord
 from seqsim.maths.intervals import lower_share
 from seqsim.model.blocks import Decision, Span
+from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
 from seqsim.model.law import Law
 from seqsim.model.method import Design
-from seqsim.model.problem import Cell, Problem, with_step_limit
+from seqsim.model.problem import Problem, with_step_limit
+from seqsim.model.targets import AGAINST_A_GUARANTEE
 from seqsim.planning.evaluation import EvaluationJob, EvaluationResult
-from seqsim.presentation.wording import AGAINST_A_GUARANTEE
 from seqsim.registry.nodes import from_python
 from seqsim.registry.options import Builder, in_brief, in_flow
 from seqsim.registry.plugins import Registry

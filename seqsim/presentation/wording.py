@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from seqsim.maths.intervals import lower_share
+from seqsim.model.cell import Cell
 from seqsim.model.privacy import Privacy
-from seqsim.model.problem import Cell
+from seqsim.model.targets import misses_target
 
 Row = Mapping[str, Any]
 
@@ -15,8 +15,6 @@ DEPENDENT = (
     "The source does not draw independently from the family, so α and β are not guaranteed, and "
     "error rates describe only its streams. A replayed file is one stream, the same in every trial."
 )
-AGAINST_A_GUARANTEE = 1e-5
-"""The level at which simulated errors refute a proved or exact guarantee."""
 
 
 def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
@@ -70,18 +68,6 @@ def privacy(row: Row, field: str = "privacy") -> Privacy:
 def marked(label: str, claim: Privacy) -> str:
     """A label for places that do not show the guarantee beside it."""
     return label if claim.proved else f"{label} ({claim})"
-
-
-def misses_target(cell: Cell, row: Row) -> bool:
-    """Whether the error rate is above its target by more than chance or rounding explains."""
-    if row["error_rate"] is None or cell.error_target is None:
-        return False
-    if row["trials"] is None:
-        return bool(row["error_rate"] - row["numerical_error"] > cell.error_target)
-    # A calibrated agent sits right on its target, and would lose its rank in one cell in 40.
-    risk = AGAINST_A_GUARANTEE if row["error_guarantee"] in ("proved", "exact") else 0.025
-    wrong = round(row["error_rate"] * row["trials"])
-    return lower_share(wrong, row["trials"], risk) > cell.error_target
 
 
 def headings(cell: Cell, *, exact: bool) -> list[str]:

@@ -187,6 +187,12 @@ def written(value: object, *, defaults: bool) -> Any:
     return str(value) if isinstance(value, Path) else f"<{type(value).__name__}>"
 
 
+def written_options(method: object) -> dict[str, Any]:
+    """Every option of a method, defaults included, as it would stand in a scenario."""
+    whole = written(method, defaults=True)
+    return {} if isinstance(whole, str) else {k: v for k, v in whole.items() if k != "method"}
+
+
 def in_brief(definition: Any) -> str:
     """A written plug-in as a label, such as `dp-sprt(noise=gaussian)`."""
     if isinstance(definition, dict):

@@ -19,6 +19,7 @@ from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain, shown, sugge
 from seqsim.model.families import FAMILIES
 from seqsim.model.method import Method
 from seqsim.model.noise import Noise
+from seqsim.model.problem import Problem
 from seqsim.model.source import Source
 from seqsim.registry.identity import Identity, digest, object_digest, packages_digest
 
@@ -61,8 +62,10 @@ class Registry:
         fix = suggest(name, self.entries[kind])
         raise InputError(f"unknown {kind} {shown(name)}", fix=f"{fix}; or add --plugin{broken}")
 
-    def default_method(self, private: bool) -> str:
-        return str(self._manager.hook.seqsim_default_method(private=private))
+    def default_method(self, problem: Problem, *, looks: bool = False) -> str:
+        """The name of the method that a live test uses when none is asked for."""
+        hook = self._manager.hook.seqsim_default_method
+        return str(hook(private=problem.epsilon is not None, problem=problem, looks=looks))
 
     def _add(self, title: str, load: Callable[[], tuple[object, Identity | None]]) -> None:
         plugin = None

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
+from seqsim.model.targets import misses_target
 from seqsim.presentation import wording
 from seqsim.presentation.wording import Row
 from seqsim.report.looks import MOST_DRAWN, Look
@@ -145,7 +146,7 @@ def _errors(sweeps: Sweeps, looks: Mapping[str, Look]) -> list[str]:
     judged = [index for index in sweeps.measured if cells[index].wrong is not None]
     misses: dict[str, list[Row]] = {}
     for row in (row for index in judged for row in sweeps.rows(index)):
-        if wording.misses_target(cells[row["cell"]], row):
+        if misses_target(cells[row["cell"]], row):
             misses.setdefault(row["agent"], []).append(row)
     texts = [
         _misses(sweeps, looks[label], rows, len(judged))

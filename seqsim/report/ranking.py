@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from seqsim.model.problem import Problem
+from seqsim.model.targets import misses_target
 from seqsim.presentation import wording
 from seqsim.presentation.wording import Row
 from seqsim.report.sweeps import Sweeps
@@ -79,7 +80,7 @@ def rank(sweeps: Sweeps, pairs: Mapping[int, Sequence[Row]]) -> list[Ranking]:
         (sweeps.cells[index].problem, row["agent"])
         for index in sweeps.measured
         for row in sweeps.rows(index)
-        if wording.misses_target(sweeps.cells[index], row)
+        if misses_target(sweeps.cells[index], row)
     }
     rankings = []
     for index in sweeps.measured:

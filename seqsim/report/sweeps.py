@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
 from seqsim.analysis.run import Run
-from seqsim.model.problem import Cell
+from seqsim.model.cell import Cell
 from seqsim.presentation.wording import Row
 
 T = TypeVar("T")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from seqsim.model.analyser import Section
-from seqsim.model.problem import Cell
+from seqsim.model.cell import Cell
 from seqsim.presentation import wording
 from seqsim.presentation.wording import NOTHING, Row
 from seqsim.report.finding import listed

@@ -5,14 +5,16 @@ from typing import Any
 import attrs
 
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain, shown
-from seqsim.model.method import Method
+from seqsim.model.method import Method, check_problem
 from seqsim.model.problem import Problem
 from seqsim.registry.nodes import Node
-from seqsim.registry.options import Builder, in_brief, written
+from seqsim.registry.options import Builder, in_brief, written, written_options
 
 
 @attrs.frozen
 class Agent:
+    """A method with its options, under the label by which results name it."""
+
     label: str
     method: Method
     definition: Any
@@ -30,7 +32,7 @@ class Agent:
 
     def check(self, problem: Problem) -> None:
         try:
-            self.method.check(problem)
+            check_problem(self.method, problem)
         except InputError as error:
             raise self.node.locate(error) from None
         except PLUGIN_FAULTS as error:
@@ -42,9 +44,7 @@ class Agent:
         return self.node.locate(error)
 
     def resolved(self) -> dict[str, Any]:
-        options = written(self.method, defaults=True)
-        named = {"method": options} if isinstance(options, str) else options
-        return {"label": self.label, **named}
+        return {"label": self.label, "method": self.method.name, **written_options(self.method)}
 
 
 def read_title(node: Node, builder: Builder) -> str:

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import attrs
 
-from seqsim.model.problem import DEFAULT_STEPS, MAX_STEPS, Cell
+from seqsim.model.cell import Cell
+from seqsim.model.problem import DEFAULT_STEPS, MAX_STEPS
 from seqsim.model.source import Feed, Source
 from seqsim.registry.identity import Identity
 from seqsim.registry.nodes import Node, from_python
@@ -29,7 +30,8 @@ KEYS = {
     "alpha": "The most that P(accept H1 | H0) may be; 0.05 if unset",
     "beta": "The most that P(accept H0 | H1) may be; each cell's alpha if unset",
     "epsilon": "The privacy budget, which private agents need",
-    "truth": "The true mean: h0, h1 or a number; [h0, h1] if unset",
+    "baseline": "With two arms, the control's true mean; h0 if unset",
+    "truth": "The true mean (of the treated, in two arms): h0, h1 or a number; [h0, h1] if unset",
     "source": "Where observations come from; iid if unset",
     "events": "For how many trials of each cell every step is logged; {steps: 20} if unset",
     "agents": "The methods to compare, each a name or {method: NAME, OPTION: VALUE}",
@@ -40,6 +42,8 @@ StepLevel = int | Literal["all", "none"]
 
 @attrs.frozen(kw_only=True)
 class Scenario:
+    """A scenario that has been read and checked: its cells, their feeds and its agents."""
+
     name: str
     seed: int
     seed_drawn: bool

@@ -1,13 +1,16 @@
 """From a scenario's sweeps to its cells."""
 
+import contextlib
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import attrs
 
+from seqsim.model.cell import Cell
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain
-from seqsim.model.problem import Cell, Problem, require_between
+from seqsim.model.problem import Problem
 from seqsim.model.source import Feed, Source
 from seqsim.registry.nodes import Node
 from seqsim.registry.options import Builder, written
@@ -17,13 +20,25 @@ MAX_CELLS = 100_000
 
 @attrs.frozen(kw_only=True)
 class Hypotheses:
+    """The `hypotheses` of a scenario: the part of a problem that says what is measured."""
+
     family: str = attrs.field(
-        default="bernoulli", metadata={"help": "bernoulli, gaussian, poisson or exponential"}
+        default="bernoulli",
+        metadata={"help": "bernoulli, bounded, gaussian, poisson or exponential"},
     )
     h0: float = attrs.field(metadata={"help": "The mean under H0"})
     h1: float = attrs.field(metadata={"help": "The mean under H1"})
     sd: float | None = attrs.field(
-        default=None, metadata={"help": "Known, if gaussian; 1 if unset"}
+        default=None, metadata={"help": "If gaussian, known (1 if unset); if bounded, a guess"}
+    )
+    bounds: tuple[float, float] | None = attrs.field(
+        default=None, metadata={"help": "If bounded, the least and the greatest outcome"}
+    )
+    arms: int = attrs.field(
+        default=1, metadata={"help": "With 2, h0 is the control's mean and h1 the treated's"}
+    )
+    allocation: str = attrs.field(
+        default="1:1", metadata={"help": "Control:treated, with two arms"}
     )
 
     def __attrs_post_init__(self) -> None:
@@ -35,6 +50,7 @@ SWEEPS: dict[str, tuple[Any, list[Any]]] = {
     "alpha": (float, [0.05]),
     "beta": (float, [None]),
     "epsilon": (float, [None]),
+    "baseline": (float, [None]),
     "truth": (float | Literal["h0", "h1"], ["h0", "h1"]),
 }
 
@@ -70,19 +86,19 @@ class Sweeps:
         }
 
     def cells(self, source: Source, origin: Node, max_steps: int) -> dict[Cell, Feed]:
-        hypotheses, alphas, betas, epsilons, _ = self._axes.values()
+        hypotheses, alphas, betas, epsilons, *_ = self._axes.values()
         cells: dict[Cell, Feed] = {}
         for pair in hypotheses:
             base = Problem(**attrs.asdict(pair), max_steps=max_steps)
-            feed = _prepare(source, origin, base)
-            means = self._means(base, feed)
-            count = math.prod(map(len, (hypotheses, alphas, betas, epsilons, means)))
+            with _faults_of(source, origin):
+                points = list(self._points(base, _checked(source.prepare(base), "prepare"), pair))
+            count = math.prod(map(len, (hypotheses, alphas, betas, epsilons, points)))
             if count > MAX_CELLS:
                 problem = f"the sweeps make {count:,} cells, over the limit of {MAX_CELLS:,}"
                 raise self._root.error(problem, "shorten a sweep, or split the scenario")
             for alpha, beta, epsilon in itertools.product(alphas, betas, epsilons):
                 swept = self._problem(base, alpha=alpha, beta=beta, epsilon=epsilon)
-                cells |= {Cell(swept, mean, feed.steady(mean)): feed for mean in means}
+                cells |= {attrs.evolve(cell, problem=swept): feed for cell, feed in points}
         return cells
 
     def _problem(self, base: Problem, **values: Any) -> Problem:
@@ -92,29 +108,82 @@ class Sweeps:
             node = self._axes[error.key][values[error.key]] or self._axes["alpha"][values["alpha"]]
             raise (node or self._root).error(error.problem, error.fix) from None
 
-    def _means(self, problem: Problem, feed: Feed) -> list[float]:
+    def _points(
+        self, problem: Problem, feed: Feed, pair: Hypotheses
+    ) -> Iterator[tuple[Cell, Feed]]:
+        """A cell for each baseline and truth, with its feed."""
+        for baseline in self._baselines(problem, feed):
+            own = (
+                feed
+                if baseline is None
+                else _checked(feed.with_baseline(baseline), "with_baseline")
+            )
+            for mean in self._means(problem, feed, baseline):
+                try:
+                    own._check_truth(mean)
+                except InputError as error:
+                    node = self._axes["hypotheses"][pair] if error.key == "sd" else None
+                    raise (node.locate(error) if node else error) from None
+                yield Cell(problem, mean, own.steady(mean), baseline), own
+
+    def _baselines(self, problem: Problem, feed: Feed) -> list[float | None]:
+        given = self._root.entries().get("baseline")
+        if problem.arms == 1:
+            if given and all(pair.arms == 1 for pair in self._axes["hypotheses"]):
+                fix = "add `arms: 2` to the hypotheses, or remove `baseline`"
+                raise given.error(f"{given} cannot apply: one arm has no control", fix)
+            return [None]
+        if feed.baseline is not None:
+            self._refuse_fixed("baseline")
+            return [feed.baseline]
+        if given is None:
+            return [problem.h0]
+        for baseline, node in self._axes["baseline"].items():
+            self._require_mean(problem, baseline, node)
+        return list(self._axes["baseline"])
+
+    def _means(self, problem: Problem, feed: Feed, baseline: float | None) -> list[float]:
         if feed.mean is not None:
-            if node := self._root.entries().get("truth"):
-                problem_text = f"{node} cannot apply: this source's data fixes the true mean"
-                raise node.error(problem_text, "remove `truth`")
+            self._refuse_fixed("truth")
             return [feed.mean]
         means = []
         for truth, node in self._axes["truth"].items():
-            means.append(getattr(problem, truth) if isinstance(truth, str) else truth)
-            try:
-                require_between("", means[-1], *problem.model.means, f"a {problem.family} mean")
-            except InputError as error:
-                raise (node or self._root).locate(error) from None
+            mean = problem.treated_mean(truth, baseline) if isinstance(truth, str) else truth
+            low, high = problem.model.means
+            if truth == "h1" and not low < mean < high:
+                effect = problem.h1 - problem.h0
+                raise (self._axes["baseline"][baseline] or self._root).error(
+                    f"{baseline:g} is impossible: under H1 the treated would have mean {mean:g}",
+                    f"give a baseline strictly between {max(low, low - effect):g} and "
+                    f"{min(high, high - effect):g}, or leave h1 out of `truth`",
+                )
+            self._require_mean(problem, mean, node)
+            means.append(mean)
         return list(dict.fromkeys(means))
 
+    def _require_mean(self, problem: Problem, mean: float, node: Node | None) -> None:
+        try:
+            problem.require_mean("", mean)
+        except InputError as error:
+            raise (node or self._root).locate(error) from None
 
-def _prepare(source: Source, origin: Node, problem: Problem) -> Feed:
+    def _refuse_fixed(self, key: str) -> None:
+        if node := self._root.entries().get(key):
+            problem = f"{node} cannot apply: this source's data fixes the true mean"
+            raise node.error(problem, f"remove `{key}`")
+
+
+def _checked(feed: Feed, maker: str) -> Feed:
+    if not isinstance(feed, Feed):
+        raise TypeError(f"{maker} returned {type(feed).__name__}, not a seqsim.Feed")
+    return feed
+
+
+@contextlib.contextmanager
+def _faults_of(source: Source, origin: Node) -> Iterator[None]:
     try:
-        feed = source.prepare(problem)
-        if not isinstance(feed, Feed):
-            raise TypeError(f"prepare returned {type(feed).__name__}, not a seqsim.Feed")
+        yield
     except InputError as error:
         raise origin.locate(error) from None
     except PLUGIN_FAULTS as error:
         raise PluginError(f"the source {source.name!r} failed: {explain(error)}") from None
-    return feed

@@ -18,7 +18,7 @@ from seqsim.maths.arrays import Bools, Codes, Floats, Ints
 from seqsim.model.blocks import Decision, Span
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError, PluginError, shown
-from seqsim.model.method import Design, Method
+from seqsim.model.method import Design, Method, check_problem
 from seqsim.model.outcomes import Outcomes
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng, derive_seed
@@ -80,10 +80,10 @@ class Subject:
         if problem is None:
             problem = Problem(h0=0.3, h1=0.7, family=method.families[0])
             try:
-                method.check(problem)
+                check_problem(method, problem)
             except InputError:
                 problem = attrs.evolve(problem, epsilon=1)
-        method.check(problem)
+        check_problem(method, problem)
         return cls(method, problem)
 
     def fail(self, seen: str, fix: str) -> NoReturn:

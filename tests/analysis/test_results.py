@@ -9,6 +9,7 @@ from support import events, outcomes, scenario, write_scenario
 
 import seqsim
 from seqsim.analysis.paired import _gram
+from seqsim.model.targets import misses_target
 from seqsim.presentation import wording
 
 AGENTS = ["sprt", {"method": "dp-sprt", "kappa": 0.3, "label": "tuned"}, "dp-sprt-subsampled"]
@@ -96,7 +97,8 @@ def test_an_analyser_of_step_events_alone_recovers_the_stop_events(simulate):
     run = simulate(keys, plugins=[FromSteps])
     stops = events(run.stops())
     assert {stop["decision"] for stop in stops} == {"h0", "h1", "undecided"}
-    assert run.sections["from-steps"].rows == stops
+    no_estimate = dict.fromkeys(("estimate", "low", "high"))
+    assert [row | no_estimate for row in run.sections["from-steps"].rows] == stops
     assert len(events(run.steps())) == sum(stop["step"] for stop in stops)
 
 
@@ -112,7 +114,16 @@ def test_the_log_is_plain_parquet(run):
     import pyarrow.parquet as pq
 
     table = pq.read_table(run.path / "events/stop")
-    assert table.column_names == ["cell", "agent", "trial", "step", "decision"]
+    assert table.column_names == [
+        "cell",
+        "agent",
+        "trial",
+        "step",
+        "decision",
+        "estimate",
+        "low",
+        "high",
+    ]
     assert len(table) == 3 * 3 * 1001
     assert {file.suffix for file in run.path.rglob("*.*")} <= {".json", ".parquet", ""}
 
@@ -174,7 +185,7 @@ def test_an_error_rate_has_the_digits_that_its_interval_needs(rate, interval, te
 def test_chance_alone_does_not_overturn_a_guarantee(wrong, guarantee, missed):
     # The standard error is 22 wrong decisions, around 500.
     row = {"trials": 10_000, "error_rate": wrong / 10_000, "error_guarantee": guarantee}
-    assert wording.misses_target(seqsim.Cell(seqsim.Problem(h0=0.3, h1=0.7), 0.3), row) is missed
+    assert misses_target(seqsim.Cell(seqsim.Problem(h0=0.3, h1=0.7), 0.3), row) is missed
 
 
 def test_users_text_stays_text(cli, tmp_path):

@@ -56,6 +56,8 @@ def test_plugins_and_schema_list_a_plugins_options(mine, cli):
     mine(LEAD)
     listed = json.loads(cli("plugins", "--plugin", "mine.py", "--json").out)
     assert listed["methods"][-1] == {
+        "arms": [1],
+        "families": ["bernoulli", "gaussian", "poisson", "exponential"],
         "name": "lead",
         "plugin": "mine.py",
         "version": None,

@@ -4,7 +4,7 @@ import pytest
 from support import events, outcomes, scenario
 
 import seqsim
-from seqsim.engine import runner
+from seqsim.engine import cell_runner
 
 AGENTS = [
     "sprt",
@@ -47,7 +47,7 @@ def test_the_event_level_does_not_matter(level, baseline, simulate):
 
 
 def test_batches_and_the_number_of_trials_do_not_matter(baseline, simulate, monkeypatch):
-    monkeypatch.setattr(runner, "_BATCH", 7)
+    monkeypatch.setattr(cell_runner, "_BATCH", 7)
     longer = by_agent(simulate(scenario(*AGENTS, truth="h0", trials=333)))
     assert {label: own[:200] for label, own in longer.items()} == baseline
 

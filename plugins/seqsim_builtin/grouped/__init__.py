@@ -1,6 +1,8 @@
 """The grouped SPRT: Wald's test on noisy counts of disjoint groups. See docs/grouped-sprt.md."""
 
-from typing import Literal
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import attrs
 
@@ -51,6 +53,18 @@ class GroupedSprt(Method):
             return _guaranteed(problem, size, note)
         scores = Releases.of(problem, choice.size).scores()
         return GroupedDesign(problem, scores, scores.thresholds(*choice.limits), "exact")
+
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> GroupedDesign:
+        size, thresholds = (
+            described["group_size"],
+            Thresholds(described["lower"], described["upper"]),
+        )
+        if isinstance(self.thresholds, Thresholds):
+            return GroupedDesign(problem, Releases.of(problem, size).scores(), thresholds, "none")
+        # A calibrated threshold has six digits, so it cannot be mistaken for a guaranteed one.
+        if math.isclose(thresholds.upper, Thresholds.guaranteed(problem).upper, rel_tol=1e-13):
+            return _guaranteed(problem, size, described.get("note"))
+        return GroupedDesign(problem, Releases.of(problem, size).scores(), thresholds, "exact")
 
 
 def _guaranteed(problem: Problem, size: int | None, note: str | None) -> GroupedDesign:

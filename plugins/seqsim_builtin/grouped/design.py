@@ -50,6 +50,10 @@ class GroupedDesign(Design):
         limits = self.scores.limits(self.thresholds)
         return chain.evaluate(self.problem, self.scores, limits, chances, REPORT).law
 
+    def next_look(self, steps: int) -> int | None:
+        look = (steps // self.scores.group_size + 1) * self.scores.group_size
+        return look if look <= self.problem.max_steps else None
+
     def start(self, trials: int, rng: Rng) -> Batch:
         return _Batch(self, trials, rng)
 

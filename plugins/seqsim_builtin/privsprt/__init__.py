@@ -1,7 +1,8 @@
 """PrivSPRT (Zhang, Mei and Cummings, AISTATS 2022)."""
 
 import math
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import attrs
 
@@ -60,6 +61,10 @@ class PrivSprt(Method):
             return calibrated(design, self._trials(problem))
         a, b = self.threshold if isinstance(self.threshold, tuple) else [self.threshold] * 2
         return attrs.evolve(design, a=a, b=b)
+
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> Design:
+        a, b, trials = -described["lower"], described["upper"], described["calibration_trials"]
+        return PrivSprtDesign(problem, self.truncation, self.delta, a, b, trials)
 
     def _trials(self, problem: Problem) -> int:
         rarest = min(problem.alpha, problem.beta)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from seqsim.model.problem import Cell
+from seqsim.model.cell import Cell
 from seqsim.report.looks import Look
 from seqsim.report.sweeps import Sweeps
 

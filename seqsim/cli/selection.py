@@ -1,0 +1,52 @@
+"""The flags that say which observations to take from a data file, and how to read them."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from seqsim.cli.flags import Text, Texts, flag, pairs
+from seqsim.model.errors import InputError, shown, suggest
+
+if TYPE_CHECKING:
+    from seqsim.data import Selection
+
+
+def selection_flags(
+    column: Annotated[Text, flag("NAME", "A heading, or a column's number from 1.")] = None,
+    success: Annotated[Texts, flag("VALUE", "A value read as 1. Repeatable.")] = None,
+    failure: Annotated[Texts, flag("VALUE", "A value read as 0. Repeatable.")] = None,
+    where: Annotated[Texts, flag("COL=VALUE", "Keep only such rows. Repeatable.")] = None,
+    missing: Annotated[str, flag("stop|skip", "What a missing value does.")] = "stop",
+    missing_value: Annotated[Texts, flag("VALUE", "Also means missing. Repeatable.")] = None,
+    sheet: Annotated[Text, flag("NAME", "The workbook's sheet. Default: detected.")] = None,
+    header: Annotated[
+        bool | None, Option(help="Whether the first row is a header. Default: detected.")
+    ] = None,
+    decimal: Annotated[Text, flag("point|comma", "The decimal mark. Default: detected.")] = None,
+    delimiter: Annotated[Text, flag("CHAR", "One character, or tab. Default: detected.")] = None,
+    encoding: Annotated[Text, flag("NAME", "Such as cp1250. Default: detected.")] = None,
+) -> "Selection":
+    from seqsim.data import Selection
+
+    return Selection(
+        column=column,
+        success=tuple(success or ()),
+        failure=tuple(failure or ()),
+        where=pairs("--where", where, "arm=treatment"),
+        missing=_choice("--missing", missing, "stop", "skip"),
+        missing_values=tuple(missing_value or ()),
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=_choice("--decimal", decimal, "point", "comma"),
+        header=header,
+    )
+
+
+def _choice(flag: str, given: Text, *choices: str) -> Any:
+    if given is None or given in choices:
+        return given
+    other = ". To name a value that means missing, use --missing-value" * (flag == "--missing")
+    raise InputError(
+        f"{shown(given)} is not a choice", key=flag, fix=suggest(given, choices) + other
+    )
