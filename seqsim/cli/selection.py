@@ -16,6 +16,15 @@ def selection_flags(
     success: Annotated[Texts, flag("VALUE", "A value read as 1. Repeatable.")] = None,
     failure: Annotated[Texts, flag("VALUE", "A value read as 0. Repeatable.")] = None,
     where: Annotated[Texts, flag("COL=VALUE", "Keep only such rows. Repeatable.")] = None,
+    arm: Annotated[Text, flag("COLUMN", "The column of each row's arm, for two arms.")] = None,
+    control: Annotated[Text, flag("VALUE", "The control arm's value in that column.")] = None,
+    treated: Annotated[
+        Texts, flag("VALUE", "A treated arm's value. Repeatable. Default: the other one.")
+    ] = None,
+    unit: Annotated[Text, flag("COLUMN", "Identifies a person, whose first row is used.")] = None,
+    clip: Annotated[
+        bool, Option("--clip", help="Move a value outside the bounds to them.")
+    ] = False,
     missing: Annotated[str, flag("stop|skip", "What a missing value does.")] = "stop",
     missing_value: Annotated[Texts, flag("VALUE", "Also means missing. Repeatable.")] = None,
     sheet: Annotated[Text, flag("NAME", "The workbook's sheet. Default: detected.")] = None,
@@ -33,6 +42,11 @@ def selection_flags(
         success=tuple(success or ()),
         failure=tuple(failure or ()),
         where=pairs("--where", where, "arm=treatment"),
+        arm=arm,
+        control=control,
+        treated=tuple(treated or ()),
+        unit=unit,
+        clip=clip,
         missing=_choice("--missing", missing, "stop", "skip"),
         missing_values=tuple(missing_value or ()),
         sheet=sheet,

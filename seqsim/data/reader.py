@@ -2,12 +2,15 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from seqsim.data.cells import fold
 from seqsim.data.coding import DecimalDoubt, Missing, Numbers, Outcomes, Unreadable
 from seqsim.data.columns import Wanted
 from seqsim.data.delimited import read_delimited
@@ -25,6 +28,41 @@ _OTHER_FORMATS = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": ("HTML or XML", "save it as CSV"),
     rb"%PDF-": ("a PDF", "export the data as CSV"),
 }
+
+
+class Observations(NamedTuple):
+    """Some observations in file order and, with two arms, which of them are treated."""
+
+    values: NDArray[np.float64]
+    treated: NDArray[np.bool_] | None
+
+
+def read_observations(
+    path: Path | None, selection: Selection, tell: Callable[[str], None]
+) -> Iterator[Observations]:
+    """The selected observations, in chunks. `tell` takes messages for the holder of the data."""
+    wanted = Wanted(selection)
+    if selection.arm is not None:
+        wanted = Wanted(attrs.evolve(selection, where={**selection.where, selection.arm: ""}))
+    with open_stream(path) as stream, _open_table(stream, wanted) as (layout, batches):
+        reading = _Reading(selection, layout)
+        for batch in batches:
+            treated = None
+            plain = Batch(batch.numbers, batch.columns[: 1 + len(selection.where)])
+            values = reading.read(plain)
+            if reading.faults.first:
+                if len(values) and layout.origin.live and selection.arm is None:
+                    yield Observations(values, None)
+                raise reading.faults.error(reading.faults.first)
+            if selection.arm is not None:
+                cells, codes = batch.columns[-1]
+                arms = np.array([fold(cell) != fold(selection.control or "") for cell in cells])
+                treated = arms[codes][np.isin(batch.numbers, reading.kept)]
+            if selection.bounds and selection.clip:
+                values = values.clip(*selection.bounds)
+            if len(values):
+                yield Observations(values, treated)
+        reading.filters.refuse_no_match(layout.origin)
 
 
 def read_column(path: Path | None, selection: Selection) -> Iterator[NDArray[np.float64]]:
@@ -128,4 +166,5 @@ class _Reading:
         if self.faults.first:
             codes = codes[numbers < self.faults.first.row]
         observations: NDArray[np.float64] = meanings[codes]
+        self.kept = numbers[: len(codes)][~np.isnan(observations)]
         return observations[~np.isnan(observations)]

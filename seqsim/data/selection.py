@@ -26,6 +26,19 @@ class Selection:
     missing: Literal["stop", "skip"] = "stop"
     missing_values: tuple[str, ...] = ()
 
+    # Two arms: the column that names each row's arm, and its values. With no treated value,
+    # the one value other than the control's is treated.
+    arm: str | None = None
+    control: str | None = None
+    treated: tuple[str, ...] = ()
+    # The column that identifies a person, of whose rows only the first is read.
+    unit: str | None = None
+    # The least and the greatest number. One outside them stops the read, unless it is clipped.
+    bounds: tuple[float, float] | None = None
+    clip: bool = False
+    # For a private test: nothing about how the table is read may depend on an outcome.
+    private: bool = False
+
     # These five are detected when None.
     sheet: str | None = None
     encoding: str | None = None
