@@ -19,7 +19,7 @@ _FIGURES = (
 )
 _OF_ESTIMATES = ("coverage", "coverage_ci", "mean_estimate", "mean_interval_width")
 # A plug-in's analyser may have had fields of these names before rows did, and it keeps them.
-_YIELDING = {*_OF_ESTIMATES, "options", "interval_level", "interval_guarantee"}
+_YIELDING = {*_OF_ESTIMATES, "options", "swept", "interval_level", "interval_guarantee"}
 
 
 class Analysers:
@@ -43,6 +43,8 @@ class Analysers:
         prepared: DesignRecord | None,
         law: Law | None,
         failure: str | None = None,
+        *,
+        swept: dict[str, Any] | None = None,
     ) -> dict[str, Any]:
         """Without a law, because the agent failed or has no trials yet, the figures are None."""
         cell = record.cell
@@ -67,6 +69,7 @@ class Analysers:
             "interval_level": claims.interval_level,
             "interval_guarantee": claims.interval_guarantee,
             "options": claims.options,
+            "swept": swept,
             "design": claims.design,
             "failure": failure,
         }

@@ -121,7 +121,10 @@ class Run:
                 self._laws[index, label] = counters[label].law()
             law = self._laws.get((index, label))
             design = prepared.get(label)
-            row = self._analysers.row(label, agent["method"], index, record, design, law, why)
+            swept = self._manifest.swept.get(label)
+            row = self._analysers.row(
+                label, agent["method"], index, record, design, law, why, swept=swept
+            )
             if row["options"] is None:
                 row["options"] = {k: v for k, v in agent.items() if k not in ("label", "method")}
             yield row

@@ -82,6 +82,7 @@ async def start(scenario: Scenario, path: Path, resources: Resources, observer: 
         data_hash=data_hash,
         notice=DATA_NOTICE if data_hash else None,
         cells=[CellRecord(cell, feed.independent) for cell, feed in scenario.cells.items()],
+        swept={agent.label: agent.swept for agent in scenario.agents if agent.swept},
     )
     if scenario.seed_drawn:
         observer.note(f"No seed was given, so this run has seed {scenario.seed}.")

@@ -43,6 +43,8 @@ class Manifest:
     data_hash: str | None
     notice: str | None
     cells: list[CellRecord]
+    swept: dict[str, dict[str, Any]] = attrs.field(factory=dict)
+    """By label, for each agent that a sweep made: its row's `swept`."""
 
     @property
     def trials(self) -> int:

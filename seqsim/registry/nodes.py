@@ -12,9 +12,14 @@ from seqsim.model.errors import InputError, shown, suggest
 MAX_DEPTH = 32
 MAX_NODES = 100_000
 
+KeyPath = tuple[str | int, ...]
+"""The keys and list positions that lead from a plug-in to one of its options."""
+
 
 @attrs.frozen
 class Node:
+    """One value of a user's settings, with the place where it was written."""
+
     value: Any
     """A scalar, a list of nodes, or a dict of them."""
     where: str = ""
@@ -45,6 +50,25 @@ class Node:
                 raise child.error(f"unknown key {shown(key)}", suggest(key, allowed))
         return dict(self.value)
 
+    def at(self, path: KeyPath) -> "Node":
+        """The node at the end of this path. A lone value counts as a list of one."""
+        node = self
+        for key in path:
+            if isinstance(key, str) or isinstance(node.value, list):
+                node = node.value[key]
+        return node
+
+    def replace(self, path: KeyPath, new: "Node") -> "Node":
+        """A copy with another node at the end of this path."""
+        if not path:
+            return new
+        value = self.value.copy() if isinstance(self.value, list | dict) else None
+        if value is None or (isinstance(path[0], int) and isinstance(value, dict)):
+            return self.replace(path[1:], new)
+        children: Any = value
+        children[path[0]] = children[path[0]].replace(path[1:], new)
+        return attrs.evolve(self, value=children)
+
     def plain(self) -> Any:
         if isinstance(self.value, dict):
             return {key: child.plain() for key, child in self.value.items()}
@@ -59,6 +83,10 @@ class Node:
 def join(path: str, key: str) -> str:
     key = key if key.isprintable() and len(key) <= 60 else shown(key)
     return f"{path}.{key}" if path and key else path or key
+
+
+def dotted(path: KeyPath) -> str:
+    return ".".join(map(str, path))
 
 
 def too_deep(where: str) -> InputError:

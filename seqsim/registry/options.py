@@ -5,7 +5,7 @@ import json
 import math
 import re
 import types
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,7 +14,7 @@ import attrs
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain, suggest
 from seqsim.model.plain import plain
 from seqsim.registry.identity import Identity
-from seqsim.registry.nodes import Node
+from seqsim.registry.nodes import KeyPath, Node
 from seqsim.registry.plugins import KINDS, Registry
 from seqsim.registry.shapes import (
     MAPPINGS,
@@ -37,6 +37,8 @@ def selector(kind: str) -> str:
 
 @attrs.define
 class Builder:
+    """Turns what a user wrote into typed values and plug-ins, or says what is wrong with it."""
+
     registry: Registry
     folder: Path = attrs.field(factory=Path)
     """What paths are relative to."""
@@ -153,32 +155,61 @@ def _spells_default(node: Node, default: object) -> bool:
 def _fix(node: Node, annotation: Any) -> str:
     choices = alternatives(annotation)
     fix = f"give {in_words(annotation)}"
+    if isinstance(node.value, dict) and node.value.keys() & {"sweep", "calibrate"}:
+        return (
+            f"{fix}. `sweep` and `calibrate` each stand alone, as the value of an agent's option, "
+            "and `sweep` only in a scenario"
+        )
+    if isinstance(node.value, list) and node.key.startswith("agents") and node.key[-1] != "]":
+        return f"{fix}; to try several values, write {{sweep: [...]}}"
     if not isinstance(node.value, str):
         return fix
     if {int, float} & set(choices) and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?%?", node.value):
-        return f"{fix}, without quotes, commas or %, such as 0.05 or 1e4"
+        example = "0.05 or 1e4" if float in choices else "1000"
+        if re.fullmatch(r"\d+" if float not in choices else r"\d+(\.\d+)?", node.value):
+            example = node.value
+        return f"{fix}, without quotes, commas or %, such as {example}"
     words = [str(arg) for c in choices if parts(c)[0] is Literal for arg in parts(c)[1]]
     guess = suggest(node.value, words).partition("?")
     return f"{guess[0]}? Otherwise {fix}" if guess[1] else fix
 
 
-def written(value: object, *, defaults: bool) -> Any:
-    """A plug-in or an option as it would stand in a scenario, with or without its defaults."""
+def written(value: object, *, defaults: bool, fixed: Mapping[KeyPath, Any] | None = None) -> Any:
+    """A plug-in or an option as it would stand in a scenario, with or without its defaults.
+
+    `fixed` has what to write instead at some paths, default or not. `attrs.NOTHING` leaves one out.
+    """
+    fixed = fixed or {}
+    if () in fixed:
+        return fixed[()]
+
+    def children(items: Iterable[tuple[Any, object, object]]) -> dict[Any, Any]:
+        result = {}
+        for key, item, default in items:
+            below = {path[1:]: text for path, text in fixed.items() if path[0] == key}
+            kept = any(text is not attrs.NOTHING for text in below.values())
+            if defaults or kept or default is attrs.NOTHING or item != default:
+                text = written(item, defaults=defaults, fixed=below)
+                # It may differ from its default only in what is left out.
+                maybe_default = below and not (defaults or kept) and default is not attrs.NOTHING
+                if maybe_default and text == written(default, defaults=False, fixed=below):
+                    continue
+                if text is not attrs.NOTHING:
+                    result[key] = text
+        return result
+
     kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
     if kind or attrs.has(type(value)):
-        options = {
-            name: written(getattr(value, option.attribute), defaults=defaults)
-            for name, option in options_of(type(value)).items()
-            if defaults or getattr(value, option.attribute) != option.default
-        }
+        own = options_of(type(value)).values()
+        options = children((o.name, getattr(value, o.attribute), o.default) for o in own)
         if kind is None:
             return options
         name = value.name  # type: ignore[attr-defined]
         return {selector(kind): name, **options} if options else name
     if isinstance(value, list | tuple):
-        return [written(item, defaults=defaults) for item in value]
+        return list(children((i, item, attrs.NOTHING) for i, item in enumerate(value)).values())
     if isinstance(value, Mapping):
-        return {key: written(item, defaults=defaults) for key, item in value.items()}
+        return children((key, item, attrs.NOTHING) for key, item in value.items())
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)  # Only a default can be, and JSON cannot hold it.
     if isinstance(value, str | int | float | None):

@@ -24,6 +24,8 @@ MAPPINGS = (dict, collections.abc.Mapping)
 
 @attrs.frozen
 class Option:
+    """One option of a plug-in: a field of its attrs class."""
+
     name: str
     attribute: str
     annotation: Any
@@ -84,10 +86,29 @@ def in_words(annotation: Any) -> str:
     return " or ".join(words)
 
 
-def json_schema(annotation: Any) -> dict[str, Any]:
-    """Plug-ins are referred to as `#/definitions/KIND`."""
-    if len(choices := alternatives(annotation)) > 1:
-        return {"anyOf": [json_schema(choice) for choice in choices]}
+def json_schema(annotation: Any, *, forms: bool = False) -> dict[str, Any]:
+    """Plug-ins are referred to as `#/definitions/KIND`.
+
+    With `forms`, it is an agent's option, so a `sweep` or a `calibrate` may stand for any value.
+    """
+    choices = alternatives(annotation)
+    schemas = [_schema(choice, forms) for choice in choices]
+    if forms and {int, float} & set(choices):
+        ends = json_schema(tuple[float, float] if float in choices else tuple[int, int])
+        schemas.append(_form("calibrate", ends, "The quickest value that meets alpha and beta"))
+    if forms:
+        values = {"type": "array", "items": {"anyOf": list(schemas)}, "minItems": 1}
+        schemas.append(_form("sweep", values, "An agent for each value"))
+    return schemas[0] if len(schemas) == 1 else {"anyOf": schemas}
+
+
+def _form(word: str, argument: dict[str, Any], text: str) -> dict[str, Any]:
+    properties = {word: argument | {"description": text}}
+    shape = {"type": "object", "required": [word], "additionalProperties": False}
+    return shape | {"properties": properties}
+
+
+def _schema(annotation: Any, forms: bool) -> dict[str, Any]:
     origin, args = parts(annotation)
     if origin is Literal:
         return {"enum": list(args)}
@@ -98,22 +119,23 @@ def json_schema(annotation: Any) -> dict[str, Any]:
     if kind := plugin_kind(annotation):
         return {"$ref": f"#/definitions/{kind}"}
     if is_fixed(origin, args):
-        items = [json_schema(arg) for arg in args]
+        items = [json_schema(arg, forms=forms) for arg in args]
         return {"type": "array", "items": items, "minItems": len(args), "maxItems": len(args)}
     if origin in SEQUENCES:
-        item = json_schema(args[0]) if args else {}
+        item = json_schema(args[0], forms=forms) if args else {}
         return {"anyOf": [{"type": "array", "items": item}, item]}
     if attrs.has(origin):
-        return object_schema(origin)
+        return object_schema(origin, forms=forms)
     return {"type": "object"} if origin in MAPPINGS else {}
 
 
-def object_schema(cls: type) -> dict[str, Any]:
+def object_schema(cls: type, *, forms: bool = False) -> dict[str, Any]:
     options = options_of(cls).values()
     return {
         "type": "object",
         "properties": {
-            o.name: json_schema(o.annotation) | {"description": o.help} for o in options
+            o.name: json_schema(o.annotation, forms=forms) | {"description": o.help}
+            for o in options
         },
         "required": [o.name for o in options if o.default is attrs.NOTHING],
         "additionalProperties": False,

@@ -51,7 +51,7 @@ def _one_or_list(item: dict[str, Any]) -> dict[str, Any]:
 def _choice(registry: Registry, kind: str, extra: dict[str, Any]) -> dict[str, Any]:
     bare, full = [], []
     for name, entry in registry.entries[kind].items():
-        schema = object_schema(entry.cls)
+        schema = object_schema(entry.cls, forms=kind != "source")
         named = {"const": name, "description": summary(entry.cls)}
         if not schema["required"]:
             bare.append(named)
