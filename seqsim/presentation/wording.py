@@ -24,6 +24,10 @@ def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
     return cells
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def percent(share: float, digits: int = 3) -> str:
     """A share in per cent, without the sign. Nothing short of all is rounded up to 100."""
     value = 100 * share

@@ -24,7 +24,7 @@ def publish(directory: Path, page: str, figures: Mapping[str, bytes]) -> Path:
     """Write the figures and then the page, and remove the figures of an earlier report."""
     folder, path = directory / FIGURES, directory / "report.html"
     try:
-        folder.mkdir(exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         for name, content in figures.items():
             _write_whole(folder / name, content)
         _write_whole(path, page.encode(errors="replace"))

@@ -9,7 +9,7 @@ from seqsim.model.problem import Problem
 from seqsim.model.targets import misses_target
 from seqsim.presentation import wording
 from seqsim.presentation.wording import Row
-from seqsim.report.sweeps import Sweeps
+from seqsim.report.grid import CellGrid
 
 MOST_UNDECIDED = 0.01
 
@@ -29,7 +29,7 @@ class Exclusion(enum.Enum):
 
 
 @attrs.frozen
-class Gap:
+class StepsBehind:
     """How many more steps a rival takes than the fastest agent, on the same streams."""
 
     rival: Row
@@ -49,9 +49,9 @@ class Gap:
 class Ranking:
     cell: int
     fastest: Row | None
-    gaps: list[Gap]
+    gaps: list[StepsBehind]
     """To each other agent that qualifies, the nearest first."""
-    barred: list[tuple[Row, list[Exclusion]]]
+    excluded: list[tuple[Row, list[Exclusion]]]
 
     @property
     def leaders(self) -> list[str]:
@@ -61,43 +61,45 @@ class Ranking:
         return [self.fastest["agent"], *(g.rival["agent"] for g in self.gaps if not g.separated)]
 
     @property
-    def closest(self) -> Gap | None:
+    def closest(self) -> StepsBehind | None:
         """The gap that decides between a win and a tie."""
         return min(self.gaps, key=lambda gap: gap.separated, default=None)
 
 
-def seeks_privacy(sweeps: Sweeps) -> bool:
+def seeks_privacy(grid: CellGrid) -> bool:
     """If no agent tries to be private, they are ranked without regard to privacy."""
-    rows = (row for cell in sweeps.measured for row in sweeps.rows(cell))
+    rows = (row for cell in grid.measured for row in grid.rows(cell))
     return any(row["privacy"]["kind"] != "none" for row in rows)
 
 
-def rank(sweeps: Sweeps, pairs: Mapping[int, Sequence[Row]]) -> list[Ranking]:
+def rank(grid: CellGrid, pairs: Mapping[int, Sequence[Row]]) -> list[Ranking]:
     """A ranking for each cell that has results. `pairs` has each cell's head-to-head rows."""
-    private = seeks_privacy(sweeps)
+    private = seeks_privacy(grid)
     # One design serves every truth, and it can buy speed under one with errors under another.
     missed: set[tuple[Problem, str]] = {
-        (sweeps.cells[index].problem, row["agent"])
-        for index in sweeps.measured
-        for row in sweeps.rows(index)
-        if misses_target(sweeps.cells[index], row)
+        (grid.cells[index].problem, row["agent"])
+        for index in grid.measured
+        for row in grid.rows(index)
+        if misses_target(grid.cells[index], row)
     }
     rankings = []
-    for index in sweeps.measured:
-        problem = sweeps.cells[index].problem
+    for index in grid.measured:
+        problem = grid.cells[index].problem
         judged = [
-            (row, _bars(row, private, (problem, row["agent"]) in missed))
-            for row in sweeps.rows(index)
+            (row, _exclusions(row, private, (problem, row["agent"]) in missed))
+            for row in grid.rows(index)
         ]
-        field = sorted((row for row, bars in judged if not bars), key=lambda r: r["mean_steps"])
+        field = sorted(
+            (row for row, reasons in judged if not reasons), key=lambda r: r["mean_steps"]
+        )
         gaps = _gaps(field[0], field[1:], pairs.get(index, ())) if field else []
-        barred = [(row, bars) for row, bars in judged if bars]
-        barred += [(row, [Exclusion.FAILED]) for row in sweeps.all_rows(index) if not row["trials"]]
-        rankings.append(Ranking(index, field[0] if field else None, gaps, barred))
+        excluded = [(row, reasons) for row, reasons in judged if reasons]
+        excluded += [(row, [Exclusion.FAILED]) for row in grid.all_rows(index) if not row["trials"]]
+        rankings.append(Ranking(index, field[0] if field else None, gaps, excluded))
     return rankings
 
 
-def _bars(row: Row, private: bool, missed: bool) -> list[Exclusion]:
+def _exclusions(row: Row, private: bool, missed: bool) -> list[Exclusion]:
     claim, asked = wording.privacy(row), row["epsilon"]
     applies = {
         Exclusion.NOT_PRIVATE: private and claim.kind == "none",
@@ -109,10 +111,10 @@ def _bars(row: Row, private: bool, missed: bool) -> list[Exclusion]:
         Exclusion.MISSED: missed,
         Exclusion.UNDECIDED: row["undecided"] > MOST_UNDECIDED,
     }
-    return [bar for bar, holds in applies.items() if holds]
+    return [reason for reason, holds in applies.items() if holds]
 
 
-def _gaps(fastest: Row, rivals: Sequence[Row], pairs: Sequence[Row]) -> list[Gap]:
+def _gaps(fastest: Row, rivals: Sequence[Row], pairs: Sequence[Row]) -> list[StepsBehind]:
     intervals = {}
     for pair in pairs:
         if interval := pair["steps_difference_ci"]:
@@ -122,6 +124,8 @@ def _gaps(fastest: Row, rivals: Sequence[Row], pairs: Sequence[Row]) -> list[Gap
             elif pair["agent"] == fastest["agent"]:
                 intervals[pair["other"]] = (0 - high, 0 - low)
     return [
-        Gap(rival, rival["mean_steps"] - fastest["mean_steps"], intervals.get(rival["agent"]))
+        StepsBehind(
+            rival, rival["mean_steps"] - fastest["mean_steps"], intervals.get(rival["agent"])
+        )
         for rival in rivals
     ]

@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 from support import events, outcomes, scenario
 
 from seqsim.report.figures import charts, paths
-from seqsim.report.looks import looks_of
-from seqsim.report.sweeps import Sweeps
+from seqsim.report.grid import CellGrid
+from seqsim.report.styles import styles_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def charts_of(run):
-    return {c.stem: c for c in charts(run, Sweeps(run), list(looks_of(run).values()))}
+    return {c.stem: c for c in charts(run, CellGrid(run), list(styles_of(run).values()))}
 
 
 def drawn(chart, panel=0):
@@ -98,9 +98,9 @@ def test_a_large_sweep_is_thinned_and_says_so(simulate):
 
 def test_twenty_agents_all_look_different(simulate):
     agents = [{"method": "sprt", "label": str(number)} for number in range(20)]
-    looks = list(looks_of(simulate(scenario(*agents, trials=1))).values())
-    assert len({(look.colour, look.marker) for look in looks}) == 20
-    assert len({x.colour for x in looks[:12]}) == len({x.marker for x in looks[:12]}) == 12
+    styles = list(styles_of(simulate(scenario(*agents, trials=1))).values())
+    assert len({(style.colour, style.marker) for style in styles}) == 20
+    assert len({x.colour for x in styles[:12]}) == len({x.marker for x in styles[:12]}) == 12
 
 
 def test_paths_are_the_logged_events_thinned_and_reading_stops_at_their_end(simulate):
@@ -112,11 +112,11 @@ def test_paths_are_the_logged_events_thinned_and_reading_stops_at_their_end(simu
         pytest.fail("read on past the trials that are drawn")
 
     run.steps = steps
-    trails = paths.read_trails(run, 0, ["dp-sprt"])["dp-sprt"]
-    assert len(trails) == 3
-    for trial, trail in enumerate(trails):
+    found = paths.read_paths(run, 0, ["dp-sprt"])["dp-sprt"]
+    assert len(found) == 3
+    for trial, path in enumerate(found):
         logged = {e["step"]: e["statistic"] for e in events(tables, trial=trial)}
-        kept, statistic, _, _ = np.concatenate(trail.pieces, axis=1)
+        kept, statistic, _, _ = np.concatenate(path.pieces, axis=1)
         assert len(kept) <= 301 < len(logged) == kept[-1]
         assert list(statistic) == [logged[step] for step in kept]
 

@@ -37,7 +37,7 @@ def test_labels_stay_text_and_the_unproved_agent_is_marked_in_the_page(awkward, 
     page = read(awkward.path / "report.html")
     assert "<b>" not in page.source
     assert "<script" not in page.source
-    for section in ("finding", "steps-by-epsilon", "cumulative", "results", "head-to-head"):
+    for section in ("summary", "steps-by-epsilon", "cumulative", "results", "head-to-head"):
         text = page.text(section)
         assert text.count("W" * 200) == text.count("W" * 200 + " (unproved)") > 0, section
 
@@ -67,7 +67,7 @@ def test_many_faults_do_not_crowd_out_the_other_caveats(simulate, read, tmp_path
     page = read(write_report(run))
     for caveat in ("is damaged", "4 of 5 damaged files", "partial: 50 of 60", "private release"):
         assert caveat in page.text("caveats")
-    assert "In all 25 cells with results" in page.text("finding")
+    assert "In all 25 cells with results" in page.text("summary")
     assert "Shown: 24 of 30 cells" in page.text("results")
 
 

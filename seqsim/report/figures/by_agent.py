@@ -5,45 +5,45 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from seqsim.report.figures import lettering
-from seqsim.report.figures.chart import ARROWS, Chart, Guide, Panel, arrow, line, marker
+from seqsim.report.figures import fonts
+from seqsim.report.figures.chart import ARROWS, Chart, Guide, Subplot, arrow, line, marker
 from seqsim.report.figures.layout import LANE_WIDTH
 from seqsim.report.figures.measures import MEASURES, Measure
-from seqsim.report.looks import Look
-from seqsim.report.sweeps import MOST_PANELS, Sweeps, left_out, spread
+from seqsim.report.grid import MOST_PANELS, CellGrid, left_out, spread
+from seqsim.report.styles import SeriesStyle
 
 
-def charts(sweeps: Sweeps, cells: Sequence[int], looks: Sequence[Look]) -> Iterator[Chart]:
+def charts(grid: CellGrid, cells: Sequence[int], styles: Sequence[SeriesStyle]) -> Iterator[Chart]:
     for measure in MEASURES:
-        fitting = [index for index in cells if measure.applies(sweeps, index)]
+        fitting = [index for index in cells if measure.applies(grid, index)]
         if not fitting:
             continue
         shown = spread(fitting, MOST_PANELS)
-        setting, titles = sweeps.titles(shown)
-        draw = partial(_draw, sweeps, measure, measure.limits(sweeps, shown), looks)
+        setting, titles = grid.titles(shown)
+        draw = partial(_draw, grid, measure, measure.limits(grid, shown), styles)
         yield Chart(
             stem=measure.stem,
             title=measure.title,
             caption=measure.caption,
             setting=setting,
-            panels=[Panel(t, partial(draw, i)) for t, i in zip(titles, shown, strict=True)],
-            lanes=len(looks),
+            panels=[Subplot(t, partial(draw, i)) for t, i in zip(titles, shown, strict=True)],
+            lanes=len(styles),
             notes=left_out(len(shown), len(fitting), "cells"),
         )
 
 
-def name_lanes(axes: Axes, looks: Sequence[Look]) -> None:
+def name_lanes(axes: Axes, styles: Sequence[SeriesStyle]) -> None:
     """Lane k has its data from y = −k up to 0.5 − k, and its agent's name above that."""
-    axes.set_ylim(0.85 - len(looks), 0.95)
+    axes.set_ylim(0.85 - len(styles), 0.95)
     axes.yaxis.set_visible(False)
     axes.spines["left"].set_visible(False)
-    for lane, look in enumerate(looks):
+    for lane, style in enumerate(styles):
         axes.text(
             0,
             0.55 - lane,
-            lettering.fitted(look, LANE_WIDTH),
+            fonts.fitted(style, LANE_WIDTH),
             transform=axes.get_yaxis_transform(),
-            fontsize=lettering.SIZE - 0.5,
+            fontsize=fonts.SIZE - 0.5,
             parse_math=False,
             bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.8},
             zorder=2.5,
@@ -56,26 +56,26 @@ def say_empty(axes: Axes, lane: int) -> None:
 
 
 def _draw(
-    sweeps: Sweeps,
+    grid: CellGrid,
     measure: Measure,
     limits: tuple[float, float] | None,
-    looks: Sequence[Look],
+    styles: Sequence[SeriesStyle],
     index: int,
     axes: Axes,
 ) -> Iterator[Guide]:
     measure.scale(axes, "x", limits)
-    name_lanes(axes, looks)
-    if reference := measure.reference(sweeps, index):
+    name_lanes(axes, styles)
+    if reference := measure.reference(grid, index):
         axes.axvline(reference[0], **reference[1].line)
         yield reference[1]
-    rows = {row["agent"]: row for row in sweeps.rows(index)}
-    for lane, look in enumerate(looks):
-        if look.label not in rows:
+    rows = {row["agent"]: row for row in grid.rows(index)}
+    for lane, style in enumerate(styles):
+        if style.label not in rows:
             say_empty(axes, lane)
             continue
-        point, y = measure.point(rows[look.label]), 0.28 - lane
-        axes.plot([point.low, point.high], [y, y], **line(look, 1.8))
-        axes.plot(point.value, y, **marker(look, 6))
+        point, y = measure.point(rows[style.label]), 0.28 - lane
+        axes.plot([point.low, point.high], [y, y], **line(style, 1.8))
+        axes.plot(point.value, y, **marker(style, 6))
         if point.bound:
-            arrow(axes, look, (point.value, y), (point.bound, 0))
+            arrow(axes, style, (point.value, y), (point.bound, 0))
             yield ARROWS[point.bound]

@@ -15,14 +15,14 @@ from seqsim.report.figures.chart import (
     PRIVATE_BOUND,
     Chart,
     Guide,
-    Panel,
+    Subplot,
     arrow,
     line,
     marker,
 )
 from seqsim.report.figures.measures import DECISIONS, ERRORS, MEASURES, STEPS, Measure
-from seqsim.report.looks import Look
-from seqsim.report.sweeps import MOST_PANELS, SYMBOLS, Sweeps, left_out, position, spread
+from seqsim.report.grid import MOST_PANELS, SYMBOLS, CellGrid, left_out, position, spread
+from seqsim.report.styles import SeriesStyle
 
 _MOST_POINTS = 25
 _MOST_BANDS = 6  # More than this blur into one, and are drawn as bars.
@@ -30,99 +30,99 @@ _APART = 0.07  # The share of the axis over which such bars are spread.
 
 
 def charts(
-    sweeps: Sweeps, key: str, cells: Sequence[int], looks: Sequence[Look]
+    grid: CellGrid, key: str, cells: Sequence[int], styles: Sequence[SeriesStyle]
 ) -> Iterator[Chart]:
     for measure in MEASURES:
-        if series := sweeps.series(key, (i for i in cells if measure.applies(sweeps, i))):
-            yield _chart(sweeps, key, measure, series, looks)
+        if series := grid.series(key, (i for i in cells if measure.applies(grid, i))):
+            yield _chart(grid, key, measure, series, styles)
 
 
 def operating_curves(
-    sweeps: Sweeps, series: Sequence[Sequence[int]], looks: Sequence[Look]
+    grid: CellGrid, series: Sequence[Sequence[int]], styles: Sequence[SeriesStyle]
 ) -> Iterator[Chart]:
     for measure, title in (
         (DECISIONS, "Operating characteristic"),
         (STEPS, "Expected sample size"),
     ):
-        yield attrs.evolve(_chart(sweeps, "truth", measure, series, looks), title=title)
+        yield attrs.evolve(_chart(grid, "truth", measure, series, styles), title=title)
 
 
 def _chart(
-    sweeps: Sweeps,
+    grid: CellGrid,
     key: str,
     measure: Measure,
     series: Sequence[Sequence[int]],
-    looks: Sequence[Look],
+    styles: Sequence[SeriesStyle],
 ) -> Chart:
     shown = [spread(cells, _MOST_POINTS) for cells in spread(series, MOST_PANELS)]
     every = [index for cells in shown for index in cells]
-    setting, titles = sweeps.titles([cells[0] for cells in shown], along=key)
-    draw = partial(_draw, sweeps, key, measure, measure.limits(sweeps, every), looks)
-    nudge = " Agents are moved slightly apart, sideways." if _crowded(measure, looks) else ""
+    setting, titles = grid.titles([cells[0] for cells in shown], along=key)
+    draw = partial(_draw, grid, key, measure, measure.limits(grid, every), styles)
+    nudge = " Agents are moved slightly apart, sideways." if _crowded(measure, styles) else ""
     return Chart(
         stem=f"{measure.stem}-by-{key}",
         title=f"{measure.title} against {SYMBOLS.get(key)}",
         caption=measure.caption + nudge,
         setting=setting,
-        panels=[Panel(t, partial(draw, cells)) for t, cells in zip(titles, shown, strict=True)],
-        legend=looks,
+        panels=[Subplot(t, partial(draw, cells)) for t, cells in zip(titles, shown, strict=True)],
+        legend=styles,
         notes=left_out(len(every), sum(map(len, series)), "cells"),
     )
 
 
-def _crowded(measure: Measure, looks: Sequence[Look]) -> bool:
-    return measure is STEPS and len(looks) > _MOST_BANDS
+def _crowded(measure: Measure, styles: Sequence[SeriesStyle]) -> bool:
+    return measure is STEPS and len(styles) > _MOST_BANDS
 
 
 def _draw(
-    sweeps: Sweeps,
+    grid: CellGrid,
     key: str,
     measure: Measure,
     limits: tuple[float, float] | None,
-    looks: Sequence[Look],
+    styles: Sequence[SeriesStyle],
     cells: Sequence[int],
     axes: Axes,
 ) -> Iterator[Guide]:
-    places: list[float] = [position(sweeps.cells[index], key) for index in cells]
+    places: list[float] = [position(grid.cells[index], key) for index in cells]
     label = {
         "epsilon": "Privacy budget ε",
-        "alpha": "Error target α" + " = β" * sweeps.beta_follows,
+        "alpha": "Error target α" + " = β" * grid.beta_follows,
         "beta": "Error target β",
-        "truth": "True mean" if sweeps.cells[cells[-1]].steady else "True mean at first",
+        "truth": "True mean" if grid.cells[cells[-1]].steady else "True mean at first",
     }[key]
     if measure is ERRORS:
         # Agents often share an error rate, so each value gets room for them side by side.
         scales.slots(axes, label, places)
-        places, gap = list(range(len(cells))), min(0.03, 0.85 / len(cells) / len(looks))
+        places, gap = list(range(len(cells))), min(0.03, 0.85 / len(cells) / len(styles))
     else:
         scales.swept(axes, label, places, log=key != "truth")
-        gap = _APART / len(looks) if _crowded(measure, looks) else 0
+        gap = _APART / len(styles) if _crowded(measure, styles) else 0
     measure.scale(axes, "y", limits)
     if key == "truth":
-        problem = sweeps.cells[cells[0]].problem
+        problem = grid.cells[cells[0]].problem
         for mean in (problem.h0, problem.h1):
             axes.axvline(mean, **HYPOTHESES.line, zorder=1)
         yield HYPOTHESES
-    yield from _draw_reference(axes, sweeps, key, measure, cells, places)
+    yield from _draw_reference(axes, grid, key, measure, cells, places)
 
-    bands = measure is STEPS and not _crowded(measure, looks) and len(cells) > 1
+    bands = measure is STEPS and not _crowded(measure, styles) and len(cells) > 1
     size = 3.4 if len(cells) > 13 or (measure is ERRORS and gap < 0.022) else 4.5
-    rows = [{row["agent"]: row for row in sweeps.rows(index)} for index in cells]
-    for number, look in enumerate(looks):
-        points = [measure.point(own[look.label]) if look.label in own else None for own in rows]
+    rows = [{row["agent"]: row for row in grid.rows(index)} for index in cells]
+    for number, style in enumerate(styles):
+        points = [measure.point(own[style.label]) if style.label in own else None for own in rows]
         value, low, high, bound = np.array(
             [attrs.astuple(point) if point else [np.nan] * 4 for point in points], float
         ).T
-        x = _nudged(axes, places, gap * (number - (len(looks) - 1) / 2))
+        x = _nudged(axes, places, gap * (number - (len(styles) - 1) / 2))
         if bands:
-            axes.fill_between(x, low, high, color=look.colour, alpha=0.09, linewidth=0)
+            axes.fill_between(x, low, high, color=style.colour, alpha=0.09, linewidth=0)
         else:
-            axes.vlines(x, low, high, color=look.colour, linewidth=0.8, alpha=0.7)
+            axes.vlines(x, low, high, color=style.colour, linewidth=0.8, alpha=0.7)
         if measure is not ERRORS:
-            axes.plot(x, value, **line(look))
-        axes.plot(x, value, **marker(look, size))
+            axes.plot(x, value, **line(style))
+        axes.plot(x, value, **marker(style, size))
         for k in np.flatnonzero(np.abs(bound) == 1):
-            arrow(axes, look, (x[k], value[k]), (0, int(bound[k])))
+            arrow(axes, style, (x[k], value[k]), (0, int(bound[k])))
             yield ARROWS[int(bound[k])]
 
 
@@ -136,13 +136,13 @@ def _nudged(axes: Axes, places: Sequence[float], share: float) -> list[float]:
 
 def _draw_reference(
     axes: Axes,
-    sweeps: Sweeps,
+    grid: CellGrid,
     key: str,
     measure: Measure,
     cells: Sequence[int],
     places: Sequence[float],
 ) -> Iterator[Guide]:
-    found = [(x, measure.reference(sweeps, index)) for x, index in zip(places, cells, strict=True)]
+    found = [(x, measure.reference(grid, index)) for x, index in zip(places, cells, strict=True)]
     known = [(x, *reference) for x, reference in found if reference]
     if not known:
         return
@@ -152,7 +152,7 @@ def _draw_reference(
         axes.axhline(ys[0], **style)
     elif key == "epsilon" and guides[0] is PRIVATE_BOUND:
         # The bound has a corner, and a chord across that would overstate it.
-        cell, fine = sweeps.cells[cells[0]], np.geomspace(xs[0], xs[-1], 100)
+        cell, fine = grid.cells[cells[0]], np.geomspace(xs[0], xs[-1], 100)
         axes.plot(fine, np.array([cell.problem.lower_bound(cell.truth, e) for e in fine]), **style)
     elif joined and measure is not ERRORS:
         axes.plot(xs, ys, **style)

@@ -10,8 +10,8 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from seqsim.model.cell import Cell
-from seqsim.report.looks import Look
-from seqsim.report.sweeps import Sweeps
+from seqsim.report.grid import CellGrid
+from seqsim.report.styles import SeriesStyle
 
 INK = "#222222"
 GREY = "#9a9a9a"
@@ -45,7 +45,7 @@ THRESHOLDS = Guide("Thresholds", colour=GREY)
 
 
 @attrs.frozen
-class Panel:
+class Subplot:
     title: str
     draw: Callable[[Axes], Iterable[Guide]]
     """Draws, and returns the guides that it used."""
@@ -58,48 +58,50 @@ class Chart:
     caption: str
     setting: str
     """What all the panels share."""
-    panels: list[Panel]
-    legend: Sequence[Look] = ()
+    panels: list[Subplot]
+    legend: Sequence[SeriesStyle] = ()
     lanes: int = 0
     """If each agent has a lane of its own with its name on it, how many."""
     notes: list[str] = attrs.Factory(list)
 
 
-def marker(look: Look, size: float = 5.0) -> dict[str, Any]:
+def marker(style: SeriesStyle, size: float = 5.0) -> dict[str, Any]:
     return {
-        "color": look.colour,
-        "marker": look.marker,
-        "markersize": size * {"*": 1.5, "D": 0.85, "s": 0.9, "o": 1.0}.get(look.marker, 1.15),
-        "markerfacecolor": look.fill,
-        "markeredgewidth": 1.0 if look.unproved else 0.4,
+        "color": style.colour,
+        "marker": style.marker,
+        "markersize": size * {"*": 1.5, "D": 0.85, "s": 0.9, "o": 1.0}.get(style.marker, 1.15),
+        "markerfacecolor": style.fill,
+        "markeredgewidth": 1.0 if style.unproved else 0.4,
         "linestyle": "none",
         "zorder": 4,
     }
 
 
-def line(look: Look, width: float = 1.4) -> dict[str, Any]:
-    style = (0, (3, 1.5)) if look.unproved else "-"
-    return {"color": look.colour, "linewidth": width, "linestyle": style}
+def line(style: SeriesStyle, width: float = 1.4) -> dict[str, Any]:
+    dashes = (0, (3, 1.5)) if style.unproved else "-"
+    return {"color": style.colour, "linewidth": width, "linestyle": dashes}
 
 
-def arrow(axes: Axes, look: Look, at: tuple[float, float], towards: tuple[int, int]) -> None:
+def arrow(
+    axes: Axes, style: SeriesStyle, at: tuple[float, float], towards: tuple[int, int]
+) -> None:
     """A short arrow from a marker that is only a bound, the same length on any scale."""
     shape = Path(
         [(0, 0), (1, 0), (0.7, 0.2), (1, 0), (0.7, -0.2)],
         [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO],
     ).transformed(Affine2D().rotate(math.atan2(towards[1], towards[0])))
-    style: dict[str, Any] = {
+    outline: dict[str, Any] = {
         "marker": shape,
         "markersize": 22,
         "markerfacecolor": "none",
         "markeredgewidth": 0.9,
     }
-    axes.plot(*at, color=look.colour, clip_on=False, zorder=3, **style)
+    axes.plot(*at, color=style.colour, clip_on=False, zorder=3, **outline)
 
 
-def lower_bound(sweeps: Sweeps, index: int) -> tuple[float, Guide] | None:
+def lower_bound(grid: CellGrid, index: int) -> tuple[float, Guide] | None:
     """The bound to draw beside a cell's agents, if one applies."""
-    cell, rows = sweeps.cells[index], sweeps.rows(index)
+    cell, rows = grid.cells[index], grid.rows(index)
     if all(row["lower_bound"] is None for row in rows):
         return None
     problem = cell.problem

@@ -11,20 +11,20 @@ from seqsim.analysis.run import Run
 from seqsim.model.law import Law
 from seqsim.report.figures import scales
 from seqsim.report.figures.by_agent import name_lanes, say_empty
-from seqsim.report.figures.chart import Chart, Guide, Panel, line, marker
-from seqsim.report.looks import Look
-from seqsim.report.sweeps import MOST_PANELS, Sweeps, spread
+from seqsim.report.figures.chart import Chart, Guide, Subplot, line, marker
+from seqsim.report.grid import MOST_PANELS, CellGrid, spread
+from seqsim.report.styles import SeriesStyle
 
 _BINS = 48
 _CORNERS = 250
 
 
 def charts(
-    run: Run, sweeps: Sweeps, cells: Sequence[int], looks: Sequence[Look]
+    run: Run, grid: CellGrid, cells: Sequence[int], styles: Sequence[SeriesStyle]
 ) -> Iterator[Chart]:
     shown = spread(cells, MOST_PANELS)
-    setting, titles = sweeps.titles(shown)
-    laws = [[run.law(index, look.label) for look in looks] for index in shown]
+    setting, titles = grid.titles(shown)
+    laws = [[run.law(index, style.label) for style in styles] for index in shown]
     ends = [int(law.steps[k]) for own in laws for law in own if law for k in (0, -1)]
     limits = scales.around([min(ends) * 0.8, max(ends) + 0.5])
     notes = []
@@ -40,8 +40,8 @@ def charts(
         caption="Each histogram is scaled to its own tallest bar, and the marker is the mean. "
         "Undecided trials, if any, are hatched, at the step where they were cut short.",
         setting=setting,
-        panels=[Panel(title, partial(_histograms, looks, own, limits)) for title, own in panels],
-        lanes=len(looks),
+        panels=[Subplot(title, partial(_histograms, styles, own, limits)) for title, own in panels],
+        lanes=len(styles),
         notes=notes,
     )
     yield Chart(
@@ -50,21 +50,24 @@ def charts(
         caption="The cumulative distribution of the stopping time. A curve ends short of 100% by "
         "the share of undecided trials. The marker is the median of those that decide.",
         setting=setting,
-        panels=[Panel(title, partial(_cumulative, looks, own, limits)) for title, own in panels],
-        legend=looks,
+        panels=[Subplot(title, partial(_cumulative, styles, own, limits)) for title, own in panels],
+        legend=styles,
         notes=notes,
     )
 
 
 def _histograms(
-    looks: Sequence[Look], laws: Sequence[Law | None], limits: tuple[float, float], axes: Axes
+    styles: Sequence[SeriesStyle],
+    laws: Sequence[Law | None],
+    limits: tuple[float, float],
+    axes: Axes,
 ) -> list[Guide]:
     scales.logarithmic(axes, "x", "Steps", limits)
-    name_lanes(axes, looks)
+    name_lanes(axes, styles)
     # Edges lie between whole numbers, so that no bar is empty for want of a step to hold.
     edges = np.unique(np.round(np.geomspace(limits[0], limits[1] + 1, _BINS + 1))) + 0.5
     edges = np.concatenate([[limits[0]], edges[edges > limits[0]]])
-    for lane, (look, law) in enumerate(zip(looks, laws, strict=True)):
+    for lane, (style, law) in enumerate(zip(styles, laws, strict=True)):
         if law is None:
             say_empty(axes, lane)
             continue
@@ -73,33 +76,36 @@ def _histograms(
             for weights in (law.weights(), law.undecided)
         )
         top, decided = (0.45 * bars / ended.max() - lane for bars in (ended, ended - undecided))
-        axes.axhline(-lane, color=look.colour, linewidth=0.4)
+        axes.axhline(-lane, color=style.colour, linewidth=0.4)
         fill: dict[str, Any] = {"fill": True, "linewidth": 0}
-        axes.stairs(decided, edges, baseline=-lane, color=look.colour, alpha=0.55, **fill)
+        axes.stairs(decided, edges, baseline=-lane, color=style.colour, alpha=0.55, **fill)
         if undecided.any():
             hatch: dict[str, Any] = {
                 "facecolor": "white",
-                "edgecolor": look.colour,
+                "edgecolor": style.colour,
                 "hatch": "//////",
             }
             axes.stairs(top, edges, baseline=decided, **hatch, **fill)
-        axes.plot(law.mean, -lane, **marker(look))
+        axes.plot(law.mean, -lane, **marker(style))
     return []
 
 
 def _cumulative(
-    looks: Sequence[Look], laws: Sequence[Law | None], limits: tuple[float, float], axes: Axes
+    styles: Sequence[SeriesStyle],
+    laws: Sequence[Law | None],
+    limits: tuple[float, float],
+    axes: Axes,
 ) -> list[Guide]:
     scales.logarithmic(axes, "x", "Steps", limits)
     scales.shares(axes, "y", "Trials decided")
-    for look, law in zip(looks, laws, strict=True):
+    for style, law in zip(styles, laws, strict=True):
         if law is None:
             continue
         decided = np.cumsum(law.h0 + law.h1) / law.weights().sum()
         levels = np.linspace(0, decided[-1], _CORNERS)
         kept = np.unique(np.searchsorted(decided, levels))
         x = [limits[0], *law.steps[kept], limits[1]]
-        axes.step(x, [0, *decided[kept], decided[-1]], where="post", **line(look, 1.3))
+        axes.step(x, [0, *decided[kept], decided[-1]], where="post", **line(style, 1.3))
         if half := decided[-1] / 2:
-            axes.plot(law.steps[np.searchsorted(decided, half)], half, **marker(look))
+            axes.plot(law.steps[np.searchsorted(decided, half)], half, **marker(style))
     return []

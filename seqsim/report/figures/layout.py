@@ -14,9 +14,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from seqsim.report.figures import lettering
-from seqsim.report.figures.chart import Chart, Guide, Panel, line, marker
-from seqsim.report.looks import Look
+from seqsim.report.figures import fonts
+from seqsim.report.figures.chart import Chart, Guide, Subplot, line, marker
+from seqsim.report.styles import SeriesStyle
 
 WIDTH = 3.7
 _LEFT, _RIGHT, _BOTTOM, _TOP = 0.78, 0.2, 0.48, 0.12
@@ -29,7 +29,9 @@ _METADATA: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None
 
 
 @attrs.frozen
-class Drawn:
+class RenderedChart:
+    """A chart as images for a page, and as files by their names."""
+
     chart: Chart
     panels: list[bytes]
     """Each as SVG, without a legend."""
@@ -37,12 +39,18 @@ class Drawn:
     files: dict[str, bytes]
 
 
-def draw(chart: Chart) -> Drawn:
-    titles = [lettering.wrapped(panel.title, _plot_width(chart) + 0.1) for panel in chart.panels]
+def render(charts: Sequence[Chart], letters: str = "") -> list[RenderedChart]:
+    """Draw the charts. `letters` is any text of the user's in them, which may need other fonts."""
+    with fonts.settings(letters):
+        return [_render(chart) for chart in charts]
+
+
+def _render(chart: Chart) -> RenderedChart:
+    titles = [fonts.wrapped(panel.title, _plot_width(chart) + 0.1) for panel in chart.panels]
     plot = max(_LANE * chart.lanes, 0.7) + 0.1 if chart.lanes else _HEIGHT
     height = _BOTTOM + plot + _TOP + _LINE * max(map(len, titles))
 
-    def place(figure: Figure, panel: Panel, title: list[str], x: float, y: float) -> list[Guide]:
+    def place(figure: Figure, panel: Subplot, title: list[str], x: float, y: float) -> list[Guide]:
         left = x + WIDTH - _RIGHT - _plot_width(chart)
         across, down = figure.get_size_inches()
         box = (left / across, (y + _BOTTOM) / down, _plot_width(chart) / across, plot / down)
@@ -64,7 +72,7 @@ def draw(chart: Chart) -> Drawn:
     for number, (panel, title) in enumerate(zip(chart.panels, titles, strict=True)):
         row, column = divmod(number, columns)
         place(sheet, panel, title, column * WIDTH, foot + down - (row + 1) * height)
-    return Drawn(chart, images, guides, both_formats(sheet, chart.stem))
+    return RenderedChart(chart, images, guides, both_formats(sheet, chart.stem))
 
 
 def both_formats(figure: Figure, stem: str) -> dict[str, bytes]:
@@ -86,11 +94,11 @@ def _sheet(
 ) -> tuple[Figure, float]:
     """A figure with the setting above the panels' space and the legend below, and its height."""
     room = across - _RIGHT
-    names = [lettering.fitted(look, room - _HANDLE) for look in chart.legend]
+    names = [fonts.fitted(style, room - _HANDLE) for style in chart.legend]
     names += [guide.name for guide in guides]
     columns = _legend_columns(names, room)
     foot = math.ceil(len(names) / columns) * 0.2 + 0.12
-    setting = lettering.wrapped(chart.setting, room)
+    setting = fonts.wrapped(chart.setting, room)
     total = foot + down + _LINE * len(setting) + 0.1
     figure = Figure((across, total))
     figure.text(0.5, 1 - 0.1 / total, "\n".join(setting), ha="center", va="top")
@@ -113,14 +121,14 @@ def _sheet(
 
 def _legend_columns(names: Sequence[str], room: float) -> int:
     """As many as fit, when the names are dealt into columns as Matplotlib deals them."""
-    widths = [lettering.width(name) + _HANDLE for name in names]
+    widths = [fonts.width(name) + _HANDLE for name in names]
     for columns in range(min(4, len(names)), 1, -1):
         if sum(column.max() for column in np.array_split(widths, columns)) <= room:
             return columns
     return 1
 
 
-def _handle(entry: Look | Guide) -> Line2D:
-    if isinstance(entry, Look):
+def _handle(entry: SeriesStyle | Guide) -> Line2D:
+    if isinstance(entry, SeriesStyle):
         return Line2D([], [], **marker(entry) | line(entry))
     return Line2D([], [], **entry.line, visible=not entry.arrow)

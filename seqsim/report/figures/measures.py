@@ -10,12 +10,12 @@ from seqsim.maths.intervals import share_interval
 from seqsim.presentation.wording import Row
 from seqsim.report.figures import scales
 from seqsim.report.figures.chart import STEADY_TARGET, TARGET, Guide, lower_bound, steady_limit
+from seqsim.report.grid import CellGrid
 from seqsim.report.ranking import MOST_UNDECIDED
-from seqsim.report.sweeps import Sweeps
 
 
 @attrs.frozen
-class Point:
+class PlottedValue:
     value: float
     low: float
     high: float
@@ -29,19 +29,19 @@ class Measure:
     title: str
     axis: str
     caption: str
-    point: Callable[[Row], Point]
-    reference: Callable[[Sweeps, int], tuple[float, Guide] | None]
-    applies: Callable[[Sweeps, int], bool]
+    point: Callable[[Row], PlottedValue]
+    reference: Callable[[CellGrid, int], tuple[float, Guide] | None]
+    applies: Callable[[CellGrid, int], bool]
     percent: bool
 
-    def limits(self, sweeps: Sweeps, cells: Sequence[int]) -> tuple[float, float] | None:
+    def limits(self, grid: CellGrid, cells: Sequence[int]) -> tuple[float, float] | None:
         """Of a log axis that holds all these cells, or None for a linear one from 0 to 100%."""
         if self is DECISIONS:
             return None
-        points = [self.point(row) for index in cells for row in sweeps.rows(index)]
+        points = [self.point(row) for index in cells for row in grid.rows(index)]
         values = [end for point in points for end in (point.value, point.low, point.high)]
         values += [point.value * 2.0**point.bound for point in points]  # Room for the arrow.
-        values += [found[0] for index in cells if (found := self.reference(sweeps, index))]
+        values += [found[0] for index in cells if (found := self.reference(grid, index))]
         return scales.around(values)
 
     def scale(self, axes: Axes, side: scales.Side, limits: tuple[float, float] | None) -> None:
@@ -51,29 +51,33 @@ class Measure:
             scales.logarithmic(axes, side, self.axis, limits, percent=self.percent)
 
 
-def _steps(row: Row) -> Point:
+def _steps(row: Row) -> PlottedValue:
     cut_short = row["undecided"] > MOST_UNDECIDED
     low, high = row["quantiles"]["2.5"], row["quantiles"]["97.5"]
-    return Point(row["mean_steps"], low, high, 1 if cut_short else 0)
+    return PlottedValue(row["mean_steps"], low, high, 1 if cut_short else 0)
 
 
-def _errors(row: Row) -> Point:
+def _errors(row: Row) -> PlottedValue:
     low, high = row["error_ci"]
-    return Point(row["error_rate"], low, high) if row["error_rate"] else Point(high, high, high, -1)
+    return (
+        PlottedValue(row["error_rate"], low, high)
+        if row["error_rate"]
+        else PlottedValue(high, high, high, -1)
+    )
 
 
-def _decisions(row: Row) -> Point:
+def _decisions(row: Row) -> PlottedValue:
     low, high = share_interval(round(row["accept_h1"] * row["trials"]), row["trials"])
-    return Point(row["accept_h1"], low, high)
+    return PlottedValue(row["accept_h1"], low, high)
 
 
-def _target(sweeps: Sweeps, index: int) -> tuple[float, Guide] | None:
-    target = sweeps.cells[index].error_target
+def _target(grid: CellGrid, index: int) -> tuple[float, Guide] | None:
+    target = grid.cells[index].error_target
     return None if target is None else (target, TARGET)
 
 
-def _steady_target(sweeps: Sweeps, index: int) -> tuple[float, Guide] | None:
-    limit = steady_limit(sweeps.cells[index])
+def _steady_target(grid: CellGrid, index: int) -> tuple[float, Guide] | None:
+    limit = steady_limit(grid.cells[index])
     return None if limit is None else (limit, STEADY_TARGET)
 
 
@@ -86,7 +90,7 @@ STEPS = Measure(
     "where one holds, limits the mean of the tests that it names, on independent draws.",
     point=_steps,
     reference=lower_bound,
-    applies=lambda sweeps, index: True,
+    applies=lambda grid, index: True,
     percent=False,
 )
 ERRORS = Measure(
@@ -97,7 +101,7 @@ ERRORS = Measure(
     "α where accepting H1 is wrong, and β where accepting H0 is.",
     point=_errors,
     reference=_target,
-    applies=lambda sweeps, index: sweeps.cells[index].wrong is not None,
+    applies=lambda grid, index: grid.cells[index].wrong is not None,
     percent=True,
 )
 DECISIONS = Measure(
@@ -108,7 +112,7 @@ DECISIONS = Measure(
     "decision counts as wrong where the mean drifts or lies between the hypotheses.",
     point=_decisions,
     reference=_steady_target,
-    applies=lambda sweeps, index: sweeps.cells[index].wrong is None,
+    applies=lambda grid, index: grid.cells[index].wrong is None,
     percent=True,
 )
 MEASURES = (STEPS, ERRORS, DECISIONS)

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 
 from seqsim.analysis.run import Run
 from seqsim.maths.arrays import Floats
-from seqsim.report.figures import lettering, scales
-from seqsim.report.figures.chart import GREY, INK, THRESHOLDS, Chart, Guide, Panel, line, marker
-from seqsim.report.looks import Look
-from seqsim.report.sweeps import Sweeps
+from seqsim.report.figures import fonts, scales
+from seqsim.report.figures.chart import GREY, INK, THRESHOLDS, Chart, Guide, Subplot, line, marker
+from seqsim.report.grid import CellGrid
+from seqsim.report.styles import SeriesStyle
 
 _TRIALS = 3
 _POINTS = 300
@@ -24,7 +24,7 @@ _COLUMNS = ("step", "statistic", "lower", "upper")
 
 
 @attrs.define
-class Trail:
+class SamplePath:
     """What is kept of one agent's step events in one trial."""
 
     last: int
@@ -44,21 +44,21 @@ class Trail:
 
 
 def charts(
-    run: Run, sweeps: Sweeps, cells: Sequence[int], looks: Sequence[Look]
+    run: Run, grid: CellGrid, cells: Sequence[int], styles: Sequence[SeriesStyle]
 ) -> Iterator[Chart]:
     # The middle of a sweep is more typical than its ends.
     middle = (len(cells) - 1) // 2
     for index in [*cells[middle:], *cells[:middle]][:_MOST_CELLS_TRIED]:
-        finished = {row["agent"] for row in sweeps.rows(index)}
-        trails = read_trails(run, index, [look.label for look in looks if look.label in finished])
-        if trails:
+        finished = {row["agent"] for row in grid.rows(index)}
+        found = read_paths(run, index, [style.label for style in styles if style.label in finished])
+        if found:
             break
     else:
         return
     notes = [
         f"Shown: cell {index}. “seqsim trace RUN --cell N --trial N” prints any trial in full."
     ]
-    if not all(trail.whole for own in trails.values() for trail in own):
+    if not all(path.whole for own in found.values() for path in own):
         notes.append("The log is too long to read to the end here, so some paths break off early.")
     yield Chart(
         stem="paths",
@@ -67,38 +67,38 @@ def charts(
         "statistic and thresholds on a scale of its own. A marker is a decision, and a long path "
         f"is thinned to {_POINTS} steps. Paths are a test's inner state, which no privacy "
         "guarantee covers.",
-        setting=sweeps.titles([index])[0],
+        setting=grid.titles([index])[0],
         panels=[
-            Panel(lettering.fitted(look, 5.0), partial(_draw, look, trails[look.label]))
-            for look in looks
-            if look.label in trails
+            Subplot(fonts.fitted(style, 5.0), partial(_draw, style, found[style.label]))
+            for style in styles
+            if style.label in found
         ],
         notes=notes,
     )
 
 
-def read_trails(run: Run, cell: int, labels: Sequence[str]) -> dict[str, list[Trail]]:
+def read_paths(run: Run, cell: int, labels: Sequence[str]) -> dict[str, list[SamplePath]]:
     """The agents' first trials in a cell, reading no further into the log than they go."""
     stops = next(run.stops(cell))
     trials = stops["trial"].to_numpy()
     first = int(trials.min())
-    trails = {
-        (stop["agent"], stop["trial"]): Trail(stop["step"], stop["decision"] != "undecided")
+    found = {
+        (stop["agent"], stop["trial"]): SamplePath(stop["step"], stop["decision"] != "undecided")
         for row in np.flatnonzero(trials < first + _TRIALS)
         for stop in stops.slice(row, 1).to_pylist()
         if stop["agent"] in labels
     }
     for table in itertools.islice(run.steps(cell), _MOST_TABLES):
         for key, events in _events(table, first + _TRIALS):
-            if key in trails:
-                trails[key].add(events)
-        if all(trail.whole for trail in trails.values()):
+            if key in found:
+                found[key].add(events)
+        if all(path.whole for path in found.values()):
             break
-    found: dict[str, list[Trail]] = {}
-    for (label, _), trail in trails.items():
-        if trail.pieces:
-            found.setdefault(label, []).append(trail)
-    return found
+    by_agent: dict[str, list[SamplePath]] = {}
+    for (label, _), path in found.items():
+        if path.pieces:
+            by_agent.setdefault(label, []).append(path)
+    return by_agent
 
 
 def _events(table: Any, end: int) -> Iterator[tuple[tuple[str, int], Floats]]:
@@ -112,10 +112,10 @@ def _events(table: Any, end: int) -> Iterator[tuple[tuple[str, int], Floats]]:
         yield (agents.dictionary[code].as_py(), int(trial)), own
 
 
-def _draw(look: Look, trails: Sequence[Trail], axes: Axes) -> Iterator[Guide]:
+def _draw(style: SeriesStyle, found: Sequence[SamplePath], axes: Axes) -> Iterator[Guide]:
     anything = False
-    for trail in trails:
-        events = np.concatenate(trail.pieces, axis=1)
+    for path in found:
+        events = np.concatenate(path.pieces, axis=1)
         steps, statistic, lower, upper = np.where(np.abs(events) < scales.LARGEST, events, np.nan)
         dot = "." if len(steps) == 1 else ""  # One step makes no line.
         for threshold in (lower, upper):
@@ -124,12 +124,12 @@ def _draw(look: Look, trails: Sequence[Trail], axes: Axes) -> Iterator[Guide]:
                 yield THRESHOLDS
         known = np.isfinite(statistic)
         axes.plot(
-            steps[known], statistic[known], marker=dot, **line(look, 1.0), alpha=0.85, zorder=3
+            steps[known], statistic[known], marker=dot, **line(style, 1.0), alpha=0.85, zorder=3
         )
-        if trail.whole and trail.decided:
-            axes.plot(steps[-1], statistic[-1], markeredgecolor=INK, **marker(look, 6))
+        if path.whole and path.decided:
+            axes.plot(steps[-1], statistic[-1], markeredgecolor=INK, **marker(style, 6))
         anything |= bool(known.any())
-    axes.set_xlim(0, 1.05 * max(trail.pieces[-1][0, -1] for trail in trails))
+    axes.set_xlim(0, 1.05 * max(path.pieces[-1][0, -1] for path in found))
     scales.linear(axes, "x", "Step", whole=True)
     if anything:
         scales.linear(axes, "y", "Statistic")

@@ -12,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 
 from seqsim.report.figures.chart import INK
-from seqsim.report.looks import Look
+from seqsim.report.styles import SeriesStyle
 
 SIZE = 9.0
 _FONT = "DejaVu Sans"  # Matplotlib ships it.
@@ -95,14 +95,14 @@ def width(text: str) -> float:
     return sum(map(_ems, text)) * SIZE / 72
 
 
-def fitted(look: Look, inches: float) -> str:
+def fitted(style: SeriesStyle, inches: float) -> str:
     """An agent's name within a width. The label loses its middle, and the mark stays."""
-    label = "".join(c if c.isprintable() else " " for c in look.label)
+    label = "".join(c if c.isprintable() else " " for c in style.label)
     keep, text = len(label), label
-    while keep > 6 and width(text + look.mark) > inches:
+    while keep > 6 and width(text + style.mark) > inches:
         keep -= 1
         text = f"{label[: keep - keep // 3]}…{label[-(keep // 3) :]}"
-    text += look.mark
+    text += style.mark
     while width(text) > inches:  # Marks alone can be too long, and the gravest comes first.
         text = text[:-3] + "…)"
     return text

@@ -8,29 +8,31 @@ import attrs
 from seqsim.model.targets import misses_target
 from seqsim.presentation import wording
 from seqsim.presentation.wording import Row
-from seqsim.report.looks import MOST_DRAWN, Look
-from seqsim.report.ranking import MOST_UNDECIDED, Exclusion, Gap, Ranking, seeks_privacy
-from seqsim.report.sweeps import Sweeps
+from seqsim.report.grid import CellGrid
+from seqsim.report.ranking import MOST_UNDECIDED, Exclusion, Ranking, StepsBehind, seeks_privacy
+from seqsim.report.styles import MOST_DRAWN, SeriesStyle
 
 _MOST_OUTCOMES = 4
 _WORTH_TELLING = 0.05  # How far two leads must differ for both to be given.
 
 
 @attrs.frozen
-class Finding:
+class Summary:
     headline: str
     outcomes: list[str] = attrs.Factory(list)
     """Who leads, where and by how much."""
     errors: list[str] = attrs.Factory(list)
-    unranked: list[tuple[Look, str]] = attrs.Factory(list)
+    unranked: list[tuple[SeriesStyle, str]] = attrs.Factory(list)
     rule: str = ""
 
 
-def find(sweeps: Sweeps, rankings: Sequence[Ranking], looks: Mapping[str, Look]) -> Finding:
+def summarise(
+    grid: CellGrid, rankings: Sequence[Ranking], styles: Mapping[str, SeriesStyle]
+) -> Summary:
     if not rankings:
-        return Finding("This run has no results.")
-    private = seeks_privacy(sweeps)
-    places = {label: place for place, label in enumerate(looks)}
+        return Summary("This run has no results.")
+    private = seeks_privacy(grid)
+    places = {label: place for place, label in enumerate(styles)}
     groups: dict[tuple[str, ...], list[Ranking]] = {}
     for ranking in rankings:
         groups.setdefault(tuple(sorted(ranking.leaders, key=places.__getitem__)), []).append(
@@ -38,21 +40,21 @@ def find(sweeps: Sweeps, rankings: Sequence[Ranking], looks: Mapping[str, Look])
         )
     ordered = sorted(groups.items(), key=lambda group: -len(group[1]))
     outcomes = [
-        _outcome(sweeps, leaders, own, alone=len(groups) == 1)
+        _outcome(grid, leaders, own, alone=len(groups) == 1)
         for leaders, own in ordered[:_MOST_OUTCOMES]
         if leaders or len(groups) > 1
     ]
     if rest := sum(len(own) for _, own in ordered[_MOST_OUTCOMES:]):
         outcomes.append(f"Other agents lead or tie in the remaining {_cells(rest)}.")
     privacy = "its privacy is proved within the cell's ε, " if private else ""
-    drifts = not all(sweeps.cells[index].steady for index in sweeps.measured)
-    dependent = not all(sweeps.rows(index)[0]["independent"] for index in sweeps.measured)
-    return Finding(
+    drifts = not all(grid.cells[index].steady for index in grid.measured)
+    dependent = not all(grid.rows(index)[0]["independent"] for index in grid.measured)
+    return Summary(
         "The mean drifts, and error guarantees hold only for a steady one. " * drifts
-        + _headline(*ordered[0], len(rankings), len(sweeps.cells), private=private),
-        [wording.DEPENDENT] * (dependent and not drifts) + outcomes + _deltas(sweeps, rankings),
-        _errors(sweeps, looks),
-        _unranked(rankings, looks),
+        + _headline(*ordered[0], len(rankings), len(grid.cells), private=private),
+        [wording.DEPENDENT] * (dependent and not drifts) + outcomes + _deltas(grid, rankings),
+        _errors(grid, styles),
+        _unranked(rankings, styles),
         f"An agent qualifies in a cell if {privacy}its error rates are proved or exact, it misses "
         f"no error target under any truth, and at most {MOST_UNDECIDED:.0%} of its trials are "
         "undecided. Differences are paired, with 95% intervals that are not adjusted for the "
@@ -84,8 +86,8 @@ def _headline(
     return f"{lead}{field}, {listed(leaders)} {verb}{where}."
 
 
-def _outcome(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking], *, alone: bool) -> str:
-    where = f"at {sweeps.name(own[0].cell)}" if len(own) == 1 else f"in {_cells(len(own))}"
+def _outcome(grid: CellGrid, leaders: Sequence[str], own: Sequence[Ranking], *, alone: bool) -> str:
+    where = f"at {grid.name(own[0].cell)}" if len(own) == 1 else f"in {_cells(len(own))}"
     if not leaders:
         return f"No agent qualifies {where}."
     means = _range([ranking.fastest["mean_steps"] for ranking in own if ranking.fastest])
@@ -94,7 +96,7 @@ def _outcome(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking], *, 
     gaps.sort(key=lambda entry: entry[0].saving)
 
     def at(cell: int) -> str:
-        return f" ({sweeps.name(cell)})" if len(own) > 1 else ""
+        return f" ({grid.name(cell)})" if len(own) > 1 else ""
 
     if len(leaders) > 1:
         gap, cell = gaps[-1]
@@ -113,12 +115,12 @@ def _outcome(sweeps: Sweeps, leaders: Sequence[str], own: Sequence[Ranking], *, 
     return text
 
 
-def _deltas(sweeps: Sweeps, rankings: Sequence[Ranking]) -> list[str]:
+def _deltas(grid: CellGrid, rankings: Sequence[Ranking]) -> list[str]:
     """The leaders' δ, since the same ε with a δ is a weaker promise."""
     weaker = [
         row
         for ranking in rankings
-        for row in sweeps.rows(ranking.cell)
+        for row in grid.rows(ranking.cell)
         if row["privacy"]["delta"] and row["agent"] in ranking.leaders
     ]
     if not weaker:
@@ -128,39 +130,39 @@ def _deltas(sweeps: Sweeps, rankings: Sequence[Ranking]) -> list[str]:
     return [f"The privacy of {names} is not pure: it has a δ of up to {wording.value(delta)}."]
 
 
-def _lead(gap: Gap) -> str:
+def _lead(gap: StepsBehind) -> str:
     return (
         f"{wording.steps(gap.steps)} steps over {gap.rival['agent']} ({_interval(gap)}), "
         f"a saving of {wording.percent(gap.saving, 2)}%"
     )
 
 
-def _interval(gap: Gap) -> str:
+def _interval(gap: StepsBehind) -> str:
     if gap.interval is None:
         return "too few trials for an interval"
     return f"95% interval {' to '.join(map(wording.steps, gap.interval))}"
 
 
-def _errors(sweeps: Sweeps, looks: Mapping[str, Look]) -> list[str]:
-    cells = sweeps.cells
-    judged = [index for index in sweeps.measured if cells[index].wrong is not None]
+def _errors(grid: CellGrid, styles: Mapping[str, SeriesStyle]) -> list[str]:
+    cells = grid.cells
+    judged = [index for index in grid.measured if cells[index].wrong is not None]
     misses: dict[str, list[Row]] = {}
-    for row in (row for index in judged for row in sweeps.rows(index)):
+    for row in (row for index in judged for row in grid.rows(index)):
         if misses_target(cells[row["cell"]], row):
             misses.setdefault(row["agent"], []).append(row)
     texts = [
-        _misses(sweeps, looks[label], rows, len(judged))
+        _misses(grid, styles[label], rows, len(judged))
         for label, rows in list(misses.items())[:MOST_DRAWN]
     ]
     if len(misses) > MOST_DRAWN:
         texts.append(f"{len(misses) - MOST_DRAWN:,} more agents miss a target.")
     if judged and not misses:
         texts.append("No agent's error rate is above its target by more than chance explains.")
-    if text := _undecided(sweeps, looks):
+    if text := _undecided(grid, styles):
         texts.append(text)
-    if drifting := [index for index in sweeps.measured if not cells[index].steady]:
-        texts.append(_drift(sweeps, drifting, looks))
-    if between := len(sweeps.measured) - len(judged) - len(drifting):
+    if drifting := [index for index in grid.measured if not cells[index].steady]:
+        texts.append(_drift(grid, drifting, styles))
+    if between := len(grid.measured) - len(judged) - len(drifting):
         texts.append(
             f"In {_cells(between)} the truth lies between the hypotheses, so neither decision is "
             "wrong and there is no error rate."
@@ -168,40 +170,40 @@ def _errors(sweeps: Sweeps, looks: Mapping[str, Look]) -> list[str]:
     return texts
 
 
-def _misses(sweeps: Sweeps, look: Look, rows: Sequence[Row], judged: int) -> str:
+def _misses(grid: CellGrid, style: SeriesStyle, rows: Sequence[Row], judged: int) -> str:
     def target(row: Row) -> float:
-        return sweeps.cells[row["cell"]].error_target or 1.0
+        return grid.cells[row["cell"]].error_target or 1.0
 
     worst = max(rows, key=lambda row: row["error_rate"] / target(row))
     rate, low, high = map(wording.percent, (worst["error_rate"], *worst["error_ci"]))
     text = (
-        f"{look.name} misses its error target in {len(rows):,} of {_cells(judged)}"
+        f"{style.name} misses its error target in {len(rows):,} of {_cells(judged)}"
         f"{', at worst' if len(rows) > 1 else ':'} {rate}% (95% interval {low} to {high}) against "
-        f"{wording.percent(target(worst))}%, at {sweeps.name(worst['cell'])}."
+        f"{wording.percent(target(worst))}%, at {grid.name(worst['cell'])}."
     )
     if worst["error_guarantee"] in ("proved", "exact") and worst["independent"]:
         text += f" Its method calls its errors {worst['error_guarantee']}: check with more trials."
     return text
 
 
-def _undecided(sweeps: Sweeps, looks: Mapping[str, Look]) -> str:
-    rows = (row for index in sweeps.measured for row in sweeps.rows(index))
+def _undecided(grid: CellGrid, styles: Mapping[str, SeriesStyle]) -> str:
+    rows = (row for index in grid.measured for row in grid.rows(index))
     worst = max(rows, key=lambda row: row["undecided"])
     if worst["undecided"] <= MOST_UNDECIDED:
         return ""
     return (
         f"Up to {wording.percent(worst['undecided'])}% of trials are undecided, for "
-        f"{looks[worst['agent']].name} at {sweeps.name(worst['cell'])}. They count as neither "
+        f"{styles[worst['agent']].name} at {grid.name(worst['cell'])}. They count as neither "
         "right nor wrong, and they cut the mean short."
     )
 
 
-def _drift(sweeps: Sweeps, drifting: Sequence[int], looks: Mapping[str, Look]) -> str:
-    rows = [row for index in drifting for row in sweeps.rows(index)]
+def _drift(grid: CellGrid, drifting: Sequence[int], styles: Mapping[str, SeriesStyle]) -> str:
+    rows = [row for index in drifting for row in grid.rows(index)]
     low, high = (pick(rows, key=lambda row: row["accept_h1"]) for pick in (min, max))
     least, most = (
-        f"{wording.percent(row['accept_h1'])}% for {looks[row['agent']].name} at "
-        f"{sweeps.name(row['cell'])}"
+        f"{wording.percent(row['accept_h1'])}% for {styles[row['agent']].name} at "
+        f"{grid.name(row['cell'])}"
         for row in (low, high)
     )
     return (
@@ -211,25 +213,27 @@ def _drift(sweeps: Sweeps, drifting: Sequence[int], looks: Mapping[str, Look]) -
     )
 
 
-def _unranked(rankings: Sequence[Ranking], looks: Mapping[str, Look]) -> list[tuple[Look, str]]:
-    reasons: dict[str, Counter[Exclusion]] = {label: Counter() for label in looks}
+def _unranked(
+    rankings: Sequence[Ranking], styles: Mapping[str, SeriesStyle]
+) -> list[tuple[SeriesStyle, str]]:
+    reasons: dict[str, Counter[Exclusion]] = {label: Counter() for label in styles}
     excess: dict[str, list[Row]] = {}
     sooner: Counter[str] = Counter()
     for ranking in rankings:
-        for row, bars in ranking.barred:
-            reasons[row["agent"]].update(bars)
-            if Exclusion.OVER_BUDGET in bars:
+        for row, causes in ranking.excluded:
+            reasons[row["agent"]].update(causes)
+            if Exclusion.OVER_BUDGET in causes:
                 excess.setdefault(row["agent"], []).append(row)
-            if ranking.fastest and not {Exclusion.UNDECIDED, Exclusion.FAILED} & set(bars):
+            if ranking.fastest and not {Exclusion.UNDECIDED, Exclusion.FAILED} & set(causes):
                 sooner[row["agent"]] += row["mean_steps"] < ranking.fastest["mean_steps"]
     unranked = []
     for label, counts in reasons.items():
         clauses = []
-        for bar in (bar for bar in Exclusion if counts[bar]):
-            clause = bar.value
-            if counts[bar] < len(rankings):
-                clause += f" (which rules out {_cells(counts[bar])})"
-            if bar is Exclusion.OVER_BUDGET:
+        for cause in (cause for cause in Exclusion if counts[cause]):
+            clause = cause.value
+            if counts[cause] < len(rankings):
+                clause += f" (which rules out {_cells(counts[cause])})"
+            if cause is Exclusion.OVER_BUDGET:
                 worst = max(excess[label], key=lambda r: r["privacy"]["epsilon"] / r["epsilon"])
                 clause += f": {wording.privacy(worst)} where {worst['epsilon']:g} was asked for"
             clauses.append(clause)
@@ -237,7 +241,7 @@ def _unranked(rankings: Sequence[Ranking], looks: Mapping[str, Look]) -> list[tu
             text = "; ".join(clauses) + "."
             if sooner[label]:
                 text += f" It stops sooner than the leader, on average, in {_cells(sooner[label])}."
-            unranked.append((looks[label], text))
+            unranked.append((styles[label], text))
     return unranked
 
 

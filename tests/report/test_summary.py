@@ -65,12 +65,12 @@ def agent(label, at, **options):
 
 
 @pytest.fixture
-def finding(simulate, read):
-    def finding(*agents, **keys):
+def summary(simulate, read):
+    def summary(*agents, **keys):
         run = simulate(scenario(*agents, **{"truth": "h0"} | keys), plugins=[Scripted])
-        return read(write_report(run)).text("finding").strip()
+        return read(write_report(run)).text("summary").strip()
 
-    return finding
+    return summary
 
 
 def headline(text):
@@ -88,15 +88,15 @@ def headline(text):
         ({"answer": 1}, "It misses an error target."),
     ],
 )
-def test_a_quicker_agent_with_a_flaw_is_not_the_best(finding, flaw, reason):
-    text = finding(agent("hare", 2, **flaw), agent("slow", 40), agent("sound", 10))
+def test_a_quicker_agent_with_a_flaw_is_not_the_best(summary, flaw, reason):
+    text = summary(agent("hare", 2, **flaw), agent("slow", 40), agent("sound", 10))
     assert headline(text).endswith("sound stops soonest.")
     assert "Its lead is 30.0 steps over slow (95% interval 30.0 to 30.0), a saving of 75%." in text
     assert f"{reason} It stops sooner than the leader, on average, in 1 cell." in text
 
 
-def test_a_miss_under_one_truth_rules_an_agent_out_under_the_other(finding):
-    text = finding(agent("always h0", 1), "dp-sprt", truth=["h0", "h1"])
+def test_a_miss_under_one_truth_rules_an_agent_out_under_the_other(summary):
+    text = summary(agent("always h0", 1), "dp-sprt", truth=["h0", "h1"])
     assert headline(text) == "In both cells, only one private agent qualifies: dp-sprt."
     assert "always h0 misses its error target in 1 of 2 cells: 100% " in text
 
@@ -107,67 +107,67 @@ def test_the_lead_is_the_paired_difference(simulate, read, order):
     slow, quick = ([s for s, _ in outcomes(run, a)] for a in ("dp-sprt", "grouped-sprt"))
     saved = np.subtract(slow, quick)
     reach = 1.972 * saved.std(ddof=1) / np.sqrt(200)  # Student's t, from a table.
-    text = read(write_report(run)).text("finding")
+    text = read(write_report(run)).text("summary")
     stated = re.search(r"(\S+) steps over dp-sprt \(95% interval (\S+) to (\S+)\)", text)
     expected = saved.mean() + np.array([0, -reach, reach])
     assert list(map(float, stated.groups())) == pytest.approx(expected, abs=0.06)
 
 
-def test_a_difference_within_the_interval_is_a_tie(finding):
+def test_a_difference_within_the_interval_is_a_tie(summary):
     twins = [{"method": "dp-sprt", "kappa": k, "label": n} for n, k in (("a", 1), ("b", 1.0001))]
-    assert headline(finding(*twins, agent("c", 999))).endswith("a and b tie for the soonest stop.")
+    assert headline(summary(*twins, agent("c", 999))).endswith("a and b tie for the soonest stop.")
 
 
-def test_one_trial_separates_nothing(finding):
-    text = finding(agent("a", 2), agent("b", 50), trials=1)
+def test_one_trial_separates_nothing(summary):
+    text = summary(agent("a", 2), agent("b", 50), trials=1)
     assert "a and b tie" in headline(text)
     assert "too few trials for an interval" in text
 
 
-def test_winners_that_differ_between_cells(finding):
-    text = finding(agent("a", 5, at_high_epsilon=20), agent("b", 10), epsilon=[1, 2])
+def test_winners_that_differ_between_cells(summary):
+    text = summary(agent("a", 5, at_high_epsilon=20), agent("b", 10), epsilon=[1, 2])
     assert headline(text).endswith("which stops soonest depends on the cell.")
     assert "a leads at ε=1, with 5.00 steps" in text
     assert "b leads at ε=2, with 10.0 steps" in text
 
 
-def test_a_leader_with_a_delta_says_so(finding):
-    text = finding(agent("a", 5, privacy="approximate"), agent("b", 10))
+def test_a_leader_with_a_delta_says_so(summary):
+    text = summary(agent("a", 5, privacy="approximate"), agent("b", 10))
     assert "The privacy of a is not pure: it has a δ of up to 0.01." in text
 
 
-def test_an_unproved_agent_alone_is_not_best(finding):
-    assert headline(finding("dp-sprt-subsampled")) == "No agent qualifies as the best private one."
+def test_an_unproved_agent_alone_is_not_best(summary):
+    assert headline(summary("dp-sprt-subsampled")) == "No agent qualifies as the best private one."
 
 
-def test_agents_that_are_not_private_are_ranked_among_themselves(finding):
-    text = finding(agent("a", 9, privacy="none"), agent("b", 3, privacy="none"))
+def test_agents_that_are_not_private_are_ranked_among_themselves(summary):
+    text = summary(agent("a", 9, privacy="none"), agent("b", 3, privacy="none"))
     assert headline(text) == (
         "No agent here is private. Of the agents with proved guarantees, b stops soonest."
     )
 
 
-def test_trials_cut_short_are_not_speed(finding):
-    text = finding("dp-sprt", max_steps=3)
+def test_trials_cut_short_are_not_speed(summary):
+    text = summary("dp-sprt", max_steps=3)
     assert headline(text) == "No agent qualifies as the best private one."
     assert "Up to 100% of trials are undecided" in text
 
 
-def test_no_error_claim_without_an_error_rate(finding):
-    between = finding("sprt", truth=0.5)
-    drifting = finding("sprt", source={"kind": "drift", "to": "h1", "at": 3})
+def test_no_error_claim_without_an_error_rate(summary):
+    between = summary("sprt", truth=0.5)
+    drifting = summary("sprt", source={"kind": "drift", "to": "h1", "at": 3})
     assert "neither decision is wrong" in between
     assert headline(drifting).startswith("The mean drifts")
     assert "above its target" not in between + drifting
 
 
-def test_a_failed_agent_is_named_and_not_ranked(finding):
+def test_a_failed_agent_is_named_and_not_ranked(summary):
     with pytest.warns(UserWarning, match="no luck"):
-        text = finding(agent("broken", -1), agent("sound", 5))
+        text = summary(agent("broken", -1), agent("sound", 5))
     assert headline(text).endswith(": sound.")
     assert "broken (failed) It failed." in text
 
 
-def test_a_run_in_which_every_agent_failed(finding):
+def test_a_run_in_which_every_agent_failed(summary):
     with pytest.warns(UserWarning, match="no luck"):
-        assert finding(agent("broken", -1)) == "This run has no results."
+        assert summary(agent("broken", -1)) == "This run has no results."

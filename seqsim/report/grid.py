@@ -1,4 +1,4 @@
-"""Which settings a run sweeps, and which of its cells a page has room for."""
+"""Which settings a run grid, and which of its cells a page has room for."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
@@ -35,7 +35,7 @@ def at_hypothesis(cell: Cell) -> bool:
     return cell.truth in (cell.problem.h0, cell.problem.h1)
 
 
-class Sweeps:
+class CellGrid:
     def __init__(self, run: Run) -> None:
         self.cells = run.cells
         self._rows, self._width = run.rows, len(run.agents)
@@ -60,7 +60,7 @@ class Sweeps:
             groups.setdefault(others, []).append(index)
         return [sorted(g, key=lambda i: position(self.cells[i], key)) for g in groups.values()]
 
-    def sweeps(self, key: str) -> bool:
+    def is_swept(self, key: str) -> bool:
         return key in self._swept
 
     def name(self, cell: int) -> str:

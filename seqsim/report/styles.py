@@ -20,7 +20,9 @@ _MARKERS = ("o", "s", "D", "P", "X", "^", "p", "<", ">", "*", "d", "h")
 
 
 @attrs.frozen
-class Look:
+class SeriesStyle:
+    """The name, colour and marker of an agent, or of any other curve, throughout a page."""
+
     label: str
     mark: str
     """What a reader must know wherever the agent appears, such as " (unproved)"."""
@@ -38,8 +40,14 @@ class Look:
         return "white" if self.unproved else self.colour
 
 
-def looks_of(run: Run) -> dict[str, Look]:
-    looks = {}
+def nth_style(place: int, label: str) -> SeriesStyle:
+    """The style of the curve at this place in a legend, counted from 0."""
+    lap, turn = divmod(place, len(_COLOURS))
+    return SeriesStyle(label, "", _COLOURS[turn], _MARKERS[(turn + lap) % len(_MARKERS)], False)
+
+
+def styles_of(run: Run) -> dict[str, SeriesStyle]:
+    styles = {}
     for place, label in enumerate(run.agents):
         rows = run.rows[place :: len(run.agents)]
         measured = [row for row in rows if row["trials"]]
@@ -50,23 +58,20 @@ def looks_of(run: Run) -> dict[str, Look]:
         ]
         if not measured:
             words = ["failed" if any(row["failure"] for row in rows) else "no trials"]
-        lap, turn = divmod(place, len(_COLOURS))
-        looks[label] = Look(
-            label,
-            _bracketed(words),
-            _COLOURS[turn],
-            _MARKERS[(turn + lap) % len(_MARKERS)],
+        styles[label] = attrs.evolve(
+            nth_style(place, label),
+            mark=_bracketed(words),
             unproved=any(row["privacy"]["kind"] == "unproved" for row in measured),
         )
-    return looks
+    return styles
 
 
-def in_cell(looks: Mapping[str, Look], rows: Iterable[Row]) -> dict[str, Look]:
-    """The looks of one cell's agents, with the marks that hold in that cell."""
-    own = {row["agent"]: (looks[row["agent"]], row) for row in rows}
+def in_cell(styles: Mapping[str, SeriesStyle], rows: Iterable[Row]) -> dict[str, SeriesStyle]:
+    """The styles of one cell's agents, with the marks that hold in that cell."""
+    own = {row["agent"]: (styles[row["agent"]], row) for row in rows}
     return {
-        label: attrs.evolve(look, mark=_bracketed(_marks(row))) if row["trials"] else look
-        for label, (look, row) in own.items()
+        label: attrs.evolve(style, mark=_bracketed(_marks(row))) if row["trials"] else style
+        for label, (style, row) in own.items()
     }
 
 

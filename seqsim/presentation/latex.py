@@ -1,0 +1,108 @@
+"""Tables for a paper. They compile under pdflatex with no package but booktabs."""
+
+import itertools
+import re
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+_NARROWEST_NOTE = 50
+_GREEK = dict(
+    zip(
+        "αβγδεϵζηθικλμµνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
+        "alpha beta gamma delta varepsilon epsilon zeta eta theta iota kappa lambda mu mu nu xi pi "  # noqa: SIM905
+        "rho sigma tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi "
+        "Psi Omega".split(),
+        strict=True,
+    )
+)
+_MATHS = {
+    **{letter: f"\\{name}" for letter, name in _GREEK.items()},
+    **{"±": r"\pm", "×": r"\times", "≤": r"\le", "≥": r"\ge", "≈": r"\approx", "≠": r"\ne"},
+    **{"∞": r"\infty", "·": r"\cdot", "→": r"\to", "√": r"\surd", "−": "-", "°": r"^\circ"},
+    **{"†": r"^\dagger", "‡": r"^\ddagger", "§": r"^\mathsection", "¶": r"^\mathparagraph"},
+    **{"<": "<", ">": ">", "|": "|", "\\": r"\backslash", "{": r"\{", "}": r"\}", "~": r"\sim"},
+    **{"$": r"\$"},
+    **{digit: f"{{}}_{value}" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{digit: f"{{}}^{value}" for value, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+}
+_TEXT = {
+    **{character: f"${command}$" for character, command in _MATHS.items()},
+    **{character: f"\\{character}" for character in "&%#_"},
+    # After the end of a row, LaTeX would take either for an argument.
+    **{"[": "{[}", "*": "{*}"},
+    **{"^": r"\^{}", '"': "{''}", "`": "{`}", "–": "{--}", "—": "{---}", "…": r"\ldots{}"},
+    **{"“": "``", "”": "''", "‘": "{`}", "’": "'", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}"},
+    **{"ł": r"\l{}", "Ł": r"\L{}", "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}"},
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+
+
+def escape(text: str) -> str:
+    """LaTeX that prints this text. A letter that pdflatex has no font for prints as its code."""
+    escaped = "".join(map(_character, unicodedata.normalize("NFC", text)))
+    escaped = re.sub(r"(?<![^ (=])-(?=\d)", "$-$", escaped)
+    return re.sub(r"(?<![{-])-(?=-)", "{-}", escaped)
+
+
+def _character(character: str) -> str:
+    if character in _TEXT:
+        return _TEXT[character]
+    if character.isspace() or unicodedata.category(character) == "Cc":
+        return " "
+    if character.isascii():
+        return character
+    letter, *accents = unicodedata.normalize("NFD", character)
+    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
+        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    return f"{{[}}U+{ord(character):04X}]"
+
+
+def booktabs(
+    headings: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    *,
+    left: int = 1,
+    notes: Sequence[str] = (),
+) -> str:
+    """A `tabular` of plain text, to be put in a float. Its first `left` columns are flush left.
+
+    A row of one entry is a title across all the columns, and an empty row is a rule. The notes
+    stand under the table, wrapped to its width. A heading may have several lines.
+    """
+    count = len(headings)
+    lines = [
+        r"% Needs \usepackage{booktabs}",
+        rf"\begin{{tabular}}{{@{{}}{'l' * left}{'r' * (count - left)}@{{}}}}",
+        r"\toprule",
+    ]
+    stacked = itertools.zip_longest(*(h.split("\n")[::-1] for h in headings), fillvalue="")
+    lines += [*map(_row, [*stacked][::-1]), r"\midrule"]
+    for number, row in enumerate(rows):
+        if len(row) > 1 or len(row) == count:
+            lines.append(_row(row))
+            continue
+        lines += [r"\midrule"] * (number > 0)
+        lines += [rf"\multicolumn{{{count}}}{{@{{}}l}}{{\emph{{{escape(t)}}}}} \\" for t in row]
+    lines.append(r"\bottomrule")
+    # A `p` column needs a width, and the table's own is not known until it has been set.
+    room = max(_NARROWEST_NOTE, _characters([headings, *rows]))
+    for line in (line for note in notes for line in textwrap.wrap(note, room)):
+        lines.append(rf"\multicolumn{{{count}}}{{@{{}}l@{{}}}}{{\footnotesize {escape(line)}}} \\")
+    return "\n".join([*lines, r"\end{tabular}"])
+
+
+def _characters(rows: Sequence[Sequence[str]]) -> int:
+    """About how many small letters fit across the table."""
+    columns = zip(*(row for row in rows if len(row) == len(rows[0])), strict=True)
+    return sum(2 + max(len(line) for text in own for line in text.split("\n")) for own in columns)
+
+
+def _row(entries: Sequence[str]) -> str:
+    return " & ".join(map(escape, entries)) + r" \\"
