@@ -81,7 +81,9 @@ def exact(
     """A scenario's `rows` without simulation, as `seqsim exact --json` prints them."""
     registry = _registry(plugins)
     read = read_scenario(scenario, registry)
-    return _warned(blocking(partial(exact_rows.exact, read, registry, workers, Observer())))
+    return _warned(
+        blocking(partial(exact_rows.exact, read, registry, workers, Observer())).to_dict()
+    )
 
 
 def plan(

@@ -30,7 +30,7 @@ def exact(
     form, registry = Format(json, csv), load_registry(plugin)
     with shown_progress() as observer:
         read = read_scenario(scenario, registry)
-        results = blocking(partial(computation.exact, read, registry, workers, observer))
+        results = blocking(partial(computation.exact, read, registry, workers, observer)).to_dict()
     if form.json:
         print_json(results)
     elif form.csv:

@@ -106,6 +106,22 @@ Beta = Annotated[
     float | None,
     Option(metavar="B", help="The most that P(accept H0 | H1) may be. Default: alpha."),
 ]
+Family = Annotated[
+    str | None,
+    flag("NAME", "bernoulli (the default), bounded, gaussian, poisson or exponential."),
+]
+Sd = Annotated[
+    float | None,
+    flag("S", "A guess at the sd of bounded outcomes, or the known Gaussian sd (default: 1)."),
+]
+Bounds = Annotated[
+    tuple[float, float] | None,
+    flag("LOW HIGH", "The least and greatest possible outcome. Means --family bounded."),
+]
+Allocation = Annotated[str | None, flag("C:T", "Controls to treated, as planned. Default: 1:1.")]
+Looks = Annotated[int | None, flag("K", "Look at the data this many times, up to a set size.")]
+Out = Annotated[Path | None, flag("DIR", "Where --report writes report.html.")]
+Latex = Annotated[bool, Option("--latex", help="Print a LaTeX table, for booktabs.")]
 MaxSteps = Annotated[
     int | None,
     Option(

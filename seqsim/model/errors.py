@@ -46,12 +46,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"{guess} from: {listed}"
 
 
+_EXTRAS = {"cluster": "distributed", "formats": "pyreadstat", "live": "opendp"}
+
+
 def install_extra(extra: str) -> str:
-    """A fix for a missing extra. Installing by name would fetch from PyPI, where we are not."""
-    return (
-        f"run `pip install '.[{extra}]'` in a clone of seqsim, or "
-        f"`pip install 'dp-seqsim[{extra}] @ git+URL'`"
-    )
+    """A fix for a missing extra. It does not name seqsim to pip, as that is not on PyPI."""
+    return f"run `pip install {_EXTRAS[extra]}`, or `pip install '.[{extra}]'` in a clone of seqsim"
 
 
 def shown(value: object) -> str:

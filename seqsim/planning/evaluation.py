@@ -7,6 +7,7 @@ import numpy as np
 
 from seqsim.engine.jobs import Place
 from seqsim.engine.preparation import prepare
+from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, NotExact, explain
 from seqsim.model.law import Law
@@ -17,44 +18,50 @@ from seqsim.model.seeds import with_seed
 
 @attrs.frozen
 class EvaluationResult:
-    prepared: DesignRecord
-    laws: dict[float, Law] = attrs.field(factory=dict)
-    """By true mean."""
+    """A design's record, and those of its laws that could be found."""
+
+    record: DesignRecord
+    laws: dict[Cell, Law] = attrs.field(factory=dict)
     obstacle: str | None = None
-    """Why a law could not be computed."""
+    """Why a law is missing."""
 
 
 @attrs.frozen
 class EvaluationJob:
-    """A job that prepares one method for one problem, and computes its laws."""
+    """A job that prepares one method for one problem, and computes its law in some cells."""
 
     agent: int
     method: Method
     problem: Problem
-    truths: Sequence[float]
+    cells: Sequence[Cell]
     seed: int
 
     def __call__(self, place: Place) -> EvaluationResult | InputError:
         try:
-            design, prepared = prepare(self.method, with_seed(self.problem, self.seed))
+            design, record = prepare(self.method, with_seed(self.problem, self.seed))
         except InputError as error:
             return error
-        return EvaluationResult(prepared) if design is None else self.evaluate(design, prepared)
-
-    def evaluate(self, design: Design, prepared: DesignRecord) -> EvaluationResult:
-        laws: dict[float, Law] = {}
-        obstacle = None
-        for truth in self.truths:
-            try:
-                laws[truth] = _checked(design.exact(truth))
-            except NotExact as reason:
-                obstacle = str(reason)
-            except PLUGIN_FAULTS as error:
-                return EvaluationResult(attrs.evolve(prepared, failure=explain(error)))
-        return EvaluationResult(prepared, laws, obstacle)
+        return EvaluationResult(record) if design is None else evaluate(design, record, self.cells)
 
     def __str__(self) -> str:
         return f"evaluating {self.method.name!r} for {self.problem}"
+
+
+def evaluate(design: Design, record: DesignRecord, cells: Sequence[Cell]) -> EvaluationResult:
+    """The design's exact law in each cell where it has one."""
+    laws: dict[Cell, Law] = {}
+    obstacle = None
+    for cell in cells:
+        try:
+            if cell.baseline is None:
+                laws[cell] = _checked(design.exact(cell.truth))
+            else:
+                laws[cell] = _checked(design.exact_two_arms(cell.baseline, cell.truth))
+        except NotExact as reason:
+            obstacle = str(reason)
+        except PLUGIN_FAULTS as error:
+            return EvaluationResult(attrs.evolve(record, failure=explain(error)))
+    return EvaluationResult(record, laws, obstacle)
 
 
 def _checked(law: Law) -> Law:

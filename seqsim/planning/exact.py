@@ -3,29 +3,56 @@
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import open_pool
 from seqsim.log.manifest import CellRecord
+from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError
+from seqsim.model.law import Law
 from seqsim.model.problem import Problem
 from seqsim.planning.evaluation import EvaluationJob, EvaluationResult
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.reader import Scenario
+from seqsim.version import __version__
+
+
+@attrs.frozen
+class ExactResults:
+    """A scenario's computed rows and laws. It has what a report needs, as a `Run` has."""
+
+    scenario: dict[str, Any]
+    cells: list[Cell]
+    agents: list[str]
+    versions: dict[str, str]
+    rows: list[dict[str, Any]]
+    """Cell by cell, and then agent by agent, without those that are `skipped`."""
+    skipped: list[dict[str, Any]]
+    failures: list[dict[str, Any]]
+    _laws: dict[tuple[int, str], Law]
+
+    def law(self, cell: int, agent: str) -> Law | None:
+        return self._laws.get((cell, agent))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {"rows": self.rows, "skipped": self.skipped, "failures": self.failures}
 
 
 async def exact(
     scenario: Scenario, registry: Registry, workers: int | None, observer: Observer
-) -> dict[str, Any]:
+) -> ExactResults:
     if not all(feed.independent for feed in scenario.cells.values()):
         raise InputError(
             f"the {scenario.source.name!r} source here does not draw independently from the family",
             key="source",
             fix="simulate it with `seqsim run`",
         )
-    truths: dict[Problem, list[float]] = {}
+    cells: dict[Problem, list[Cell]] = {}
     for cell in scenario.cells:
-        truths.setdefault(cell.problem, []).append(cell.truth)
+        cells.setdefault(cell.problem, []).append(cell)
     results: dict[tuple[Problem, int], EvaluationResult] = {}
 
     def done(job: EvaluationJob, result: EvaluationResult | InputError) -> None:
@@ -34,22 +61,24 @@ async def exact(
         results[job.problem, job.agent] = result
         observer.advance()
 
-    observer.stage("Evaluating", len(truths) * len(scenario.agents))
+    observer.stage("Evaluating", len(cells) * len(scenario.agents))
     jobs = (
-        EvaluationJob(index, agent.method, problem, means, scenario.seed)
-        for problem, means in truths.items()
+        EvaluationJob(index, agent.method, problem, own, scenario.seed)
+        for problem, own in cells.items()
         for index, agent in enumerate(scenario.agents)
     )
     async with open_pool(workers) as pool:
         await pool.each(jobs, done)
 
     analysers = Analysers(registry)
-    rows, skipped, failures = [], [], []
+    rows, skipped, failures, laws = [], [], [], {}
     for index, cell in enumerate(scenario.cells):
         record = CellRecord(cell, independent=True)
         for place, agent in enumerate(scenario.agents):
             result = results[cell.problem, place]
-            law, why = result.laws.get(cell.truth), result.prepared.failure
+            law, why = result.laws.get(cell), result.record.failure
+            if law is not None:
+                laws[index, agent.label] = law
             if why:
                 failures.append(agent_failure(agent.label, index, cell, scenario.seed, why))
             if law is None and not why:
@@ -57,11 +86,25 @@ async def exact(
             else:
                 name = agent.method.name
                 rows.append(
-                    analysers.row(agent.label, name, index, record, result.prepared, law, why)
+                    analysers.row(agent.label, name, index, record, result.record, law, why)
                 )
-    answer = {"rows": rows, "skipped": skipped, "failures": failures + analysers.failures}
+    versions = {"seqsim": __version__} | {
+        plugin.name: plugin.version or f"code {plugin.digest[:8]}" for plugin in scenario.plugins
+    }
+    answer = ExactResults(
+        scenario.resolved,
+        list(scenario.cells),
+        [agent.label for agent in scenario.agents],
+        versions,
+        rows,
+        skipped,
+        failures + analysers.failures,
+        laws,
+    )
     if not rows:
-        raise InputError("; ".join(skip_notes(answer)), fix="simulate it with `seqsim run`")
+        raise InputError(
+            "; ".join(skip_notes(answer.to_dict())), fix="simulate it with `seqsim run`"
+        )
     return answer
 
 

@@ -9,9 +9,10 @@ import attrs
 from seqsim.analysis.counting import LawCounter
 from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.engine.cell_runner import CellRunner, CutShort, PreparedAgent
+from seqsim.engine.jobs import Place
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import open_pool
-from seqsim.engine.preparation import PLANNING_SEED
+from seqsim.engine.preparation import PLANNING_SEED, prepare
 from seqsim.log.manifest import CellRecord
 from seqsim.maths.intervals import lower_share
 from seqsim.model.blocks import Decision, Span
@@ -21,8 +22,9 @@ from seqsim.model.errors import InputError
 from seqsim.model.law import Law
 from seqsim.model.method import Design
 from seqsim.model.problem import Problem, with_step_limit
+from seqsim.model.seeds import with_seed
 from seqsim.model.targets import AGAINST_A_GUARANTEE
-from seqsim.planning.evaluation import EvaluationJob, EvaluationResult
+from seqsim.planning.evaluation import EvaluationJob, EvaluationResult, evaluate
 from seqsim.registry.nodes import from_python
 from seqsim.registry.options import Builder, in_brief, in_flow
 from seqsim.registry.plugins import Registry
@@ -46,18 +48,18 @@ async def plan(
         observer.advance()
 
     observer.stage("Weighing methods", len(agents))
-    truths = (problem.h0, problem.h1)
+    truths = [Cell(problem, truth) for truth in (problem.h0, problem.h1)]
     jobs = (
         PlanJob(i, agent.method, problem, truths, PLANNING_SEED) for i, agent in enumerate(agents)
     )
     async with open_pool(workers) as pool:
         await pool.each(jobs, done)
 
-    records = [CellRecord(Cell(problem, truth), independent=True) for truth in truths]
+    records = [CellRecord(cell, independent=True) for cell in truths]
     ranked, failures = [], []
     for index, agent in enumerate(agents):
         result = results[index]
-        if why := result.prepared.failure:
+        if why := result.record.failure:
             failures.append(agent_failure(agent.label, 0, records[0].cell, PLANNING_SEED, why))
         elif len(result.laws) < len(truths):
             skipped.append({"agent": agent.label, "reason": result.obstacle})
@@ -69,8 +71,8 @@ async def plan(
     analysers, rows = Analysers(registry), []
     for rank, (agent, result) in enumerate(ranked, 1):
         for index, record in enumerate(records):
-            law = result.laws[record.cell.truth]
-            row = analysers.row(agent.label, agent.method.name, index, record, result.prepared, law)
+            law = result.laws[record.cell]
+            row = analysers.row(agent.label, agent.method.name, index, record, result.record, law)
             ratio = law.mean / row["lower_bound"] if row["lower_bound"] else None
             rows.append(row | {"rank": rank, "recommended": agent is best, "bound_ratio": ratio})
     return {
@@ -101,13 +103,12 @@ def _candidates(problem: Problem, registry: Registry) -> tuple[list[Agent], list
 
 def _is_sound(problem: Problem, result: EvaluationResult) -> bool:
     """Private as asked, with guaranteed errors, and not by way of running out of steps."""
-    claims = result.prepared
+    claims = result.record
     if not claims.privacy.within(problem.epsilon):
         return False
     if claims.error_guarantee not in ("proved", "exact"):
         return False
-    for truth, law in result.laws.items():
-        cell = Cell(problem, truth)
+    for cell, law in result.laws.items():
         assert cell.wrong is not None
         assert cell.error_target is not None
         wrong = law.share(cell.wrong)
@@ -134,15 +135,21 @@ def _command(problem: Problem, definition: str | Mapping[str, Any]) -> str:
 class PlanJob(EvaluationJob):
     """An evaluation that falls back on simulation, if that is affordable."""
 
-    def evaluate(self, design: Design, prepared: DesignRecord) -> EvaluationResult:
-        result = super().evaluate(design, prepared)
+    def __call__(self, place: Place) -> EvaluationResult | InputError:
+        try:
+            design, record = prepare(self.method, with_seed(self.problem, self.seed))
+        except InputError as error:
+            return error
+        if design is None:
+            return EvaluationResult(record)
+        result = evaluate(design, record, self.cells)
         if result.obstacle is None:
             return result
-        laws = _simulated(design, self.problem, self.truths)
+        laws = _simulated(design, self.problem, [cell.truth for cell in self.cells])
         return attrs.evolve(result, laws=laws) if laws else result
 
 
-def _simulated(design: Design, problem: Problem, truths: Sequence[float]) -> dict[float, Law]:
+def _simulated(design: Design, problem: Problem, truths: Sequence[float]) -> dict[Cell, Law]:
     epsilon = design.guarantees().privacy.epsilon
     fewest = max(problem.lower_bound(truth, epsilon) or problem.max_steps for truth in truths)
     trials = min(int(_STEP_BUDGET / (8 * fewest)), _TRIALS[-1])
@@ -166,5 +173,7 @@ def _simulated(design: Design, problem: Problem, truths: Sequence[float]) -> dic
         outcomes = runner.outcomes(range(trials), watch)
         if budget < 0 or outcomes.failures:
             return {}
-        laws[truth] = LawCounter().add(outcomes.steps[0], outcomes.decisions[0]).law()
+        laws[Cell(problem, truth)] = (
+            LawCounter().add(outcomes.steps[0], outcomes.decisions[0]).law()
+        )
     return laws
