@@ -220,6 +220,17 @@ def with_step_limit(problem: Problem, max_steps: int | None) -> Problem:
     return attrs.evolve(problem, max_steps=max_steps)
 
 
+def problem_from(*, max_steps: int | None = None, **given: Any) -> Problem:
+    """The problem that flags or arguments describe, where None means not given.
+
+    Bounds mean the bounded family, and the step limit is that of `with_step_limit`.
+    """
+    given = {key: value for key, value in given.items() if value is not None}
+    if "bounds" in given:
+        given.setdefault("family", Bounded.name)
+    return with_step_limit(Problem(**given), max_steps)
+
+
 def require_between(key: str, value: float, low: float, high: float, what: str = "it") -> None:
     """Refuse a value, NaN included, that is not strictly between the two."""
     if low < value < high:

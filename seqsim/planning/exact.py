@@ -86,7 +86,9 @@ async def exact(
             else:
                 name = agent.method.name
                 rows.append(
-                    analysers.row(agent.label, name, index, record, result.record, law, why)
+                    analysers.row(
+                        agent.label, name, index, record, result.record, law, why, swept=agent.swept
+                    )
                 )
     versions = {"seqsim": __version__} | {
         plugin.name: plugin.version or f"code {plugin.digest[:8]}" for plugin in scenario.plugins
