@@ -1,0 +1,81 @@
+"""Turning outcomes into units in a known range, and what one outcome can do to their sums."""
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from seqsim import Problem
+from seqsim_builtin.evidence import Floats
+
+Ints = NDArray[np.int64]
+
+
+@attrs.frozen(eq=False)
+class Units:
+    """The values that the test bets on, with outcomes scaled to [0, 1].
+
+    With one arm a unit is an outcome. With two, each outcome of a round's smaller arm is matched
+    with its share of the larger arm, and a unit is their treated mean less their control mean.
+    """
+
+    origin: float
+    span: float
+    """An outcome x is scaled to (x − origin) / span."""
+    least: float
+    """The least that a unit can be: 0, or −1 with two arms. The greatest is 1."""
+    centre: float
+    """Squares and cubes are taken about this."""
+    hypotheses: tuple[float, float]
+    """The means, or the differences between arms, that H0 and H1 stand for, in outcome units."""
+    slots: Ints
+    weights: Floats
+    """For each step of a round, the unit that its outcome is added to, and with what weight."""
+    whole: bool
+    """Whether every unit is a whole number."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Units":
+        origin, top = problem.bounds or (0.0, 1.0)
+        span, whole = top - origin, problem.bounds is None and problem.round_size <= 2
+        if problem.arms == 1:
+            centre = ((problem.h0 - origin) + (problem.h1 - origin)) / (2 * span)
+            means = problem.h0, problem.h1
+            return cls(origin, span, 0.0, centre, means, np.zeros(1, np.int64), np.ones(1), whole)
+        control, treated = (np.arange(n) % min(problem.allocation) for n in problem.allocation)
+        weights = np.append(-1 / np.bincount(control)[control], 1 / np.bincount(treated)[treated])
+        effects = 0.0, problem.h1 - problem.h0
+        return cls(origin, span, -1.0, 0.0, effects, np.append(control, treated), weights, whole)
+
+    @property
+    def paired(self) -> bool:
+        return self.least < 0
+
+    @property
+    def per_round(self) -> int:
+        return int(self.slots.max()) + 1
+
+    @property
+    def zero(self) -> float:
+        """What a unit of 0 stands for, in outcome units."""
+        return 0.0 if self.paired else self.origin
+
+    @property
+    def means(self) -> tuple[float, float]:
+        """The lesser and the greater of the hypotheses, as means of a unit."""
+        lesser, greater = sorted((h - self.zero) / self.span for h in self.hypotheses)
+        return lesser, greater
+
+    @property
+    def most_powers(self) -> int:
+        """How many powers of a unit tell anything: those of a whole number soon repeat."""
+        return 3 if not self.whole else 2 if self.paired else 1
+
+    def sensitivities(self, lattice: int) -> list[int]:
+        """The most that one outcome moves each whole-number sum: of units, squares and cubes."""
+        if self.whole:
+            return [1] * self.most_powers
+        below, above = self.centre, 1 - self.centre
+        # With two arms, an outcome moves its unit by at most 1, within [−1, 1].
+        moves = (1, 1, 1) if self.paired else (1, max(below, above) ** 2, below**3 + above**3)
+        # Rounding both terms adds at most 1, and floating-point error far less than another.
+        return [int(move * lattice) + 2 for move in moves]
