@@ -2,83 +2,25 @@
 
 import itertools
 import math
-from fractions import Fraction
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from seqsim.auditing.runner import BUDGET, AuditRunner, Cost, EndCounts
-from seqsim.auditing.streams import Fixed, Pair, Stretch
-from seqsim.model.blocks import Span
-from seqsim.model.problem import Problem
-from seqsim.model.rng import Rng, derive_seed
+from seqsim.auditing.outputs import Quantity
+from seqsim.auditing.patterns import Pattern, Patterns
+from seqsim.auditing.runner import BUDGET, FEWEST, AuditRunner, Cost, EndCounts
+from seqsim.auditing.streams import FixedStream, Pair, Stretch
+from seqsim.model.blocks import Decision
+from seqsim.model.rng import derive_seed
 
 _PILOT_SHARE = 0.1
-# Far beyond any sensible clipping, yet not so far that a plug-in's arithmetic takes all day.
-_EXTREME = 1000
-_PERIODS = 48, 2048
-
-
-@attrs.frozen
-class Alphabet:
-    """The observations that streams are made of, all within the family's support."""
-
-    problem: Problem
-
-    @property
-    def sd(self) -> float:
-        """Of an observation, roughly: the variance is the mean's derivative in θ."""
-        return math.sqrt(abs(self.problem.h1 - self.problem.h0)) / math.sqrt(abs(self.problem.gap))
-
-    @property
-    def levels(self) -> tuple[float, float]:
-        """An ordinary observation on each side of the one that favours neither hypothesis."""
-        return self._either_side(2 * self.sd)
-
-    @property
-    def extremes(self) -> tuple[float, float]:
-        p = self.problem
-        return self._either_side(_EXTREME * max(1 / abs(p.gap), abs(p.h1 - p.h0)))
-
-    @property
-    def period(self) -> int:
-        """Long enough for a pattern to hold the rarer level a few times."""
-        rarer = max(min(self._share, 1 - self._share), 1e-9)
-        return min(max(math.ceil(4 / rarer), _PERIODS[0]), _PERIODS[1])
-
-    @property
-    def neutral(self) -> tuple[float, ...]:
-        """The two levels, evenly mixed so that the likelihood ratio stays where it is."""
-        share, levels = Fraction(self._share).limit_denominator(self.period), self.levels
-        highs = [math.floor(n * share) for n in range(share.denominator + 1)]
-        return tuple(levels[after - before] for before, after in itertools.pairwise(highs))
-
-    def drawn(self, mean: float, seed: int) -> tuple[float, ...]:
-        span = Span(np.arange(1), 0, self.period)
-        values = self.problem.model.sample(mean, Rng.seeded(seed, 1), span)
-        return tuple(self._short(value) for value in values[0].tolist())
-
-    @property
-    def _share(self) -> float:
-        low, high = self.levels
-        return min(max((self.problem.slope - low) / (high - low), 0), 1) if low < high else 0
-
-    def _either_side(self, distance: float) -> tuple[float, float]:
-        family, middle = self.problem.model, self.problem.slope
-        low, high = self._short(middle - distance), self._short(middle + distance)
-        if not family.holds(np.array(0.5)):  # Counts are rounded outward.
-            low, high = float(math.floor(low)), float(math.ceil(high))
-        least, most = family.means
-        return max(low, least), high if family.holds(np.array(high)) else most
-
-    def _short(self, value: float) -> float:
-        """With no more digits than matter."""
-        value = min(max(value, -1e300), 1e300)
-        return round(value, max(0, 2 - math.floor(math.log10(self.sd))))
 
 
 @attrs.frozen
 class Candidates:
+    """The pairs with which a search begins."""
+
     costs: dict[Pair, Cost]
     """Of running either stream of each pair, the plainest pair first."""
     cut_short: bool
@@ -86,74 +28,156 @@ class Candidates:
 
 
 def candidates(runner: AuditRunner) -> Candidates:
-    alphabet = Alphabet(runner.problem)
-    constant = {
-        level: _piloted(runner, Fixed.of(Stretch((level,), runner.longest)))
-        for level in alphabet.levels
+    patterns = Patterns(runner.problem)
+    one_way = {
+        pattern: _piloted(runner, FixedStream.of(Stretch(pattern, runner.longest)))
+        for pattern in (patterns.falling, patterns.rising)
     }
-    bases = dict(constant.values())
-    shapes = _shapes(runner, alphabet, {level: tally for level, (_, tally) in constant.items()})
-    for shape in dict.fromkeys(shapes):
-        work = sum(runner.cost_model.cost(tally).of(tally.trials) for tally in bases.values())
+    bases = dict(one_way.values())
+    shapes = _Shapes(runner, patterns, {pattern: ends for pattern, (_, ends) in one_way.items()})
+    for shape in dict.fromkeys(shapes.all()):
+        work = sum(runner.cost_model.cost(ends).of(ends.trials) for ends in bases.values())
         if work > _PILOT_SHARE * BUDGET:
             break
         bases.update([_piloted(runner, shape)])
     # The streams take turns, so that a search that can afford only the first pairs sees each.
-    turns = itertools.zip_longest(*(_places(base, tally) for base, tally in bases.items()))
+    turns = itertools.zip_longest(
+        *(_pairs(patterns, base, bases[base], number) for number, base in enumerate(bases))
+    )
     costs = {
-        Pair(base, step, alphabet.extremes): runner.cost_model.cost(bases[base])
-        for steps in turns
-        for base, step in zip(bases, steps, strict=True)
-        if step is not None
+        pair: runner.cost_model.cost(bases[pair.base])
+        for pair in itertools.chain(*turns)
+        if pair is not None
     }
-    outlasts = all(tally.decided < tally.trials / 2 for _, tally in constant.values())
+    outlasts = all(ends.decided < ends.trials / 2 for _, ends in one_way.values())
     return Candidates(costs, outlasts and runner.longest < runner.problem.max_steps)
 
 
-def _piloted(runner: AuditRunner, stream: Fixed) -> tuple[Fixed, EndCounts]:
+def _piloted(runner: AuditRunner, stream: FixedStream) -> tuple[FixedStream, EndCounts]:
     """The stream, cut a little after the last stop seen, and how trials end on it."""
-    tally = runner.pilot(stream, "pilot")
-    length = min(math.ceil(1.5 * tally.quantile(1)) + 8, stream.length)
-    return stream.first(length), EndCounts(tally.counts[:, : length + 2])
+    ends = runner.pilot(stream, "pilot")
+    length = min(math.ceil(1.5 * ends.quantile(1)) + 8, stream.length)
+    return stream.first(length), attrs.evolve(ends, counts=ends.counts[:, : length + 2])
 
 
-def _shapes(
-    runner: AuditRunner, alphabet: Alphabet, constant: dict[float, EndCounts]
-) -> list[Fixed]:
-    """Streams that climb to the boundary and linger or turn back, and random ones."""
-    problem = runner.problem
-    length = min(8 * max(tally.quantile(0.9) for tally in constant.values()) + 64, runner.longest)
+@attrs.frozen
+class _Shapes:
+    """Makes the streams to be changed, from how trials end on the falling and the rising one."""
 
-    def ending(*stretches: Stretch, values: tuple[float, ...]) -> Fixed:
-        return Fixed.of(*stretches, Stretch(values, length)).first(length)
+    runner: AuditRunner
+    patterns: Patterns
+    one_way: dict[Pattern, EndCounts]
 
-    def climb(level: float, quantile: float) -> Stretch:
-        return Stretch((level,), constant[level].quantile(quantile) - 1)
+    def all(self) -> Iterator[FixedStream]:
+        """The most useful first, since the budget may not reach the last."""
+        problem, patterns = self.runner.problem, self.patterns
+        falling, rising = patterns.falling, patterns.rising
+        numbers = any(ends.sample is not None for ends in self.one_way.values())
+        if numbers:
+            # The first estimate has the least noise in it, and is the quickest to reach.
+            yield self._ending(then=patterns.neutral).first(self._first_look)
+        yield from self._closed_early()
+        # Adding streams for any other agent would change the findings of published seeds.
+        if numbers or problem.arms == 2 or problem.bounds is not None:
+            yield self._borderline(rising, falling)
+            yield self._borderline(falling, rising)
+        if problem.arms == 2:
+            yield from (self._ending(then=patterns.round(x, x)) for x in patterns.levels)
+        if problem.bounds is not None:
+            means = patterns.rounded(problem.h0), patterns.rounded(problem.h1)
+            yield self._ending(then=patterns.round(*means))
+        yield self._ending(self._climb(rising, 0.5), then=falling)
+        yield self._lingering(falling, 0.3, 0.3)
+        yield self._drawn(problem.h1)
+        yield self._ending(then=patterns.neutral)
+        yield self._lingering(rising, 0.03, 1)
+        yield self._ending(self._climb(falling, 0.5), then=rising)
+        yield self._lingering(rising, 0.3, 0.3)
+        yield self._drawn(problem.h0)
+        yield self._lingering(falling, 0.03, 1)
 
-    def lingering(level: float, quantile: float, share: float) -> Fixed:
-        rise = climb(level, quantile)
-        linger = Stretch(alphabet.neutral, math.ceil(share * rise.steps) + 4)
-        return ending(rise, linger, values=(level,))
+    @property
+    def _length(self) -> int:
+        slowest = max(ends.quantile(0.9) for ends in self.one_way.values())
+        return min(8 * slowest + 64, self.runner.longest)
 
-    def drawn(mean: float) -> Fixed:
-        return ending(values=alphabet.drawn(mean, derive_seed(runner.seed, "audit stream", mean)))
+    @property
+    def _first_look(self) -> int:
+        """The first step at which a trial was seen to publish figures or to stop."""
+        steps = [ends.quantile(1e-9) for ends in self.one_way.values()]
+        for ends in self.one_way.values():
+            if ends.sample is not None and Quantity(1, None) in ends.sample.numbers:
+                steps.append(int(np.nanmin(ends.sample.of(Quantity(1, None)))))
+        return min(steps)
 
-    low, high = alphabet.levels
-    return [
-        ending(climb(high, 0.5), values=(low,)),
-        lingering(low, 0.3, 0.3),
-        drawn(problem.h1),
-        ending(values=alphabet.neutral),
-        lingering(high, 0.03, 1),
-        ending(climb(low, 0.5), values=(high,)),
-        lingering(high, 0.3, 0.3),
-        drawn(problem.h0),
-        lingering(low, 0.03, 1),
-    ]
+    def _whole_rounds(self, steps: int) -> int:
+        """Rounded down, so that the pattern that comes next keeps its arms."""
+        return steps - steps % self.runner.problem.round_size
+
+    def _ending(self, *stretches: Stretch, then: Pattern) -> FixedStream:
+        return FixedStream.of(*stretches, Stretch(then, self._length)).first(self._length)
+
+    def _climb(self, pattern: Pattern, quantile: float) -> Stretch:
+        """Up to just before this share of trials have stopped."""
+        return Stretch(pattern, self._whole_rounds(self.one_way[pattern].quantile(quantile) - 1))
+
+    def _lingering(self, pattern: Pattern, quantile: float, share: float) -> FixedStream:
+        climb = self._climb(pattern, quantile)
+        steps = self._whole_rounds(math.ceil(share * climb.steps) + 4)
+        return self._ending(climb, Stretch(self.patterns.neutral, steps), then=pattern)
+
+    def _drawn(self, mean: float) -> FixedStream:
+        seed = derive_seed(self.runner.seed, "audit stream", mean)
+        return self._ending(then=self.patterns.drawn(mean, seed))
+
+    def _closed_early(self) -> Iterator[FixedStream]:
+        """Streams that end before the first look and after it, if the agent then decides."""
+        for steps in (self._first_look // 2, self._first_look * 3 // 2):
+            steps = self._whole_rounds(min(steps, self._length))
+            if steps:
+                stream = self._ending(then=self.patterns.neutral).first(steps)
+                closed = attrs.evolve(stream, final=True)
+                before, after = (self.runner.tally(s, FEWEST, "closing") for s in (stream, closed))
+                if after.decided > before.decided:
+                    yield closed
+
+    def _borderline(self, first: Pattern, then: Pattern) -> FixedStream:
+        """One way and then the other, turning where either decision is as likely.
+
+        A test that looks seldom is near a boundary on few streams, so this one is found by
+        bisection.
+        """
+        size = self.runner.problem.round_size
+        favoured = int(np.argmax(self.one_way[first].counts[: Decision.H1 + 1].sum(axis=1)))
+        usual = self.one_way[first].quantile(0.5)
+        too_few, enough = 0, max(usual // size, 1)
+        while enough - too_few > 1:
+            rounds = (too_few + enough) // 2
+            stream = self._ending(Stretch(first, rounds * size), then=then).first(usual)
+            ends = self.runner.tally(stream, FEWEST, "borderline")
+            if ends.counts[favoured].sum() < ends.trials / 2:
+                too_few = rounds
+            else:
+                enough = rounds
+        return self._ending(Stretch(first, enough * size), then=then)
 
 
-def _places(base: Fixed, tally: EndCounts) -> list[int]:
-    """Where to change a stream: early, in the middle, near the usual stop and after each turn."""
-    usual = tally.quantile(0.5)
-    steps = [1, usual, tally.quantile(0.1), (usual + 1) // 2, tally.quantile(0.9)]
-    return steps + [turn + 1 for turn in base.turns]
+def _pairs(patterns: Patterns, base: FixedStream, ends: EndCounts, number: int) -> Iterator[Pair]:
+    """A stream changed early, in the middle, near the usual stop and after each turn."""
+    problem, usual = patterns.problem, ends.quantile(0.5)
+    steps = [1, usual, ends.quantile(0.1), (usual + 1) // 2, ends.quantile(0.9)]
+    steps += [turn + 1 for turn in base.turns]
+    if problem.arms == 2:
+        # The first round is changed in both arms, and the others in one arm or the other.
+        steps = [
+            min(
+                step - (step - 1) % problem.round_size + turn % 2 * problem.allocation[0],
+                base.length,
+            )
+            for turn, step in enumerate([1, *steps], number)
+        ]
+    yield from (Pair(base, step, patterns.extremes) for step in steps)
+    if problem.bounds is not None:
+        # A sum of squares about the middle may be the same at the two bounds.
+        middle = patterns.rounded(patterns.middle)
+        yield Pair(base, steps[0], (middle, problem.bounds[number // 2 % 2]))

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import attrs
+import numpy as np
 
 from seqsim.auditing.candidates import candidates
 from seqsim.auditing.runner import AuditRunner
@@ -18,6 +19,8 @@ RISK = 1e-5
 
 @attrs.frozen
 class Claim:
+    """The privacy that an audit tries to refute."""
+
     epsilon: float
     delta: float
 
@@ -33,6 +36,8 @@ class Claim:
 
 @attrs.frozen
 class AuditResult:
+    """What one audit found: a lower bound on ε, and the witness that shows it."""
+
     claim: Claim | None
     bound: float
     trials: int
@@ -50,17 +55,19 @@ def examine(
 ) -> AuditResult:
     """A lower bound on the agent's ε that is too high with probability at most `risk`."""
     delta = claim.delta if claim else 0.0
-    field = candidates(runner)
-    choice = search(runner, field.costs, delta, trials)
-    streams = choice.pair.streams[:: -1 if choice.event.likelier else 1]
-    n = choice.trials
-    tallies = [runner.tally(stream, n, "measure", side) for side, stream in enumerate(streams)]
-    counts = [choice.event.window.count(tally) for tally in tallies]
+    pairs = candidates(runner)
+    choice = search(runner, pairs.costs, delta, trials)
+    streams = choice.pair.streams[:: -1 if choice.best.likelier else 1]
+    n, event = choice.trials, choice.best.event
+    counts = [
+        sum(int(event.holds(batch).sum()) for batch in runner.outputs(stream, n, "measure", side))
+        for side, stream in enumerate(streams)
+    ]
     at_least, at_most = _shares(counts[0], counts[1], n, risk)
     bound = _epsilon(at_least, at_most, delta)
 
     note = None
-    if bound == 0 and field.cut_short:
+    if bound == 0 and pairs.cut_short:
         note = f"most trials run past the {runner.longest:,} steps that an audit can follow"
     elif claim and _epsilon(*_shares(n, 0, n, risk), delta) <= claim.epsilon:
         note = f"{n:,} trials are too few to refute ε={claim.epsilon:g}, whatever the agent does"
@@ -69,7 +76,7 @@ def examine(
         for stream, count in zip(streams, counts, strict=True)
     ]
     witness = {
-        **_setting(choice),
+        **_setting(choice, runner.problem),
         "likelier": {**sides[0], "at_least": at_least},
         "rarer": {**sides[1], "at_most": at_most},
     }
@@ -85,18 +92,15 @@ def _epsilon(p: float, q: float, delta: float) -> float:
     return math.log(max((p - delta) / q, 1))
 
 
-def _setting(choice: Witness) -> dict[str, Any]:
-    window, values = choice.event.window, choice.pair.values
-    return {
-        "change": {
-            "step": choice.pair.step,
-            "likelier": values[choice.event.likelier],
-            "rarer": values[1 - choice.event.likelier],
-        },
-        "event": {
-            "decision": None if window.decision is None else str(window.decision),
-            "first_step": window.first,
-            "last_step": window.last,
-            "text": str(window),
-        },
+def _setting(choice: Witness, problem: Problem) -> dict[str, Any]:
+    pair, likelier = choice.pair, choice.best.likelier
+    change: dict[str, Any] = {
+        "step": pair.step,
+        "likelier": pair.values[likelier],
+        "rarer": pair.values[1 - likelier],
     }
+    setting: dict[str, Any] = {"change": change, "event": choice.best.event.written()}
+    if problem.arms == 2:
+        change["arm"] = "treated" if problem.is_treated(np.array(pair.step)) else "control"
+        setting["allocation"] = problem.ratio
+    return setting | ({"final": True} if pair.base.final else {})

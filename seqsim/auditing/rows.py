@@ -26,7 +26,7 @@ _Key = tuple[Problem, int]
 
 @attrs.frozen
 class _Audit:
-    """A job. It gives a finding, or why the agent failed."""
+    """The job of auditing one agent for one problem. It gives a result, or why the agent failed."""
 
     key: _Key
     label: str

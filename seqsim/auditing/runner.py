@@ -1,26 +1,37 @@
 """Running one agent as a black box, and counting the work in steps so that no clock is needed."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from seqsim.engine.cell_runner import CellRunner, PreparedAgent
+from seqsim.auditing.outputs import TrialOutputs, play
+from seqsim.auditing.streams import FixedStream
+from seqsim.engine.cell_runner import PreparedAgent
+from seqsim.engine.packing import unpacked
 from seqsim.maths.arrays import Ints
 from seqsim.model.blocks import Decision
 from seqsim.model.cell import Cell
-from seqsim.model.errors import PluginError
-from seqsim.model.method import Method
+from seqsim.model.errors import PLUGIN_FAULTS, PluginError, explain
+from seqsim.model.method import Design, Method
 from seqsim.model.problem import Problem
-from seqsim.model.rng import derive_seed
+from seqsim.model.rng import Rng, derive_seed
+from seqsim.model.seeds import agent_seed, source_seed
 from seqsim.model.source import Feed
 from seqsim.model.stepwise import Stepwise
 
 # Work is counted in steps of a method that takes blocks, each some 15 to 35 nanoseconds.
 BUDGET = 240_000_000
 _BLOCK_WORK, _BLOCK_WIDTH, _FIRST_BLOCKS = 10_000, 128, 6
-_LONGEST_SHARE, _FEWEST = 0.05, 16
-_CHUNK = 1 << 18
+_LONGEST_SHARE = 0.05
+FEWEST = 16
+"""The fewest trials that are run on a stream."""
+_BATCH = 16384
+_LOOKS_KEPT = 4
+_MOST_NUMBERS = 500_000
+"""Of estimates and looks, kept for each stream of a search."""
 
 
 @attrs.frozen(eq=False)
@@ -28,9 +39,21 @@ class EndCounts:
     """How trials ended, by [decision, step]. One that outlasts its stream ends a step past it."""
 
     counts: Ints
+    sample: TrialOutputs | None = None
+    """The first of the trials in full, if the agent gives estimates or looks."""
+
+    @classmethod
+    def of(cls, outputs: TrialOutputs, length: int) -> "EndCounts":
+        counts = np.zeros((len(Decision), length + 2), np.int64)
+        np.add.at(counts, (outputs.decisions, outputs.steps), 1)
+        return cls(counts, outputs if outputs.numbers else None)
 
     def __add__(self, other: "EndCounts") -> "EndCounts":
-        return EndCounts(self.counts + other.counts)
+        sample = self.sample or other.sample
+        if self.sample and other.sample:
+            room = _MOST_NUMBERS // len(self.sample.numbers) - len(self.sample)
+            sample = self.sample + other.sample[:room] if room > 0 else self.sample
+        return EndCounts(self.counts + other.counts, sample)
 
     @property
     def trials(self) -> int:
@@ -67,16 +90,16 @@ class CostModel:
     @property
     def longest(self) -> int:
         """The longest stream on which a few trials take only a small part of the budget."""
-        return int(_LONGEST_SHARE * BUDGET / (_FEWEST * self.step + _BLOCK_WORK / _BLOCK_WIDTH))
+        return int(_LONGEST_SHARE * BUDGET / (FEWEST * self.step + _BLOCK_WORK / _BLOCK_WIDTH))
 
-    def cost(self, tally: EndCounts) -> "Cost":
-        """Of further trials like these.
+    def cost(self, ends: EndCounts) -> "Cost":
+        """The cost of running more trials on the stream on which these ended.
 
         A neighbouring stream may take far longer, so no trial is priced at less than a quarter
         of the whole stream.
         """
-        steps = max(tally.mean, tally.length / 4)
-        blocks = _FIRST_BLOCKS + tally.length / _BLOCK_WIDTH
+        steps = max(ends.mean, ends.length / 4)
+        blocks = _FIRST_BLOCKS + ends.length / _BLOCK_WIDTH
         return Cost(blocks * _BLOCK_WORK, self.trial + self.step * steps)
 
 
@@ -100,11 +123,13 @@ class Cost:
 
     def trials(self, work: float) -> int:
         """How many this much work pays for, and never fewer than a few."""
-        return max(_FEWEST, math.floor((work - self.fixed) / self.each))
+        return max(FEWEST, math.floor((work - self.fixed) / self.each))
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class AuditRunner:
+    """Runs one agent on the streams that an audit or a conformance check chooses."""
+
     seed: int
     problem: Problem
     agent: PreparedAgent
@@ -114,24 +139,40 @@ class AuditRunner:
     def longest(self) -> int:
         return min(self.problem.max_steps, self.cost_model.longest)
 
+    @cached_property
+    def _design(self) -> Design:
+        try:
+            design: Design = unpacked(self.agent.design)
+        except PLUGIN_FAULTS as error:
+            raise PluginError(f"its design could not be loaded: {explain(error)}") from None
+        return design
+
+    def outputs(self, feed: Feed, trials: int, *stage: object) -> Iterator[TrialOutputs]:
+        """Run trials on a feed, a batch at a time. Different stages get independent noise."""
+        # Once glibc has seen a block this large freed, it keeps freed blocks for reuse.
+        np.empty(30 * 2**20, np.uint8)
+        seed, cell = derive_seed(self.seed, "audit", *stage), Cell(self.problem, self.problem.h0)
+        seeds = agent_seed(seed, cell, self.agent.definition), source_seed(seed, cell)
+        final = isinstance(feed, FixedStream) and feed.final
+        for first in range(0, trials, _BATCH):
+            size = min(_BATCH, trials - first)
+            noise, draws = (Rng.seeded(seed, size, first=first) for seed in seeds)
+            stream, length = feed.start(cell.truth, size, draws), self._length(feed)
+            yield play(self._design, noise, stream, length, looks_kept=_LOOKS_KEPT, final=final)
+
     def tally(self, feed: Feed, trials: int, *stage: object) -> EndCounts:
-        """Run trials on a feed of finite length. Different stages get independent noise."""
-        cell = Cell(self.problem, self.problem.h0)
-        runner = CellRunner(derive_seed(self.seed, "audit", *stage), cell, feed, [self.agent])
-        counts = np.zeros((len(Decision), runner.limit + 2), np.int64)
-        for first in range(0, trials, _CHUNK):
-            outcomes = runner.outcomes(range(first, min(first + _CHUNK, trials)))
-            if outcomes.failures:
-                raise PluginError(outcomes.failures[self.agent.index])
-            decisions = outcomes.decisions[self.agent.index]
-            steps = outcomes.steps[self.agent.index] + (decisions == Decision.UNDECIDED)
-            np.add.at(counts, (decisions, steps), 1)
-        return EndCounts(counts)
+        """The same trials as `outputs` gives, counted."""
+        length = self._length(feed)
+        batches = (EndCounts.of(batch, length) for batch in self.outputs(feed, trials, *stage))
+        return sum(batches, next(batches))
+
+    def _length(self, feed: Feed) -> int:
+        return min(self.problem.max_steps, feed.length or self.problem.max_steps)
 
     def pilot(self, feed: Feed, *stage: object) -> EndCounts:
         """A few trials, to learn when the agent stops: more where they are cheap."""
-        few = self.tally(feed, _FEWEST, *stage)
+        few = self.tally(feed, FEWEST, *stage)
         more = min(
             int(BUDGET / 2000 / (self.cost_model.trial + self.cost_model.step * few.mean)), 500
         )
-        return few + self.tally(feed, more, *stage, "more") if more >= _FEWEST else few
+        return few + self.tally(feed, more, *stage, "more") if more >= FEWEST else few

@@ -1,4 +1,4 @@
-"""Fixed streams, short to write down, and pairs of them that differ in one observation."""
+"""FixedStream streams, short to write down, and pairs of them that differ in one observation."""
 
 import itertools
 from collections.abc import Iterator
@@ -26,13 +26,15 @@ class Stretch:
 
 
 @attrs.frozen(slots=False)
-class Fixed(Feed):
+class FixedStream(Feed):
     """The same observations for every trial."""
 
     stretches: tuple[Stretch, ...]
+    final: bool = False
+    """Whether the test is told that the data end here, as by `seqsim test --final`."""
 
     @classmethod
-    def of(cls, *stretches: Stretch) -> "Fixed":
+    def of(cls, *stretches: Stretch) -> "FixedStream":
         return cls(tuple(s.part(0, s.steps) for s in stretches if s.steps > 0))
 
     @property
@@ -55,14 +57,14 @@ class Fixed(Feed):
         # A copy, so that not even a plug-in that writes to its input can change the stream.
         return lambda span: np.tile(self.values[span.start :][: span.width], (len(span.trials), 1))
 
-    def first(self, steps: int) -> "Fixed":
-        return Fixed.of(*self._between(0, steps))
+    def first(self, steps: int) -> "FixedStream":
+        return self if steps >= self.length else FixedStream.of(*self._between(0, steps))
 
-    def with_value(self, step: int, value: float) -> "Fixed":
+    def with_value(self, step: int, value: float) -> "FixedStream":
         if self.values[step - 1] == value:
             return self
         before, after = self._between(0, step - 1), self._between(step, self.length)
-        return Fixed.of(*before, Stretch((value,), 1), *after)
+        return attrs.evolve(FixedStream.of(*before, Stretch((value,), 1), *after), final=self.final)
 
     def _between(self, start: int, end: int) -> Iterator[Stretch]:
         for offset, stretch in zip([0, *self.turns], self.stretches, strict=True):
@@ -78,10 +80,10 @@ class Fixed(Feed):
 class Pair:
     """Neighbouring streams: `base` with each of two values at one step."""
 
-    base: Fixed
+    base: FixedStream
     step: int
     values: tuple[float, float]
 
     @property
-    def streams(self) -> list[Fixed]:
+    def streams(self) -> list[FixedStream]:
         return [self.base.with_value(self.step, value) for value in self.values]

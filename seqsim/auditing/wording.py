@@ -19,10 +19,17 @@ def witness_lines(witness: Mapping[str, Any], trials: int) -> list[str]:
     def measured(side: Mapping[str, Any]) -> str:
         return f"{side['probability']:.4g} ({side['count']:,} of {trials:,})"
 
+    arms, arm = [], ""
+    if "arm" in change:
+        control, treated = witness["allocation"].split(":")
+        arms = [f"Arms: in rounds of {control} control, then {treated} treated"]
+        arm = f", in the {change['arm']} arm,"
+    ending = ", and the test is then closed early" if witness.get("final") else ""
     return [
-        f"Stream A: {_stream(likelier['stream'])}",
-        f"Stream B: the same, but step {change['step']:,} is {_number(change['rarer'])}, "
-        f"not {_number(change['likelier'])}",
+        *arms,
+        f"Stream A: {_stream(likelier['stream'])}{ending}",
+        f"Stream B: the same, but step {change['step']:,}{arm} is {number(change['rarer'])}, "
+        f"not {number(change['likelier'])}",
         f"Event: the test {witness['event']['text']}",
         f"P(event | A) = {measured(likelier)}, at least {likelier['at_least']:.4g}",
         f"P(event | B) = {measured(rarer)}, at most {rarer['at_most']:.4g}",
@@ -35,7 +42,7 @@ def _stream(stretches: Sequence[Mapping[str, Any]]) -> str:
             return _repeated(values[0], steps)
         groups = [(value, len(list(same))) for value, same in itertools.groupby(values)]
         pattern = " ".join(
-            _repeated(value, n) if n >= _LONG_REPEAT else " ".join([_number(value)] * n)
+            _repeated(value, n) if n >= _LONG_REPEAT else " ".join([number(value)] * n)
             for value, n in groups
         )
         return pattern if steps == len(values) else f"({pattern}) in turn for {steps:,} steps"
@@ -44,8 +51,8 @@ def _stream(stretches: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _repeated(value: float, times: int) -> str:
-    return _number(value) + (f"×{times:,}" if times > 1 else "")
+    return number(value) + (f"×{times:,}" if times > 1 else "")
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
     return repr(value + 0.0).removesuffix(".0")

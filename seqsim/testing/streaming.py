@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seqsim.auditing.candidates import Alphabet
+from seqsim.auditing.patterns import Patterns
 from seqsim.maths.arrays import Floats, Ints
 from seqsim.model.method import Method
 from seqsim.model.problem import Problem
@@ -54,7 +54,7 @@ def no_lookahead(subject: Subject) -> None:
     data = subject.data
     ends = subject.play(data)
     for known in (ends.steps, ends.steps - 1, ends.steps // 2):
-        for level in Alphabet(subject.problem).levels:
+        for level in Patterns(subject.problem).levels:
             other = subject.play(_continued(data, known, level))
             by_then = np.minimum(ends.steps, other.steps) <= known
             if (wrong := by_then & ends.differs(other)).any():
@@ -71,7 +71,7 @@ def decision_final(subject: Subject) -> None:
     # back on a decision. Blocks of one step show each decision as it is first reached.
     data = subject.data
     reached = subject.play(data, widths=[1])
-    for level in Alphabet(subject.problem).levels:
+    for level in Patterns(subject.problem).levels:
         later = subject.play(_continued(data, reached.steps, level))
         if (later.steps < reached.steps).any():
             any_blocks(subject)  # No change of mind brings a stop forward, so the fault is there.

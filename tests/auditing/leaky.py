@@ -54,6 +54,27 @@ class ThinNoise(Design):
     def start(self, trials, rng):
         return self.sound.start(trials, _ThinRng(rng))
 
+    def next_look(self, steps):
+        return self.sound.next_look(steps)
+
+    def finish(self, batch, span):
+        return self.sound.finish(batch, span)
+
+
+@attrs.frozen
+class Thinned(Method):
+    """Any method with a third of its noise."""
+
+    name = "thinned"
+    arms = (1, 2)
+    families = ("bernoulli", "bounded")
+    needs_epsilon = True
+
+    inner: Method
+
+    def prepare(self, problem):
+        return ThinNoise(self.inner.prepare(problem))
+
 
 @attrs.frozen
 class ThinGroups(Method):

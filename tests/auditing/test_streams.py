@@ -4,10 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqsim import Decision, Problem
-from seqsim.auditing.candidates import Alphabet
+from seqsim.auditing.events import Window, best_event
+from seqsim.auditing.outputs import TrialOutputs
+from seqsim.auditing.patterns import Patterns
 from seqsim.auditing.runner import EndCounts
-from seqsim.auditing.streams import Fixed, Stretch
-from seqsim.auditing.windows import Window, best_event
+from seqsim.auditing.streams import FixedStream, Stretch
 
 STRETCHES = st.builds(
     Stretch, st.lists(st.sampled_from([0.0, 1.0, 2.0]), min_size=1).map(tuple), st.integers(1, 20)
@@ -18,7 +19,7 @@ STRETCHES = st.builds(
 @given(st.lists(STRETCHES, min_size=1, max_size=4), st.integers(0, 80))
 def test_a_change_or_a_cut_leaves_the_other_steps_alone(stretches, place):
     values = [s.values[i % len(s.values)] for s in stretches for i in range(s.steps)]
-    step, stream = 1 + place % len(values), Fixed.of(*stretches)
+    step, stream = 1 + place % len(values), FixedStream.of(*stretches)
     assert stream.first(step).values.tolist() == values[:step]
     values[step - 1] = 2.0
     assert stream.with_value(step, 2.0).values.tolist() == values
@@ -39,13 +40,13 @@ def test_a_change_or_a_cut_leaves_the_other_steps_alone(stretches, place):
 )
 def test_streams_lie_in_the_support_and_on_both_sides_of_neutral(keys):
     problem = Problem(**keys)
-    alphabet = Alphabet(problem)
-    (least, most), (low, high) = alphabet.extremes, alphabet.levels
+    patterns = Patterns(problem)
+    (least, most), (low, high) = patterns.extremes, patterns.levels
     assert least <= low < problem.slope < high <= most
-    used = [least, most, *alphabet.neutral, *alphabet.drawn(problem.h1, 1)]
+    used = [least, most, *patterns.neutral, *patterns.drawn(problem.h1, 1)]
     assert problem.model.holds(np.array(used)).all()
     rarer_side = min(problem.slope - low, high - problem.slope)
-    assert abs(np.mean(alphabet.neutral) - problem.slope) <= rarer_side / 3
+    assert abs(np.mean(patterns.neutral) - problem.slope) <= rarer_side / 3
 
 
 def tally(**ends):
@@ -55,6 +56,11 @@ def tally(**ends):
         decision, step = name.split("_")
         counts[Decision[decision.upper()], int(step)] = count
     return EndCounts(counts)
+
+
+def each_trial(ends):
+    rows, steps = np.repeat(np.nonzero(ends.counts), ends.counts[ends.counts > 0], axis=1)
+    return TrialOutputs(steps, np.array([0, 1, -1])[rows], {})
 
 
 @pytest.mark.parametrize(
@@ -85,6 +91,7 @@ def tally(**ends):
 )
 def test_the_most_telling_window_is_chosen(one, other, window, counts, words):
     for likelier, pair in enumerate([(one, other), (other, one)]):
-        event = best_event(*pair, 0.0, 10_000)
-        assert (event.window, event.likelier) == (window, likelier)
-    assert (window.count(one), window.count(other), str(window)) == (*counts, words)
+        best = best_event(*pair, 0.0, 10_000)
+        assert (best.event.window, best.likelier) == (window, likelier)
+    assert tuple(window.holds(each_trial(ends)).sum() for ends in (one, other)) == counts
+    assert str(window) == words

@@ -1,0 +1,151 @@
+"""Running trials as a live test does, and keeping all that each of them makes public."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from seqsim.engine.agent_batch import AgentBatch
+from seqsim.engine.scheduler import cuts
+from seqsim.engine.threads import check_cancelled
+from seqsim.maths.arrays import Bools, Codes, Floats, Ints
+from seqsim.model.blocks import Decision, Estimate, Span
+from seqsim.model.errors import PluginError
+from seqsim.model.events import Event, Looks
+from seqsim.model.method import Design
+from seqsim.model.outcomes import Outcomes
+from seqsim.model.rng import Rng
+from seqsim.model.source import Stream
+
+LAST_LOOK = -1
+_OF_AN_ESTIMATE = {
+    "value": "its estimate",
+    "low": "its interval's low end",
+    "high": "its interval's high end",
+    "width": "its interval's width",
+    "midpoint": "its interval's midpoint",
+}
+
+
+class Quantity(NamedTuple):
+    """Names one number that a trial makes public: part of its estimate, or a figure of a look."""
+
+    look: int | None
+    """Counted from 1, or `LAST_LOOK`. None for the estimate."""
+    name: str | None
+    """None for the step at which the look came."""
+
+    def __str__(self) -> str:
+        if self.look is None:
+            return _OF_AN_ESTIMATE[str(self.name)]
+        what = "the step" if self.name is None else repr(self.name)
+        return f"{what} at " + ("the last look" if self.look == LAST_LOOK else f"look {self.look}")
+
+
+ESTIMATE = tuple(Quantity(None, name) for name in Estimate._fields)
+
+
+@attrs.frozen(eq=False)
+class TrialOutputs:
+    """What some trials made public. One that outlasts its stream ends a step past it."""
+
+    steps: Ints
+    decisions: Codes
+    numbers: dict[Quantity, Floats]
+    """NaN for a trial that did not give that number."""
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def __getitem__(self, trials: slice | Ints) -> "TrialOutputs":
+        numbers = {key: values[trials].copy() for key, values in self.numbers.items()}
+        return TrialOutputs(self.steps[trials], self.decisions[trials], numbers)
+
+    def __add__(self, other: "TrialOutputs") -> "TrialOutputs":
+        return TrialOutputs(
+            np.append(self.steps, other.steps),
+            np.append(self.decisions, other.decisions),
+            {key: np.append(self.of(key), other.of(key)) for key in self.numbers | other.numbers},
+        )
+
+    @property
+    def stopped(self) -> Bools:
+        return np.not_equal(self.decisions, Decision.UNDECIDED)
+
+    def of(self, quantity: Quantity) -> Floats:
+        return self.numbers[quantity] if quantity in self.numbers else np.full(len(self), np.nan)
+
+
+def play(
+    design: Design,
+    rng: Rng,
+    stream: Stream,
+    length: int,
+    *,
+    looks_kept: int,
+    final: bool = False,
+    widths: Iterable[int] | None = None,
+    traced: bool = False,
+    lend: Callable[[np.ndarray], np.ndarray] = lambda array: array,
+) -> TrialOutputs:
+    """Run a batch for `length` steps, in blocks of these widths or else the scheduler's.
+
+    Unlike a simulation, this keeps the first `looks_kept` looks and the last, and with `final`
+    lets the design decide when the data end. The design is handed `lend` of a block's arrays.
+    """
+    batch = AgentBatch(0, design, rng, 0, traced, looks=True)
+    outcomes, looks = Outcomes(1, range(rng.trials)), _LookRecorder(rng.trials, looks_kept)
+
+    def events() -> Iterator[Event]:
+        start = 0
+        for width in itertools.cycle(widths or (width for _, width in cuts(length))):
+            if start >= length or batch.finished:
+                break
+            check_cancelled()
+            span = Span(np.flatnonzero(batch.running), start, min(width, length - start))
+            values = np.ascontiguousarray(stream(span), np.float64)
+            yield from batch.take(attrs.evolve(span, trials=lend(span.trials)), lend(values))
+            start += width
+        if not batch.finished:
+            yield from batch.finish(length) if final else [batch.give_up(length)]
+
+    for event in events():
+        looks.add(event) if isinstance(event, Looks) else outcomes.add(event)
+    if outcomes.failures:
+        raise PluginError(outcomes.failures[0])
+    steps = outcomes.steps[0] + (outcomes.decisions[0] == Decision.UNDECIDED)
+    estimates = _estimate_numbers(outcomes.estimates[0]) if outcomes.estimates else {}
+    return TrialOutputs(steps, outcomes.decisions[0], estimates | looks.numbers)
+
+
+def _estimate_numbers(estimates: Floats) -> dict[Quantity, Floats]:
+    """Noise in both ends of an interval can cancel in its width or its midpoint."""
+    value, low, high = estimates
+    with np.errstate(invalid="ignore", over="ignore"):
+        parts = value, low, high, high - low, (low + high) / 2
+    return {Quantity(None, name): part for name, part in zip(_OF_AN_ESTIMATE, parts, strict=True)}
+
+
+class _LookRecorder:
+    """Files each look under its place in the trial's own series, as trials may differ in that."""
+
+    def __init__(self, trials: int, kept: int) -> None:
+        self.numbers: dict[Quantity, Floats] = {}
+        self._seen = np.zeros(trials, np.int64)
+        self._kept = kept
+
+    def add(self, event: Looks) -> None:
+        self._seen[event.trial] += 1
+        places = self._seen[event.trial]
+        for place in range(int(places.min()), min(int(places.max()), self._kept) + 1):
+            self._keep(place, event, places == place)
+        self._keep(LAST_LOOK, event, slice(None))
+
+    def _keep(self, look: int, event: Looks, rows: Bools | slice) -> None:
+        steps = np.full(len(event.trial), event.step)
+        for name, values in [(None, steps), *event.figures.items()]:
+            if (key := Quantity(look, name)) not in self.numbers:
+                self.numbers[key] = np.full(len(self._seen), np.nan)
+            self.numbers[key][event.trial[rows]] = values[rows]
