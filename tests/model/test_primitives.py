@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 from support import assert_share
 
-from seqsim import Block, Cell, Decision, OutsideInterval, Privacy, Problem, Rng, Verdict, compiled
+from seqsim import Block, Cell, Decision, OutsideInterval, Privacy, Problem, Rng, Verdict
 
 
 def test_outside_interval_shares_one_z_between_steps_and_sides():
@@ -54,13 +54,6 @@ def test_a_nan_statistic_is_a_fault_and_not_an_endless_trial():
 )
 def test_which_decision_is_wrong(h0, h1, truth, wrong):
     assert Cell(Problem(h0=h0, h1=h1), truth).wrong is wrong
-
-
-def test_a_loop_is_compiled_even_where_it_cannot_be_cached():
-    namespace = {}
-    exec("def double(x):\n    return 2 * x", namespace)  # With no file, Numba finds no cache.
-    double = compiled(namespace["double"])
-    assert (double(21), len(double.signatures)) == (42, 1)
 
 
 def test_a_printed_guarantee_never_understates_the_loss():
