@@ -60,7 +60,7 @@ class Rng(abc.ABC):
         return self._shaped("geometric", epsilon, span)
 
     def _shaped(self, kind: str, parameter: float, span: Span | None) -> Floats:
-        if not 0 <= parameter < math.inf:
+        if not 0 <= parameter < math.inf or (kind == "geometric" and not parameter):
             raise ValueError(f"a {kind} draw cannot have the parameter {parameter}")
         if span is None:
             return self._draw(kind, float(parameter), Span(np.arange(self.trials), 0, 1))[:, 0]

@@ -3,11 +3,14 @@
 import itertools
 
 import attrs
+import numpy as np
 import pytest
 from exact import routes
 
-from seqsim import InputError, Noise, Problem
+from seqsim import InputError, Noise, NotExact, Problem
 from seqsim_builtin import DpSprt, Gaussian, GroupedSprt, Laplace, Sprt, Subsample
+from seqsim_builtin.exact import calibration
+from seqsim_builtin.exact.evaluation import SEARCH, ComputedLaw
 from seqsim_builtin.sprt import Thresholds
 
 EASY = Problem(h0=0.3, h1=0.7, epsilon=1)
@@ -102,3 +105,41 @@ def test_subsampling_a_calibrated_sprt_adds_no_wrong_decisions():
     assert design.guarantees().errors == "proved"
     assert (decisions == 1).mean() < design.inner.exact(0.3).h1.sum()
     assert (decisions == -1).mean() > problem.alpha  # Which is why it is no longer "exact".
+
+
+def law_with(wrong, mean, **errors):
+    ends = np.array([[1 - wrong], [wrong]])[:: 1 if mean == EASY.h0 else -1]
+    return ComputedLaw.of(EASY, ends, 0.0, **{"dropped": 0.0, "relative": 0.0} | errors)
+
+
+@pytest.mark.parametrize(
+    ("errors", "room"),
+    [
+        ({}, 0.05),
+        ({"dropped": 0.005}, 0.04),  # It may be wrong, and it may be undecided.
+        ({"relative": 0.25}, 0.04),
+        ({"quadrature": np.array([0.007, 0.007, 0.003])}, 0.04),
+    ],
+)
+def test_calibration_leaves_room_for_its_numerical_error(errors, room):
+    # With a chance exp(−x) of the wrong decision, the least x can be written down.
+    least = -np.log(room / 1.0001)
+    kappa = calibration.least_kappa(EASY, lambda x, mean: law_with(np.exp(-x), mean, **errors))
+    lower, upper = calibration.least_thresholds(
+        EASY, lambda a, b, mean: law_with(np.exp(-b if mean == EASY.h0 else a), mean, **errors)
+    )
+    assert least <= kappa < least + 2e-4
+    assert least <= -lower == upper < least + 2e-3
+
+
+@pytest.mark.parametrize(
+    ("steps", "work", "words"),
+    [
+        (1, 4.001e9, r"more state updates than the limit of 4e\+09"),
+        (1, 4.5e9, r"about 4.5e\+09 state updates, and the limit is 4e\+09"),
+        (5_000_001, 1, r"more stopping times than the limit of 5e\+06"),
+    ],
+)
+def test_a_refusal_never_gives_the_limit_as_the_size(steps, work, words):
+    with pytest.raises(NotExact, match=words):
+        SEARCH.require(steps, work)

@@ -1,3 +1,4 @@
+import hashlib
 import math
 
 import numpy as np
@@ -19,6 +20,51 @@ def test_the_generator_is_splitmix64():
     rng = Rng.seeded(5, 3)
     rng._state[2] = 1234567
     assert rng.uniform(span(3, 4))[2].tolist() == [((w >> 11) | 1) * 2.0**-53 for w in words]
+
+
+RELEASED = [
+    ("uniform", (), "a619f1f15b4d8bb5"),
+    ("bernoulli", (0.3,), "7d831b1263cda8cb"),
+    ("bernoulli", (0.0001,), "72c80ad7c14bab22"),
+    ("laplace", (2.5,), "8d047d741ae12f78"),
+    ("normal", (2.5,), "dd3574058a167f7f"),
+    ("geometric", (0.1,), "3ed333158ac9e8c4"),
+    ("geometric", (3.0,), "5480da3c56e39489"),
+]
+
+
+@pytest.mark.parametrize(("kind", "parameter", "digest"), RELEASED)
+def test_variates_are_those_of_release_1_0_bit_for_bit(kind, parameter, digest):
+    # Of these two million, thousands fall in a wedge of the ziggurat and over 100 in its tail.
+    draw = getattr(Rng.seeded(11, 1001, first=3), kind)
+    drawn = hashlib.sha256(draw(*parameter).tobytes())
+    for every, width in [(1, 1), (2, 3), (1, 16), (3, 67), (1, 2000)]:
+        drawn.update(draw(*parameter, Span(np.arange(0, 1001, every), 0, width)).tobytes())
+    assert drawn.hexdigest()[:16] == digest
+
+
+def test_a_bernoulli_draw_is_one_exactly_when_its_uniform_is_below_the_probability():
+    uniforms = Rng.seeded(8, 40).uniform()
+    beside = [*uniforms, *np.nextafter(uniforms, 0), *np.nextafter(uniforms, 1)]
+    for chance in [0, 5e-324, 2.0**-53, 1 - 2.0**-53, 1, 1.5, 1e300, *beside]:
+        assert np.array_equal(Rng.seeded(8, 40).bernoulli(chance), uniforms < chance)
+
+
+def test_noise_at_extreme_parameters():
+    rng, block = Rng.seeded(9, 100), span(100, 1000)
+    assert_mean(np.abs(rng.geometric(1e-200, block)) * 1e-200, 1)
+    assert_mean(rng.geometric(1e-12, block) % 2, 0.5)
+    for none in (rng.geometric(1e308, block), rng.laplace(0, block), rng.normal(0, block)):
+        assert not none.any()
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameter"),
+    [("geometric", 0), ("geometric", math.inf), ("laplace", -1), ("normal", math.nan)],
+)
+def test_a_parameter_that_has_no_law_is_refused(kind, parameter):
+    with pytest.raises(ValueError, match="cannot have the parameter"):
+        getattr(Rng.seeded(1, 1), kind)(parameter)
 
 
 @pytest.mark.parametrize("kind", ["laplace", "normal"])

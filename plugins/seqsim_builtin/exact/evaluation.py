@@ -32,12 +32,19 @@ class Accuracy:
     def require(self, steps: float, work: float) -> None:
         """Refuse an evaluation of this size."""
         if steps > MOST_STEPS:
-            size = f"about {steps:.1g} stopping times, and the limit is {MOST_STEPS:.0g}"
+            size = _beyond(steps, MOST_STEPS, "stopping times")
         elif work > self.work:
-            size = f"about {work:.2g} state updates, and the limit is {self.work:.2g}"
+            size = _beyond(work, self.work, "state updates")
         else:
             return
         raise NotExact(f"it is too large to evaluate exactly ({size})")
+
+
+def _beyond(amount: float, limit: float, what: str) -> str:
+    """Work that is stopped on the way has only just passed the limit, and its total is unknown."""
+    if amount < 1.1 * limit:
+        return f"more {what} than the limit of {limit:.2g}"
+    return f"about {amount:.2g} {what}, and the limit is {limit:.2g}"
 
 
 REPORT = Accuracy(share=1e-13, tolerance=3e-6, work=3e10)
