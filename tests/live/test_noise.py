@@ -10,9 +10,10 @@ import os
 
 import numpy as np
 import pytest
+from opendp.mod import Measurement
 from scipy.special import bdtr, bdtrc, ndtr
 
-from seqsim import Decision, Problem, Span
+from seqsim import Decision, LiveTest, Problem, Span
 from seqsim.live import settings
 from seqsim.live.noise import OpenDpRng
 from seqsim.live.session import LiveSession
@@ -45,6 +46,52 @@ def test_each_draw_has_its_law():
     assert_binomial(int(rng.bernoulli(0.2, span).sum()), 20_000, 0.2)
     weights = np.exp(-0.7 * np.abs(k))
     assert_follows(rng.geometric(0.7, span).ravel(), k, np.cumsum(weights) / weights.sum())
+
+
+@pytest.fixture
+def invoked(monkeypatch):
+    """Each OpenDP mechanism that is called, with what it was given and what it answered."""
+    calls, invoke = [], Measurement.__call__
+
+    def spy(mechanism, given):
+        calls.append((mechanism, given, invoke(mechanism, given)))
+        return calls[-1][2]
+
+    monkeypatch.setattr(Measurement, "__call__", spy)
+    return calls
+
+
+@pytest.mark.parametrize("parameter", [0.003, 0.7, 1, 49])
+@pytest.mark.parametrize(
+    ("kind", "distance", "measure", "loss"),
+    [
+        ("geometric", 1, "MaxDivergence", lambda epsilon: epsilon),
+        ("laplace", 1.0, "MaxDivergence", lambda scale: 1 / scale),
+        ("normal", 1.0, "ZeroConcentratedDivergence", lambda sd: 1 / (2 * sd**2)),
+    ],
+    ids=["geometric", "laplace", "normal"],
+)
+def test_a_draw_is_the_answer_of_a_mechanism_with_the_right_privacy_loss(
+    kind, distance, measure, loss, parameter, invoked
+):
+    """No sample of a practical size would show noise that is a few per cent short."""
+    drawn = getattr(OpenDpRng(1), kind)(parameter, Span(np.arange(1), 0, 200))
+    [(mechanism, given, answer)] = invoked
+    assert given == [0] * 200
+    assert drawn.ravel().tolist() == list(answer)
+    assert str(mechanism.output_measure) == measure
+    assert mechanism.map(distance) == pytest.approx(loss(parameter), rel=1e-14)
+    if kind == "geometric":
+        assert mechanism.map(distance) <= parameter
+
+
+@pytest.mark.parametrize("method", ["grouped-sprt", "dp-sprt"])
+@pytest.mark.parametrize("state", [None, "s"])
+def test_a_private_test_draws_from_mechanisms_of_its_own_epsilon(method, state, invoked):
+    LiveTest(h0=0.3, h1=0.7, epsilon=0.8, method=method, state=state).observe_many([1, 0] * 8)
+    # dp-sprt's threshold has noise of scale 2/ε, and its queries 4/ε.
+    distance, losses = (1, [0.8]) if method == "grouped-sprt" else (1.0, [0.4, 0.2])
+    assert [mechanism.map(distance) for mechanism, _, _ in invoked] == pytest.approx(losses)
 
 
 @pytest.mark.parametrize("truth", [0.3, 0.7])
