@@ -11,7 +11,7 @@ from seqsim.analysis.run import Run
 from seqsim.engine import runs
 from seqsim.engine.observer import Observer
 from seqsim.engine.threads import blocking, in_thread, on_any_loop
-from seqsim.model.problem import Problem, with_step_limit
+from seqsim.model.problem import problem_from
 from seqsim.planning import exact as exact_rows
 from seqsim.planning import plan as planning
 from seqsim.presentation.wording import caveats
@@ -90,17 +90,44 @@ def plan(
     *,
     h0: float,
     h1: float,
-    epsilon: float,
+    epsilon: float | None = None,
     alpha: float = 0.05,
     beta: float | None = None,
     max_steps: int | None = None,
     workers: int | None = None,
     plugins: Iterable[object] = (),
+    arms: int = 1,
+    allocation: str | tuple[int, int] | None = None,
+    looks: int | None = None,
+    family: str | None = None,
+    bounds: tuple[float, float] | None = None,
+    sd: float | None = None,
+    report: PathLike | None = None,
 ) -> dict[str, Any]:
-    """The methods ranked for a Bernoulli problem, as `seqsim plan --json` prints them."""
-    problem = Problem(h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon)
-    problem, registry = with_step_limit(problem, max_steps), _registry(plugins)
-    return _warned(blocking(partial(planning.plan, problem, registry, workers, Observer())))
+    """The methods ranked for a problem, and the best one's size, as `seqsim plan --json` prints.
+
+    `report` is a folder in which to write the plan's page.
+    """
+    problem = problem_from(
+        h0=h0,
+        h1=h1,
+        alpha=alpha,
+        beta=beta,
+        epsilon=epsilon,
+        arms=arms,
+        allocation=allocation,
+        family=family,
+        bounds=bounds,
+        sd=sd,
+        max_steps=max_steps,
+    )
+    work = partial(planning.plan, looks=looks, with_curves=report is not None)
+    results = blocking(partial(work, problem, _registry(plugins), workers, Observer()))
+    if report is not None:
+        from seqsim.protocol.page import write_plan
+
+        write_plan(problem, results, _path(report))
+    return _warned(results)
 
 
 def audit(

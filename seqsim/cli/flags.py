@@ -106,6 +106,7 @@ Beta = Annotated[
     float | None,
     Option(metavar="B", help="The most that P(accept H0 | H1) may be. Default: alpha."),
 ]
+Epsilon = Annotated[float | None, flag("E", "The privacy budget. Default: not private.")]
 Family = Annotated[
     str | None,
     flag("NAME", "bernoulli (the default), bounded, gaussian, poisson or exponential."),
@@ -130,6 +131,15 @@ MaxSteps = Annotated[
         help="End undecided here. Default: 100000, or more for a hard problem.",
     ),
 ]
+
+
+def report_folder(report: bool, out: Path | None) -> Path | None:
+    """Where a command that makes no run writes its report, if one is asked for."""
+    if report and out is None:
+        raise InputError("there is no folder for it", key="--report", fix="add --out DIR")
+    if out is not None and not report:
+        raise InputError("there is nothing to write", key="--out", fix="add --report")
+    return out and out.expanduser()
 
 
 def plugin_words(files: Iterable[object] | None) -> list[str]:

@@ -9,85 +9,121 @@ from typer import Option
 
 from seqsim.cli import flags
 from seqsim.cli.terminal import as_flags, as_text, exit_if_failed, load_registry, print_json, tell
+from seqsim.model.errors import InputError
 
 if TYPE_CHECKING:
     from seqsim.model.problem import Problem
+    from seqsim.protocol.tables import PlanTable
 
 
 def plan(
     h0: flags.H0,
     h1: flags.H1,
-    epsilon: Annotated[float, Option(metavar="E", help="The privacy budget.")],
+    epsilon: flags.Epsilon = None,
     alpha: flags.Alpha = 0.05,
     beta: flags.Beta = None,
+    arms: Annotated[
+        int, flags.flag("1|2", "With 2, h0 is the control's mean and h1 the treated's.")
+    ] = 1,
+    allocation: flags.Allocation = None,
+    looks: flags.Looks = None,
+    family: flags.Family = None,
+    bounds: flags.Bounds = None,
+    sd: flags.Sd = None,
     max_steps: flags.MaxSteps = None,
+    report: Annotated[bool, Option("--report", help="Also write a page for a protocol.")] = False,
+    out: flags.Out = None,
     workers: flags.Workers = None,
     json: flags.Json = False,
+    latex: flags.Latex = False,
     plugin: flags.Plugins = None,
 ) -> None:
-    """Choose a method for yes/no outcomes, and size the trial.
+    """Choose a method, and size the trial.
 
     \b
     Example:
-      seqsim plan --h0 0.3 --h1 0.7 --epsilon 1
+      seqsim plan --arms 2 --h0 0.17 --h1 0.09 --alpha 0.025 --beta 0.2 --epsilon 1
     """
     from seqsim.cli.progress import shown_progress
     from seqsim.engine.threads import blocking
-    from seqsim.model.problem import Problem, with_step_limit
+    from seqsim.model.problem import problem_from
     from seqsim.planning import plan as planning
     from seqsim.planning.exact import skip_notes
 
-    with as_flags():
-        problem = Problem(h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon)
-        problem = with_step_limit(problem, max_steps)
+    if json and latex:
+        raise InputError("--json and --latex cannot both be printed", fix="choose one")
+    folder = flags.report_folder(report, out)
     registry = load_registry(plugin)
-    with shown_progress() as observer:
-        results = blocking(partial(planning.plan, problem, registry, workers, observer))
-    if results["command"]:
-        results["command"] += "".join(f" {shlex.quote(w)}" for w in flags.plugin_words(plugin))
-    print_json(results) if json else _print_plan(problem, results)
+    with as_flags(), shown_progress() as observer:
+        problem = problem_from(
+            h0=h0,
+            h1=h1,
+            alpha=alpha,
+            beta=beta,
+            epsilon=epsilon,
+            arms=arms,
+            allocation=allocation,
+            family=family,
+            bounds=bounds,
+            sd=sd,
+            max_steps=max_steps,
+        )
+        work = partial(planning.plan, looks=looks, with_curves=report)
+        results = blocking(partial(work, problem, registry, workers, observer))
+    for holder in (results, *results["rows"]):
+        if holder["command"]:
+            holder["command"] += "".join(f" {shlex.quote(w)}" for w in flags.plugin_words(plugin))
+    if json:
+        print_json(results)
+    else:
+        (_print_latex if latex else _print_plan)(problem, results)
     for note in skip_notes(results):
         tell(f"Warning: {note}")
+    if folder is not None:
+        from seqsim.protocol.page import write_plan
+
+        tell(f"The report is in {write_plan(problem, results, folder)}")
     exit_if_failed(results)
 
 
 def _print_plan(problem: "Problem", results: Mapping[str, Any]) -> None:
-    from seqsim.cli import tables
-    from seqsim.model.cell import Cell
-    from seqsim.presentation import wording
+    from seqsim.cli.tables import brief, print_legend, say
+    from seqsim.protocol import sentences, tables
 
-    cells = [Cell(problem, truth) for truth in (problem.h0, problem.h1)]
-    for index, rows in wording.by_cell(results["rows"]).items():
-        tables.say(f"If H{index} is true: {problem}", "bold")
-        lines = [["method", "privacy", "errors", "mean", "95th", "wrong %", "× bound"]]
-        for row in rows:
-            label, claim, errors, mean, late, _ = wording.entries(row)
-            ratio = f"{row['bound_ratio']:.2f}" if row["bound_ratio"] else wording.NOTHING
-            wrong = wording.percent(row["error_rate"])
-            lines.append([label, tables.brief(claim), errors, mean, late, wrong, ratio])
-        tables.print_table(lines, tables.widths(lines), left=3)
-        simulated = [
-            f"{r['agent']}: from {r['trials']:,} simulated trials." for r in rows if r["trials"]
-        ]
-        for remark in simulated + wording.remarks(cells[index], rows):
-            tables.say(f"! {remark}", "yellow")
-        print()
-    tables.print_legend(results["rows"])
-    tables.say("× bound: the mean over the fewest that any test with such privacy needs.", "dim")
-    best = [row for row in results["rows"] if row["recommended"]]
-    if not best:
-        tables.say(
-            f"\nNo method is shown to be private and to decide within {problem.max_steps:,} "
-            "observations. Raise --max-steps, --epsilon or the error targets.",
-            "bold",
-        )
-        return
-    means = [wording.steps(row["mean_steps"]) for row in best]
-    late = max(row["quantiles"]["95"] for row in best)
-    tables.say(
-        f"\nUse {results['recommended']}. It takes {means[0]} observations on average if H0 is "
-        f"true and {means[1]} if H1 is; either way, at least 95% of trials end by {late:,}. A true "
-        "rate between the two can take longer.",
-        "bold",
-    )
-    print(f"  {as_text(results['command'])}")
+    for table in tables.ranking(problem, results):
+        for row in table.rows:
+            row[1] = brief(row[1])
+        _print_table(table, "! ", "yellow")
+    if results["rows"]:
+        print_legend(results["rows"])
+    if any(row["bound_ratio"] for row in results["rows"]):
+        say("× bound: the mean over the fewest that any test with such privacy needs.", "dim")
+    print()
+    if problem.arms == 2 or (results["protocol"] or {}).get("looks"):
+        for table in tables.design(problem, results["protocol"]):
+            _print_table(table, "", "dim")
+    say(sentences.headline(problem, results), "bold")
+    for text in sentences.details(problem, results):
+        say(text)
+    if results["command"]:
+        print(f"  {as_text(results['command'])}")
+
+
+def _print_table(table: "PlanTable", mark: str, style: str) -> None:
+    from seqsim.cli.tables import print_table, say, widths
+
+    lines = [table.headings, *table.rows]
+    say(table.title, "bold")
+    print_table(lines, widths(lines), left=table.names)
+    for note in table.notes:
+        say(mark + note, style)
+    print()
+
+
+def _print_latex(problem: "Problem", results: Mapping[str, Any]) -> None:
+    from seqsim.presentation.latex import booktabs
+    from seqsim.protocol import tables
+
+    for table in tables.ranking(problem, results) + tables.design(problem, results["protocol"]):
+        rows = [[table.title], *table.rows]
+        print(booktabs(table.headings, rows, left=table.names, notes=table.notes), end="\n\n")

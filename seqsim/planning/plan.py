@@ -1,114 +1,183 @@
 """Which method to use for one problem, and how many observations it will take."""
 
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
-from seqsim.analysis.counting import LawCounter
 from seqsim.analysis.rows import Analysers, agent_failure
-from seqsim.engine.cell_runner import CellRunner, CutShort, PreparedAgent
-from seqsim.engine.jobs import Place
+from seqsim.engine.jobs import Executor
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import open_pool
-from seqsim.engine.preparation import PLANNING_SEED, prepare
+from seqsim.engine.preparation import PLANNING_SEED
 from seqsim.log.manifest import CellRecord
 from seqsim.maths.intervals import lower_share
-from seqsim.model.blocks import Decision, Span
+from seqsim.model.blocks import Decision
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
 from seqsim.model.law import Law
-from seqsim.model.method import Design
-from seqsim.model.problem import Problem, with_step_limit
-from seqsim.model.seeds import with_seed
-from seqsim.model.targets import AGAINST_A_GUARANTEE
-from seqsim.planning.evaluation import EvaluationJob, EvaluationResult, evaluate
-from seqsim.registry.nodes import from_python
-from seqsim.registry.options import Builder, in_brief, in_flow
+from seqsim.model.problem import Problem
+from seqsim.model.targets import AGAINST_A_GUARANTEE, GUARANTEED
+from seqsim.planning.candidates import candidates, live_command
+from seqsim.planning.curves import curves
+from seqsim.planning.evaluation import EvaluationResult
+from seqsim.planning.jobs import DesignJob, LawJob, PlannedDesign
+from seqsim.planning.protocol import fixed_size, protocol, set_looks, sizes
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.agents import Agent
-from seqsim.sources.drawn import Iid
 
-_STEP_BUDGET = 4e8
-_TRIALS = range(100, 2001)
+# Exact figures for long trials take seconds. A design that is this long, and this many times
+# slower than one that could be recommended, is not worth them.
+_LONG, _FAR_BEHIND = 1000, 2.0
+# The steps to simulate for each law: of a design that may win, and of one that is far behind.
+_BUDGET, _SMALL_BUDGET = 4e7, 6e6
+_WORTH_WORKERS = 500
+"""A problem whose fixed trial is longer than this takes seconds to plan."""
+
+
+@attrs.frozen(eq=False)
+class _Weighed:
+    agent: Agent
+    planned: PlannedDesign
+    laws: list[Law]
+    """Under H0 and under H1."""
 
 
 async def plan(
-    problem: Problem, registry: Registry, workers: int | None, observer: Observer
+    problem: Problem,
+    registry: Registry,
+    workers: int | None,
+    observer: Observer,
+    *,
+    looks: int | None = None,
+    with_curves: bool = False,
 ) -> dict[str, Any]:
-    agents, skipped = _candidates(problem, registry)
-    results: dict[int, EvaluationResult] = {}
-
-    def done(job: PlanJob, result: EvaluationResult | InputError) -> None:
-        if isinstance(result, InputError):
-            result = EvaluationResult(DesignRecord(), obstacle=result.problem)
-        results[job.agent] = result
-        observer.advance()
-
-    observer.stage("Weighing methods", len(agents))
-    truths = [Cell(problem, truth) for truth in (problem.h0, problem.h1)]
-    jobs = (
-        PlanJob(i, agent.method, problem, truths, PLANNING_SEED) for i, agent in enumerate(agents)
-    )
+    """What `seqsim plan --json` prints."""
+    for mean in (problem.h0, problem.h1):
+        problem.model.require_sampling(mean)
+    agents, skipped = candidates(problem, looks, registry)
     async with open_pool(workers) as pool:
-        await pool.each(jobs, done)
-
-    records = [CellRecord(cell, independent=True) for cell in truths]
-    ranked, failures = [], []
-    for index, agent in enumerate(agents):
-        result = results[index]
-        if why := result.record.failure:
-            failures.append(agent_failure(agent.label, 0, records[0].cell, PLANNING_SEED, why))
-        elif len(result.laws) < len(truths):
-            skipped.append({"agent": agent.label, "reason": result.obstacle})
-        else:
-            ranked.append((agent, result))
-    ranked.sort(key=lambda pair: sum(law.mean for law in pair[1].laws.values()))
-    best = next((agent for agent, result in ranked if _is_sound(problem, result)), None)
+        pool.expect(fixed_size(problem) / _WORTH_WORKERS)
+        planner = _Planner(pool, observer, skipped)
+        ranked = await planner.weigh(problem, agents)
+        sound = [weighed for weighed in ranked if _is_sound(problem, weighed)]
+        # A trial with a control arm, or with looks, is expected to have a size that is set.
+        sized = [w for w in sound if set_looks(w.planned.record) and (looks or problem.arms == 2)]
+        best = next(iter(sized if looks else sized or sound), None)
+        chosen = None if best is None else await _protocol(problem, best, pool, observer)
+        drawn = (
+            await curves(problem, best.planned, pool, observer) if best and with_curves else None
+        )
 
     analysers, rows = Analysers(registry), []
-    for rank, (agent, result) in enumerate(ranked, 1):
-        for index, record in enumerate(records):
-            law = result.laws[record.cell]
-            row = analysers.row(agent.label, agent.method.name, index, record, result.record, law)
+    for rank, weighed in enumerate(ranked, 1):
+        agent = weighed.agent
+        for index, (cell, law) in enumerate(zip(_cells(problem), weighed.laws, strict=True)):
+            record = CellRecord(cell, independent=True)
+            row = analysers.row(
+                agent.label, agent.method.name, index, record, weighed.planned.record, law
+            )
             ratio = law.mean / row["lower_bound"] if row["lower_bound"] else None
-            rows.append(row | {"rank": rank, "recommended": agent is best, "bound_ratio": ratio})
+            command = live_command(problem, agent.definition) if weighed in sound else None
+            rows.append(
+                row
+                | {
+                    "rank": rank,
+                    "recommended": weighed is best,
+                    "bound_ratio": ratio,
+                    "command": command,
+                }
+            )
     return {
         "rows": rows,
-        "recommended": best and best.label,
-        "command": best and _command(problem, best.definition),
+        "recommended": best and best.agent.label,
+        "command": best and live_command(problem, best.agent.definition),
+        "protocol": chosen,
+        **({"curves": drawn} if with_curves else {}),
         "max_steps": problem.max_steps,
-        "skipped": skipped,
-        "failures": failures + analysers.failures,
+        "skipped": planner.skipped,
+        "failures": planner.failures + analysers.failures,
     }
 
 
-def _candidates(problem: Problem, registry: Registry) -> tuple[list[Agent], list[dict[str, Any]]]:
-    agents, skipped = [], []
-    for name, entry in registry.entries["method"].items():
-        for options in entry.cls.candidates:  # type: ignore[attr-defined]
-            definition = {"method": name, **options}
-            try:
-                agent = Agent.read(from_python(definition), Builder(registry))
-                agent.check(problem)
-                agents.append(agent)
-            except InputError as error:
-                skipped.append(
-                    {"agent": in_brief(definition if options else name), "reason": error.problem}
-                )
-    return agents, skipped
+@attrs.define
+class _Planner:
+    """Weighs agents, and keeps a note of those that it cannot."""
+
+    executor: Executor
+    observer: Observer
+    skipped: list[dict[str, Any]] = attrs.field(factory=list)
+    failures: list[dict[str, Any]] = attrs.field(factory=list)
+
+    async def weigh(self, problem: Problem, agents: Sequence[Agent]) -> list[_Weighed]:
+        """Those that have a law under both hypotheses, by E₀τ + E₁τ."""
+        design_jobs = [DesignJob(i, agent.method, problem) for i, agent in enumerate(agents)]
+        designs: dict[int, PlannedDesign | InputError] = await self._run("Designing", design_jobs)
+        ready = {i: d for i, d in designs.items() if isinstance(d, PlannedDesign) and d.design}
+        quickest = min(
+            (d.typical for d in ready.values() if d.typical and _may_run(problem, d.record)),
+            default=problem.max_steps,
+        )
+        cells, law_jobs = _cells(problem), []
+        for i, design in ready.items():
+            behind = (design.typical or 0) > max(_LONG, _FAR_BEHIND * quickest)
+            law_jobs.append(LawJob(i, design, cells, _SMALL_BUDGET if behind else _BUDGET, behind))
+        results: dict[int, EvaluationResult] = await self._run("Weighing", law_jobs)
+
+        weighed = []
+        for i, agent in enumerate(agents):
+            if isinstance(planned := designs[i], InputError):
+                self.skipped.append({"agent": agent.label, "reason": planned.problem})
+            elif why := planned.record.failure or results[i].record.failure:
+                self.failures.append(agent_failure(agent.label, 0, cells[0], PLANNING_SEED, why))
+            elif len(results[i].laws) < len(cells):
+                self.skipped.append({"agent": agent.label, "reason": results[i].obstacle})
+            else:
+                weighed.append(_Weighed(agent, planned, [results[i].laws[c] for c in cells]))
+        return sorted(weighed, key=lambda own: sum(law.mean for law in own.laws))
+
+    async def _run(self, title: str, jobs: Sequence[DesignJob | LawJob]) -> dict[int, Any]:
+        results: dict[int, Any] = {}
+
+        def done(job: DesignJob | LawJob, result: Any) -> None:
+            results[job.agent] = result
+            self.observer.advance()
+
+        self.observer.stage(title, len(jobs))
+        await self.executor.each(jobs, done)
+        return dict(sorted(results.items()))
 
 
-def _is_sound(problem: Problem, result: EvaluationResult) -> bool:
-    """Private as asked, with guaranteed errors, and not by way of running out of steps."""
-    claims = result.record
-    if not claims.privacy.within(problem.epsilon):
+async def _protocol(
+    problem: Problem, best: _Weighed, executor: Executor, observer: Observer
+) -> dict[str, Any]:
+    """With the sizes of the same method when it need not be private, if it can run so."""
+    plain, without_privacy = attrs.evolve(problem, epsilon=None), None
+    if problem.epsilon is not None and not best.agent.method.needs_epsilon:
+        for same in await _Planner(executor, observer).weigh(plain, [best.agent]):
+            without_privacy = sizes(plain, same.planned.record, same.laws)
+    return protocol(problem, best.planned, best.laws) | {"without_privacy": without_privacy}
+
+
+def _cells(problem: Problem) -> list[Cell]:
+    return [Cell(problem, truth) for truth in (problem.h0, problem.h1)]
+
+
+def _may_run(problem: Problem, record: DesignRecord) -> bool:
+    """Whether its privacy is what was asked for, and its errors are guaranteed."""
+    privacy = record.privacy
+    as_asked = (
+        privacy.kind != "unproved" if problem.epsilon is None else privacy.within(problem.epsilon)
+    )
+    return as_asked and record.error_guarantee in GUARANTEED
+
+
+def _is_sound(problem: Problem, weighed: _Weighed) -> bool:
+    """Whether it may run, and meets its targets other than by running out of steps."""
+    if not _may_run(problem, weighed.planned.record):
         return False
-    if claims.error_guarantee not in ("proved", "exact"):
-        return False
-    for cell, law in result.laws.items():
+    for cell, law in zip(_cells(problem), weighed.laws, strict=True):
         assert cell.wrong is not None
         assert cell.error_target is not None
         wrong = law.share(cell.wrong)
@@ -117,63 +186,3 @@ def _is_sound(problem: Problem, result: EvaluationResult) -> bool:
         if wrong + law.share(Decision.UNDECIDED) > cell.error_target * (1 + 1e-9):
             return False
     return True
-
-
-def _command(problem: Problem, definition: str | Mapping[str, Any]) -> str:
-    options = {"method": definition} if isinstance(definition, str) else dict(definition)
-    words = ["seqsim", "test", "DATA"]
-    for key in ("h0", "h1", "alpha", "beta", "epsilon"):
-        words += [f"--{key}", in_flow(getattr(problem, key))]
-    words += ["--method", options.pop("method")]
-    for key, value in options.items():
-        words += ["--option", f"{key}={in_flow(value)}"]
-    if problem != with_step_limit(problem, None):
-        words += ["--max-steps", str(problem.max_steps)]
-    return shlex.join([*words, "--state", "trial.state"])
-
-
-class PlanJob(EvaluationJob):
-    """An evaluation that falls back on simulation, if that is affordable."""
-
-    def __call__(self, place: Place) -> EvaluationResult | InputError:
-        try:
-            design, record = prepare(self.method, with_seed(self.problem, self.seed))
-        except InputError as error:
-            return error
-        if design is None:
-            return EvaluationResult(record)
-        result = evaluate(design, record, self.cells)
-        if result.obstacle is None:
-            return result
-        laws = _simulated(design, self.problem, [cell.truth for cell in self.cells])
-        return attrs.evolve(result, laws=laws) if laws else result
-
-
-def _simulated(design: Design, problem: Problem, truths: Sequence[float]) -> dict[Cell, Law]:
-    epsilon = design.guarantees().privacy.epsilon
-    fewest = max(problem.lower_bound(truth, epsilon) or problem.max_steps for truth in truths)
-    trials = min(int(_STEP_BUDGET / (8 * fewest)), _TRIALS[-1])
-    if trials not in _TRIALS:
-        return {}
-    budget = _STEP_BUDGET
-
-    def watch(span: Span) -> None:
-        nonlocal budget
-        if (budget := budget - max(len(span.trials), _TRIALS[0]) * span.width) < 0:
-            raise CutShort
-
-    laws = {}
-    for truth in truths:
-        runner = CellRunner(
-            PLANNING_SEED,
-            Cell(problem, truth),
-            Iid().prepare(problem),
-            [PreparedAgent(0, design, None)],
-        )
-        outcomes = runner.outcomes(range(trials), watch)
-        if budget < 0 or outcomes.failures:
-            return {}
-        laws[Cell(problem, truth)] = (
-            LawCounter().add(outcomes.steps[0], outcomes.decisions[0]).law()
-        )
-    return laws

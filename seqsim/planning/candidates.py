@@ -1,0 +1,80 @@
+"""The agents that a plan weighs, and the command that runs one of them on real data."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any, cast
+
+from seqsim.model.errors import InputError
+from seqsim.model.method import Method, arms_of
+from seqsim.model.problem import Problem, with_step_limit
+from seqsim.registry.nodes import from_python
+from seqsim.registry.options import Builder, in_brief, in_flow
+from seqsim.registry.plugins import Registry
+from seqsim.registry.shapes import options_of
+from seqsim.scenario.agents import Agent
+
+LOOKS = "looks"
+"""The option of a method that `--looks` sets."""
+
+
+def candidates(
+    problem: Problem, looks: int | None, registry: Registry
+) -> tuple[list[Agent], list[dict[str, Any]]]:
+    """What the methods offer for this kind of problem, and which of those refuse it, and why."""
+    methods = {
+        name: method
+        for name, entry in registry.entries["method"].items()
+        if _applies(method := cast(type[Method], entry.cls), problem)
+    }
+    if looks is not None and not any(LOOKS in options_of(m) for m in methods.values()):
+        problem_text = f"no method with set looks takes {problem.family} observations"
+        raise InputError(problem_text, key=LOOKS, fix="leave it out")
+    agents: dict[str, Agent] = {}
+    skipped = []
+    for name, method in methods.items():
+        asked = {LOOKS: looks} if looks is not None and LOOKS in options_of(method) else {}
+        for options in ({**offered, **asked} for offered in method.candidates):
+            definition = {"method": name, **options}
+            try:
+                agent = Agent.read(from_python(definition), Builder(registry))
+                agent.check(problem)
+                agents.setdefault(agent.label, agent)
+            except InputError as error:
+                if asked and error.key == LOOKS:
+                    raise
+                label = in_brief(definition if options else name)
+                skipped.append({"agent": label, "reason": error.problem})
+    return list(agents.values()), skipped
+
+
+def _applies(method: type[Method], problem: Problem) -> bool:
+    return (
+        bool(method.candidates)
+        and problem.arms in arms_of(method)
+        and problem.family in method.families
+        and not (method.needs_epsilon and problem.epsilon is None)
+    )
+
+
+def live_command(problem: Problem, definition: str | Mapping[str, Any]) -> str:
+    """The `seqsim test` command for this agent. The words in capitals are for the user to fill."""
+    options = {"method": definition} if isinstance(definition, str) else dict(definition)
+    words = ["seqsim", "test", "DATA"]
+    if problem.arms == 2:
+        words += ["--arm", "COLUMN", "--control", "VALUE"]
+        words += ["--allocation", problem.ratio] if problem.allocation != (1, 1) else []
+    if problem.bounds is not None:
+        words += ["--bounds", *map(in_flow, problem.bounds)]
+    elif problem.family != "bernoulli":
+        words += ["--family", problem.family]
+    for key in ("h0", "h1", "sd", "alpha", "beta", "epsilon"):
+        if (value := getattr(problem, key)) is not None:
+            words += [f"--{key}", in_flow(value)]
+    words += ["--method", options.pop("method")]
+    if LOOKS in options:
+        words += ["--looks", in_flow(options.pop(LOOKS))]
+    for key, value in options.items():
+        words += ["--option", f"{key}={in_flow(value)}"]
+    if problem != with_step_limit(problem, None):
+        words += ["--max-steps", str(problem.max_steps)]
+    return shlex.join([*words, "--state", "trial.state"])
