@@ -1,8 +1,10 @@
 """Every method and noise that ships with seqsim, registered as any other plug-in's would be."""
 
-from seqsim import hookimpl
+from seqsim import Problem, hookimpl
+from seqsim_builtin.anytime import Anytime
 from seqsim_builtin.dp_sprt import DpSprt
 from seqsim_builtin.dp_sprt_subsampled import DpSprtSubsampled
+from seqsim_builtin.group_sequential import GroupSequential
 from seqsim_builtin.grouped import GroupedSprt
 from seqsim_builtin.noises import Gaussian, Laplace
 from seqsim_builtin.privsprt import PrivSprt
@@ -12,7 +14,16 @@ from seqsim_builtin.subsample import Subsample
 
 @hookimpl
 def seqsim_methods() -> list[type]:
-    return [Sprt, PrivSprt, DpSprt, DpSprtSubsampled, Subsample, GroupedSprt]
+    return [
+        Sprt,
+        PrivSprt,
+        DpSprt,
+        DpSprtSubsampled,
+        Subsample,
+        GroupedSprt,
+        GroupSequential,
+        Anytime,
+    ]
 
 
 @hookimpl
@@ -21,5 +32,9 @@ def seqsim_noises() -> list[type]:
 
 
 @hookimpl
-def seqsim_default_method(private: bool) -> str:
+def seqsim_default_method(private: bool, problem: Problem, looks: bool) -> str:
+    if problem.family == "bounded":
+        return Anytime.name
+    if problem.arms == 2 or looks:
+        return GroupSequential.name
     return GroupedSprt.name if private else Sprt.name

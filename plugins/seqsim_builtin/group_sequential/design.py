@@ -1,0 +1,108 @@
+"""A group-sequential design: its rule, what it claims, and how it describes itself."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+
+from seqsim import Batch, Design, Guarantees, Law, Privacy, Problem, Rng, Span, Verdict
+from seqsim_builtin.group_sequential import estimates, laws, protocol, type_one
+from seqsim_builtin.group_sequential.batch import GroupSequentialBatch
+from seqsim_builtin.group_sequential.rule import StoppingRule
+from seqsim_builtin.group_sequential.sizing import SizedRule
+from seqsim_builtin.group_sequential.spending import Spending
+
+
+@attrs.frozen
+class GroupSequentialDesign(Design):
+    """The looks and boundaries that `group-sequential` chose for a problem."""
+
+    rule: StoppingRule
+    spending: Spending
+    calculation: Literal["exact", "approximate"]
+    """How its errors were computed."""
+    power: float
+    """At the planning rates."""
+    power_met: bool
+
+    @classmethod
+    def of(cls, sized: SizedRule, spending: Spending) -> "GroupSequentialDesign":
+        rule = sized.rule
+        exact = type_one.is_exact(rule) and laws.on_lattice(rule, rule.planned)
+        power = max(math.floor((1 - sized.miss) * 1e6) / 1e6, 0.0)
+        return cls(rule, spending, "exact" if exact else "approximate", power, sized.has_power)
+
+    @classmethod
+    def restored(
+        cls,
+        problem: Problem,
+        epsilon: float | None,
+        spending: Spending,
+        described: Mapping[str, Any],
+    ) -> "GroupSequentialDesign":
+        """The inverse of `describe`."""
+        looks = described["looks"]
+        rounds = tuple(look["steps"] // problem.round_size for look in looks)
+        upper = tuple(math.inf if look["upper"] is None else look["upper"] for look in looks)
+        lower = [-math.inf if look["lower"] is None else look["lower"] for look in looks]
+        rule = StoppingRule(problem, epsilon, rounds, upper, (*lower[:-1], upper[-1]))
+        return cls(
+            rule, spending, *(described[key] for key in ("calculation", "power", "power_met"))
+        )
+
+    def guarantees(self) -> Guarantees:
+        epsilon = self.rule.epsilon
+        return Guarantees(
+            Privacy.none() if epsilon is None else Privacy.pure(epsilon),
+            self.calculation if self.power_met else "none",
+            interval_level=round(1 - 2 * self.rule.problem.alpha, 15),
+            interval="exact" if estimates.is_exact(self.rule) else "approximate",
+        )
+
+    def describe(self) -> dict[str, Any]:
+        rule, (a, b) = self.rule, self.rule.allocation
+        looks = [
+            {
+                "steps": rounds * (a + b),
+                **({"control": rounds * a, "treated": rounds * b} if a else {}),
+                "upper": upper if math.isfinite(upper) else None,
+                "lower": lower if math.isfinite(lower) else None,
+            }
+            for rounds, upper, lower in zip(rule.rounds, rule.upper, rule.lower, strict=True)
+        ]
+        note = (
+            f"With {rule.steps[-1]:,} observations the power is {self.power:.4g}, short of "
+            f"{1 - rule.problem.beta:.6g}. The chance of accepting H1 wrongly is still within α."
+        )
+        return {
+            "size": rule.steps[-1],
+            "looks": looks,
+            "power": self.power,
+            "power_met": self.power_met,
+            "calculation": self.calculation,
+            **({} if self.power_met else {"note": note}),
+        }
+
+    def protocol(self) -> dict[str, Any]:
+        exact = self.calculation == "exact"
+        return {
+            "looks": protocol.look_figures(self.rule),
+            "methods": protocol.methods(self.rule, self.spending, self.power, exact),
+        }
+
+    def exact(self, mean: float) -> Law:
+        return laws.law(self.rule, (self.rule.problem.h0, mean))
+
+    def exact_two_arms(self, control: float, treated: float) -> Law:
+        return laws.law(self.rule, (control, treated))
+
+    def next_look(self, steps: int) -> int | None:
+        return next((look for look in self.rule.steps if look > steps), None)
+
+    def start(self, trials: int, rng: Rng) -> Batch:
+        return GroupSequentialBatch(self.rule, trials, rng)
+
+    def finish(self, batch: Batch, span: Span) -> Verdict:
+        assert isinstance(batch, GroupSequentialBatch)
+        return batch.finish(span)
