@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from seqsim.auditing.outputs import TrialOutputs, play
-from seqsim.auditing.streams import FixedStream
+from seqsim.auditing.streams import FiniteFeed
 from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.packing import unpacked
 from seqsim.maths.arrays import Ints
@@ -19,7 +19,6 @@ from seqsim.model.method import Design, Method
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng, derive_seed
 from seqsim.model.seeds import agent_seed, source_seed
-from seqsim.model.source import Feed
 from seqsim.model.stepwise import Stepwise
 
 # Work is counted in steps of a method that takes blocks, each some 15 to 35 nanoseconds.
@@ -147,29 +146,30 @@ class AuditRunner:
             raise PluginError(f"its design could not be loaded: {explain(error)}") from None
         return design
 
-    def outputs(self, feed: Feed, trials: int, *stage: object) -> Iterator[TrialOutputs]:
+    def outputs(self, feed: FiniteFeed, trials: int, *stage: object) -> Iterator[TrialOutputs]:
         """Run trials on a feed, a batch at a time. Different stages get independent noise."""
         # Once glibc has seen a block this large freed, it keeps freed blocks for reuse.
         np.empty(30 * 2**20, np.uint8)
         seed, cell = derive_seed(self.seed, "audit", *stage), Cell(self.problem, self.problem.h0)
         seeds = agent_seed(seed, cell, self.agent.definition), source_seed(seed, cell)
-        final = isinstance(feed, FixedStream) and feed.final
         for first in range(0, trials, _BATCH):
             size = min(_BATCH, trials - first)
             noise, draws = (Rng.seeded(seed, size, first=first) for seed in seeds)
             stream, length = feed.start(cell.truth, size, draws), self._length(feed)
-            yield play(self._design, noise, stream, length, looks_kept=_LOOKS_KEPT, final=final)
+            yield play(
+                self._design, noise, stream, length, looks_kept=_LOOKS_KEPT, final=feed.final
+            )
 
-    def tally(self, feed: Feed, trials: int, *stage: object) -> EndCounts:
+    def tally(self, feed: FiniteFeed, trials: int, *stage: object) -> EndCounts:
         """The same trials as `outputs` gives, counted."""
         length = self._length(feed)
         batches = (EndCounts.of(batch, length) for batch in self.outputs(feed, trials, *stage))
         return sum(batches, next(batches))
 
-    def _length(self, feed: Feed) -> int:
-        return min(self.problem.max_steps, feed.length or self.problem.max_steps)
+    def _length(self, feed: FiniteFeed) -> int:
+        return min(self.problem.max_steps, feed.length)
 
-    def pilot(self, feed: Feed, *stage: object) -> EndCounts:
+    def pilot(self, feed: FiniteFeed, *stage: object) -> EndCounts:
         """A few trials, to learn when the agent stops: more where they are cheap."""
         few = self.tally(feed, FEWEST, *stage)
         more = min(

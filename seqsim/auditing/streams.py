@@ -25,13 +25,20 @@ class Stretch:
         return Stretch((self.values[turn:] + self.values[:turn])[: end - start], end - start)
 
 
+class FiniteFeed(Feed):
+    """Observations that end, on which an `AuditRunner` can run trials."""
+
+    length: int
+    final: bool
+    """Whether the test is told that the data end there, as by `seqsim test --final`."""
+
+
 @attrs.frozen(slots=False)
-class FixedStream(Feed):
+class FixedStream(FiniteFeed):
     """The same observations for every trial."""
 
     stretches: tuple[Stretch, ...]
     final: bool = False
-    """Whether the test is told that the data end here, as by `seqsim test --final`."""
 
     @classmethod
     def of(cls, *stretches: Stretch) -> "FixedStream":

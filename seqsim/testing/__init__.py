@@ -4,7 +4,9 @@ Each takes a method and, optionally, a problem. It returns nothing, or raises `A
 """
 
 from seqsim.testing.checks import check_method
-from seqsim.testing.claims import check_errors, check_privacy
+from seqsim.testing.design import check_next_look, check_restore
+from seqsim.testing.error_rates import check_errors
+from seqsim.testing.privacy import check_privacy
 from seqsim.testing.randomness import check_independent_trials, check_reproducible
 from seqsim.testing.streaming import (
     check_any_blocks,
@@ -20,7 +22,9 @@ __all__ = [
     "check_independent_trials",
     "check_input_unchanged",
     "check_method",
+    "check_next_look",
     "check_no_lookahead",
     "check_privacy",
     "check_reproducible",
+    "check_restore",
 ]

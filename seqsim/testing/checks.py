@@ -5,27 +5,31 @@ from functools import partial
 
 from seqsim.model.method import Method
 from seqsim.model.problem import Problem
-from seqsim.testing import claims, randomness, streaming
-from seqsim.testing.subject import Subject
+from seqsim.testing import design, error_rates, privacy, randomness, streaming
+from seqsim.testing.under_test import MethodUnderTest, run_check
 
 
 def check_method(
     method: Method, problem: Problem | None = None, *, trials: int | None = None
 ) -> None:
     """Run every check. `trials` goes to those of errors and privacy."""
-    subject = Subject.of(method, problem)
+    run_check(partial(_every_check, trials=trials), method, problem)
+
+
+def _every_check(tested: MethodUnderTest, trials: int | None) -> None:
     # Each stage takes those before it for granted, and would blame the wrong thing without them.
-    stages: Sequence[Sequence[Callable[[Subject], None]]] = (
+    stages: Sequence[Sequence[Callable[[MethodUnderTest], None]]] = (
         [streaming.input_unchanged, randomness.reproducible],
         [randomness.independent_trials],
         [streaming.decision_final, streaming.no_lookahead, streaming.any_blocks],
-        [partial(claims.errors, trials=trials), partial(claims.privacy, trials=trials)],
+        [design.restore, design.next_look],
+        [partial(error_rates.errors, trials=trials), partial(privacy.privacy, trials=trials)],
     )
     for stage in stages:
         failures = []
         for check in stage:
             try:
-                check(subject)
+                check(tested)
             except AssertionError as failure:
                 failures.append(str(failure))
         if failures:

@@ -38,9 +38,11 @@ def test_the_public_names_are_pinned():
         "check_independent_trials",
         "check_input_unchanged",
         "check_method",
+        "check_next_look",
         "check_no_lookahead",
         "check_privacy",
         "check_reproducible",
+        "check_restore",
     ]
 
 
