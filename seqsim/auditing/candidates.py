@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqsim.auditing.outputs import Quantity
+from seqsim.auditing.outputs import FIRST_LOOK_STEP
 from seqsim.auditing.patterns import Pattern, Patterns
 from seqsim.auditing.runner import BUDGET, FEWEST, AuditRunner, Cost, EndCounts
 from seqsim.auditing.streams import FixedStream, Pair, Stretch
@@ -106,8 +106,8 @@ class _Shapes:
         """The first step at which a trial was seen to publish figures or to stop."""
         steps = [ends.quantile(1e-9) for ends in self.one_way.values()]
         for ends in self.one_way.values():
-            if ends.sample is not None and Quantity(1, None) in ends.sample.numbers:
-                steps.append(int(np.nanmin(ends.sample.of(Quantity(1, None)))))
+            if ends.sample is not None and FIRST_LOOK_STEP in ends.sample.numbers:
+                steps.append(int(np.nanmin(ends.sample.of(FIRST_LOOK_STEP))))
         return min(steps)
 
     def _whole_rounds(self, steps: int) -> int:

@@ -45,6 +45,7 @@ class Quantity(NamedTuple):
 
 
 ESTIMATE = tuple(Quantity(None, name) for name in Estimate._fields)
+FIRST_LOOK_STEP = Quantity(1, None)
 
 
 @attrs.frozen(eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqsim.auditing.outputs import TrialOutputs
+from seqsim.auditing.outputs import FIRST_LOOK_STEP, TrialOutputs
 from seqsim.auditing.patterns import Patterns
 from seqsim.maths.arrays import Ints
 from seqsim.model.method import Method
@@ -57,7 +57,10 @@ def input_unchanged(tested: MethodUnderTest) -> None:
 
 def no_lookahead(tested: MethodUnderTest) -> None:
     outputs = tested.outputs
-    for known in (outputs.steps, outputs.steps - 1, outputs.steps // 2):
+    steps = [outputs.steps, outputs.steps - 1, outputs.steps // 2]
+    if FIRST_LOOK_STEP in outputs.numbers:
+        steps.insert(0, np.nan_to_num(outputs.of(FIRST_LOOK_STEP)).astype(np.int64))
+    for known in steps:
         for other in _continuations(tested, known):
             then = "with only later observations changed"
             if example := difference(outputs, then, other, known=known):

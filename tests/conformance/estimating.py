@@ -136,7 +136,7 @@ _Z = stats.norm.isf(0.05)
 
 @attrs.frozen
 class Coin(Method, Design):
-    """It ignores the data, and accepts H1 at step 8 with one chance, or when closed with another."""
+    """It accepts H1 at random: with one chance at step 8, and with another when closed."""
 
     name = "coin"
 

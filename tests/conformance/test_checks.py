@@ -9,10 +9,12 @@ from conformance.faulty import Wald, Walk
 
 from seqsim import Guarantees, InputError, Privacy, Problem, testing
 from seqsim_builtin import (
+    Anytime,
     DpSprt,
     DpSprtSubsampled,
     Gaussian,
     GroupedSprt,
+    GroupSequential,
     PrivSprt,
     Sprt,
     Subsample,
@@ -47,12 +49,26 @@ def test_the_public_names_are_pinned():
 
 
 def test_no_built_in_is_left_unchecked():
-    assert {type(method) for method in SOUND} | {DpSprtSubsampled} == set(seqsim_methods())
+    checked = {type(method) for method in SOUND} | {DpSprtSubsampled, GroupSequential, Anytime}
+    assert checked == set(seqsim_methods())
 
 
 @pytest.mark.parametrize("method", SOUND, ids=lambda method: method.name)
 def test_a_built_in_passes(method):
     testing.check_method(method, trials=10_000)
+
+
+@pytest.mark.parametrize(
+    ("method", "problem"),
+    [
+        (GroupSequential(), None),
+        (GroupSequential(), Problem(h0=0.3, h1=0.7, epsilon=1, arms=2, allocation="1:2")),
+        (Anytime(), None),
+        (Anytime(), Problem(h0=2, h1=4, family="bounded", bounds=(1, 5), epsilon=1, arms=2)),
+    ],
+)
+def test_a_built_in_with_estimates_passes(method, problem):
+    testing.check_method(method, problem, trials=3000)
 
 
 def test_the_subsampled_rule_fails_on_privacy_alone():
