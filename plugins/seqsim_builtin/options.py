@@ -1,4 +1,4 @@
-"""Declaring and checking numeric options."""
+"""Declaring and checking numeric options, and reading a problem's settings."""
 
 import math
 from collections.abc import Callable
@@ -25,6 +25,12 @@ def between(
                 raise InputError(f"{value:g} is out of range", key=option.name, fix=fix)
 
     return check
+
+
+def has_ample_steps(problem: Problem) -> bool:
+    """Whether `max_steps` is so far above the lower bound that no good test comes near it."""
+    bounds = (problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1))
+    return all(bound is not None and 100 * bound <= problem.max_steps for bound in bounds)
 
 
 def budget(problem: Problem) -> float:

@@ -9,7 +9,7 @@ from seqsim import InputError, Method, Problem
 from seqsim_builtin.group_sequential.design import GroupSequentialDesign
 from seqsim_builtin.group_sequential.sizing import MOST_STEPS, Sizer
 from seqsim_builtin.group_sequential.spending import Spending
-from seqsim_builtin.options import between
+from seqsim_builtin.options import between, has_ample_steps
 
 _LEAST_ERROR = 1e-10
 
@@ -21,7 +21,7 @@ class GroupSequential(Method):
     name = "group-sequential"
     families = ("bernoulli",)
     arms = (1, 2)
-    candidates = ({},)
+    candidates = ({}, {"looks": 2}, {"looks": 1})
 
     looks: int = attrs.field(
         default=4,
@@ -45,6 +45,12 @@ class GroupSequential(Method):
     private: bool = attrs.field(
         default=True, metadata={"help": "Whether it adds noise when there is an epsilon"}
     )
+
+    @classmethod
+    def candidates_for(cls, problem: Problem) -> tuple[Mapping[str, Any], ...]:
+        # Fewer looks need a smaller maximum and less noise. With one arm and steps to spare,
+        # neither would bring it level with an SPRT.
+        return cls.candidates[:1] if has_ample_steps(problem) else cls.candidates
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

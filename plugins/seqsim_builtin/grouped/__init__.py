@@ -6,10 +6,11 @@ from typing import Any, Literal
 
 import attrs
 
-from seqsim import Method, NotExact, Problem
-from seqsim_builtin.grouped import tuning
+from seqsim import InputError, Method, NotExact, Problem
+from seqsim_builtin.grouped import truncated, tuning
 from seqsim_builtin.grouped.design import GroupedDesign
 from seqsim_builtin.grouped.releases import Releases
+from seqsim_builtin.grouped.truncated import TruncatedDesign
 from seqsim_builtin.options import between
 from seqsim_builtin.sprt import Thresholds
 
@@ -31,9 +32,24 @@ class GroupedSprt(Method):
     thresholds: Literal["calibrate", "guaranteed"] | Thresholds = attrs.field(
         default="calibrate", metadata={"help": "Where the log-likelihood ratio stops the test"}
     )
+    truncate: bool = attrs.field(
+        default=False, metadata={"help": "Always decide, by a last group that is within max_steps"}
+    )
 
-    def prepare(self, problem: Problem) -> GroupedDesign:
+    def __attrs_post_init__(self) -> None:
+        if self.truncate and self.thresholds != "calibrate":
+            fix = "remove `thresholds`, or `truncate`"
+            raise InputError("a truncated test calibrates its thresholds", key="truncate", fix=fix)
+
+    @classmethod
+    def candidates_for(cls, problem: Problem) -> tuple[Mapping[str, Any], ...]:
+        # Under a limit that binds, the untruncated search can do worse as the limit rises.
+        return ({"truncate": True},) if tuning.limit_binds(problem) else cls.candidates
+
+    def prepare(self, problem: Problem) -> GroupedDesign | TruncatedDesign:
         size = None if self.group_size == "auto" else self.group_size
+        if self.truncate:
+            return _truncated(problem, size)
         if isinstance(self.thresholds, Thresholds):
             releases = Releases.of(problem, size or tuning.size_for(problem, self.thresholds))
             return GroupedDesign(problem, releases.scores(), self.thresholds, "none")
@@ -42,23 +58,29 @@ class GroupedSprt(Method):
         try:
             choice = tuning.calibrated(problem, size)
         except NotExact:
-            note = "The problem is too large to calibrate exactly, so Wald's thresholds are used."
+            note = "It is too large to calibrate exactly, so the guaranteed thresholds are used."
             return _guaranteed(problem, size, note)
         if choice is None:
             note = (
                 f"No design was found that meets both error targets within {problem.max_steps:,} "
-                "steps, so Wald's thresholds are used: wrong decisions stay within the targets, "
-                "but the test may well end undecided."
+                "steps, so the guaranteed thresholds are used: wrong decisions stay within the "
+                "targets, but the test may well end undecided. `seqsim plan` with the same limit "
+                "looks for a design that always decides."
             )
             return _guaranteed(problem, size, note)
         scores = Releases.of(problem, choice.size).scores()
         return GroupedDesign(problem, scores, scores.thresholds(*choice.limits), "exact")
 
-    def restore(self, problem: Problem, described: Mapping[str, Any]) -> GroupedDesign:
+    def restore(
+        self, problem: Problem, described: Mapping[str, Any]
+    ) -> GroupedDesign | TruncatedDesign:
         size, thresholds = (
             described["group_size"],
             Thresholds(described["lower"], described["upper"]),
         )
+        if self.truncate:
+            ending = described["max_groups"], described["final"]
+            return TruncatedDesign.of(problem, size, thresholds, *ending)
         if isinstance(self.thresholds, Thresholds):
             return GroupedDesign(problem, Releases.of(problem, size).scores(), thresholds, "none")
         # A calibrated threshold has six digits, so it cannot be mistaken for a guaranteed one.
@@ -67,7 +89,18 @@ class GroupedSprt(Method):
         return GroupedDesign(problem, Releases.of(problem, size).scores(), thresholds, "exact")
 
 
+def _truncated(problem: Problem, size: int | None) -> TruncatedDesign:
+    if (design := truncated.quickest(problem, size)) is None:
+        raise InputError(
+            f"no truncated design was found that meets both error targets within "
+            f"{problem.max_steps:,} steps",
+            key="max_steps",
+            fix="raise max_steps, or try group-sequential with one look",
+        )
+    return design
+
+
 def _guaranteed(problem: Problem, size: int | None, note: str | None) -> GroupedDesign:
-    wald = Thresholds.guaranteed(problem)
-    releases = Releases.of(problem, size or tuning.size_for(problem, wald))
-    return GroupedDesign(problem, releases.proved_scores(), wald, "proved", note)
+    thresholds = Thresholds.guaranteed(problem)
+    releases = Releases.of(problem, size or tuning.size_for(problem, thresholds))
+    return GroupedDesign(problem, releases.proved_scores(), thresholds, "proved", note)

@@ -22,9 +22,18 @@ def moves(scores: Scores, chances: Floats, reach: int) -> Floats:
 
 
 def evaluate(
-    problem: Problem, scores: Scores, limits: tuple[int, int], chances: Floats, accuracy: Accuracy
+    problem: Problem,
+    scores: Scores,
+    limits: tuple[int, int],
+    chances: Floats,
+    accuracy: Accuracy,
+    *,
+    final: int | None = None,
 ) -> ComputedLaw:
-    """The outcome when releases have these chances and the test stops at −a or b points."""
+    """The outcome when releases have these chances and the test stops at −a or b points.
+
+    With `final`, the last group accepts H1 at that many points or more, and otherwise H0.
+    """
     a, b = limits
     states = a + b - 1
     if not scores.rounded or states > _MOST_STATES:
@@ -61,6 +70,9 @@ def evaluate(
         accuracy.require(len(ends), len(ends) * cost / 3)  # In case the estimate was far out.
     if len(ends) < groups:
         dropped, running = dropped + running, 0.0
+    elif final is not None:
+        (h0, h1), cut = ends[-1], final + a - 1
+        ends[-1], running = (h0 + mass[:cut].sum(), h1 + mass[cut:].sum()), 0.0
     # The chances of the releases are good to about as much as they miss adding up to 1.
     rounding = 1e-13 + 4 * abs(1 - float(chances.sum()))
     return ComputedLaw.of(

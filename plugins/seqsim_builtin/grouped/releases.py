@@ -10,7 +10,7 @@ from seqsim_builtin.evidence import Floats
 from seqsim_builtin.options import budget
 from seqsim_builtin.sprt import Thresholds
 
-# Lattice points between Wald's thresholds, tried in turn until rounding does no harm.
+# Lattice points between the guaranteed thresholds, tried in turn until rounding does no harm.
 _POINTS = (768, 1536, 3072, 6144, 12288)
 
 
@@ -91,12 +91,12 @@ class Releases:
         return np.maximum(np.abs(mean), 1e-100), variance
 
     def on_lattice(self, points: int) -> Scores:
-        """Rounded to a lattice with at least this many points between Wald's thresholds.
+        """Rounded to a lattice with at least this many points between the guaranteed thresholds.
 
         Of some nearby units, it takes the one that best fits the likeliest scores.
         """
-        wald = Thresholds.guaranteed(self.problem)
-        units = (wald.upper - wald.lower) / points * np.linspace(1, 2 / 3, 200)[:, None]
+        widest = Thresholds.guaranteed(self.problem)
+        units = (widest.upper - widest.lower) / points * np.linspace(1, 2 / 3, 200)[:, None]
         weights = self.chances.sum(axis=0)
         likely = weights > 2e-3
         ratios = self.ratios[likely]

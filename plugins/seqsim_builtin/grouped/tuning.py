@@ -14,6 +14,7 @@ from seqsim_builtin.exact.evaluation import SEARCH, ComputedLaw
 from seqsim_builtin.exact.search import least_pair
 from seqsim_builtin.grouped import chain
 from seqsim_builtin.grouped.releases import Releases
+from seqsim_builtin.options import has_ample_steps
 from seqsim_builtin.sprt import Thresholds
 
 LARGEST_GROUP = 1_000_000
@@ -21,11 +22,16 @@ LARGEST_GROUP = 1_000_000
 _MOST_GROUPS = 120
 _SCREEN_POINTS = 192
 _FINALISTS = 4
+_NO_LIMIT = 10**9
+# A test that ends undecided less often than this is not held back by its limit.
+_SELDOM = 1e-4
 _ACCURACY = attrs.evolve(SEARCH, work=1e9)
 
 
 @attrs.frozen
 class Candidate:
+    """A group size with its thresholds, as a search weighs it."""
+
     size: int
     limits: tuple[int, int]
     """In points of the size's `Releases.scores`, unless it was screened on a coarser lattice."""
@@ -36,7 +42,7 @@ class Candidate:
 def size_for(problem: Problem, thresholds: Thresholds) -> int:
     """The group size at which a test with these thresholds stops soonest."""
     sizes = _plausible(problem, thresholds)
-    ranked = _unlimited(problem, sizes, _SCREEN_POINTS, thresholds)
+    ranked = unlimited(problem, sizes, _SCREEN_POINTS, thresholds)
     return ranked[0].size if ranked else sizes[0]
 
 
@@ -45,7 +51,7 @@ def calibrated(problem: Problem, size: int | None) -> Candidate | None:
     needed = [problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1)]
     if any(steps is None or steps > problem.max_steps for steps in needed):
         return None
-    ranked = _unlimited(problem, [size] if size else _finalists(problem))
+    ranked = unlimited(problem, [size] if size else _finalists(problem))
     if not ranked:
         raise NotExact("its scores need too fine a lattice")
     ideal = ranked[0]
@@ -59,15 +65,40 @@ def calibrated(problem: Problem, size: int | None) -> Candidate | None:
     counts = {1, 2, 3, *(math.ceil(most / ideal.size * factor) for factor in (0.7, 1, 1.4))}
     sizes = {most // count for count in counts} | {choice.size for choice in ranked}
     sizes |= {most - 1}  # One large group of the wrong parity can end in a tie.
-    sizes |= _ladder(ideal.size, min(largest, 2 * ideal.steps), 14)
+    sizes |= spaced_sizes(ideal.size, min(largest, 2 * ideal.steps), 14)
     best = _improved(problem, best, {m for m in sizes if 1 <= m <= largest} - {ideal.size})
     if best:
-        best = _improved(problem, best, _ladder(0.8 * best.size, best.size, 9) - sizes)
+        best = _improved(problem, best, spaced_sizes(0.8 * best.size, best.size, 9) - sizes)
     return best
 
 
-def _ladder(low: float, high: float, rungs: int) -> set[int]:
-    return {max(round(size), 1) for size in np.geomspace(low, high, rungs).tolist()}
+@functools.lru_cache(maxsize=8)
+def without_limit(problem: Problem, size: int | None) -> Candidate | None:
+    """The design that `calibrated` would give if there were no `max_steps`."""
+    free = attrs.evolve(problem, max_steps=_NO_LIMIT)
+    return next(iter(unlimited(free, [size] if size else _finalists(free))), None)
+
+
+def limit_binds(problem: Problem) -> bool:
+    """Whether `max_steps` is too low for the design that would be chosen without it."""
+    if has_ample_steps(problem) or (ideal := without_limit(problem, None)) is None:
+        return False
+    if problem.max_steps < 2 * ideal.steps:  # It may rule out sizes that the search would try.
+        return True
+    releases = Releases.of(problem, ideal.size)
+    scores = releases.scores()
+    targets = [(Decision.H1, problem.alpha), (Decision.H0, problem.beta)]
+    with contextlib.suppress(NotExact):
+        for chances, target in zip(releases.chances, targets, strict=True):
+            law = chain.evaluate(problem, scores, ideal.limits, chances, _ACCURACY)
+            if law.excess(*target) > 0 or law.at_most(Decision.UNDECIDED) > _SELDOM:
+                return True
+    return False
+
+
+def spaced_sizes(low: float, high: float, count: int) -> set[int]:
+    """About this many sizes in geometric progression."""
+    return {max(round(size), 1) for size in np.geomspace(low, high, count).tolist()}
 
 
 def _plausible(problem: Problem, thresholds: Thresholds) -> list[int]:
@@ -97,15 +128,17 @@ def _plausible(problem: Problem, thresholds: Thresholds) -> list[int]:
 def _finalists(problem: Problem) -> list[int]:
     """Screen sizes on a coarse lattice, and then the neighbours of the best."""
     sizes = _plausible(problem, Thresholds.guaranteed(problem))
-    ranked = _unlimited(problem, sizes, _SCREEN_POINTS)
+    ranked = unlimited(problem, sizes, _SCREEN_POINTS)
     largest = min(problem.max_steps, LARGEST_GROUP)
-    near = {m for choice in ranked[:2] for m in _ladder(0.92 * choice.size, 1.08 * choice.size, 11)}
-    ranked += _unlimited(problem, {m for m in near if m <= largest} - set(sizes), _SCREEN_POINTS)
+    near = {
+        m for choice in ranked[:2] for m in spaced_sizes(0.92 * choice.size, 1.08 * choice.size, 11)
+    }
+    ranked += unlimited(problem, {m for m in near if m <= largest} - set(sizes), _SCREEN_POINTS)
     ranked.sort(key=lambda choice: choice.steps)
     return [choice.size for choice in ranked[:_FINALISTS]] or sizes[:1]
 
 
-def _unlimited(
+def unlimited(
     problem: Problem,
     sizes: Iterable[int],
     points: int | None = None,
@@ -154,7 +187,7 @@ def _chains(
         scores = releases.on_lattice(points) if points else releases.scores()
         limits = scores.limits(bounds)
         if scores.rounded and (not points or sum(limits) < 10 * points):
-            reach = math.ceil(1.1 * sum(limits))  # Rounding may call for more than Wald did.
+            reach = math.ceil(1.1 * sum(limits))  # Rounding may call for wider limits.
             move = np.array([chain.moves(scores, chances, reach) for chances in releases.chances])
             if move[:, reach].max() < 1 - 1e-6:
                 yield size, limits, move
@@ -162,7 +195,7 @@ def _chains(
 
 def _improved(problem: Problem, best: Candidate | None, sizes: set[int]) -> Candidate | None:
     """The quickest within `max_steps`, of `best` and the designs of these sizes."""
-    for ideal in _unlimited(problem, sizes):
+    for ideal in unlimited(problem, sizes):
         if best and best.steps <= ideal.steps:
             break
         with contextlib.suppress(NotExact):
