@@ -10,6 +10,7 @@ from seqsim.model.blocks import Decision
 from seqsim.model.cell import Cell
 from seqsim.model.hookspecs import hookimpl
 from seqsim.model.law import Law
+from seqsim.model.until import fixed_risk
 
 PERCENTS = (2.5, 25, 50, 75, 95, 97.5)
 
@@ -22,7 +23,7 @@ class ErrorRates(Analyser):
     def fields(self, cell: Cell, law: Law) -> dict[str, Any]:
         wrong, interval = cell.wrong, None
         if wrong is not None and law.trials:
-            interval = share_interval(round(law.weights(wrong).sum()), law.trials)
+            interval = _interval(round(law.weights(wrong).sum()), law.trials, law)
         return {
             "accept_h0": law.share(Decision.H0),
             "accept_h1": law.share(Decision.H1),
@@ -58,10 +59,14 @@ class Estimates(Analyser):
         covered, trials = summary.covered, summary.trials
         return {
             "coverage": None if covered is None else covered / trials,
-            "coverage_ci": None if covered is None else share_interval(covered, trials),
+            "coverage_ci": None if covered is None else _interval(covered, trials, law),
             "mean_estimate": summary.mean,
             "mean_interval_width": summary.mean_width,
         }
+
+
+def _interval(count: int, trials: int, law: Law) -> list[float]:
+    return share_interval(count, trials, fixed_risk(0.05, law.until))
 
 
 @hookimpl

@@ -10,6 +10,7 @@ import numpy as np
 from seqsim.log.parquet import by_agent
 from seqsim.maths.intervals import share_interval
 from seqsim.model.analyser import Analyser, Events, Section
+from seqsim.model.until import fixed_risk
 
 
 class HeadToHead(Analyser):
@@ -44,12 +45,14 @@ def _comparisons(run: Events, index: int) -> Iterator[dict[str, Any]]:
         products += _gram(steps)
         both_wrong += _gram((decisions == cell.wrong).astype(np.int64))
     trials = rows[0]["trials"]
+    law = run.law(index, rows[0]["agent"])
+    risk = fixed_risk(0.05, None if law is None else law.until)
     for a, b in itertools.combinations(range(len(rows)), 2):
         squares = products[a, a] + products[b, b] - 2 * products[a, b]
         errors: Mapping[str, Any] = {"error_difference": None, "error_difference_ci": None}
         if cell.wrong is not None:
             alone = (both_wrong[x, x] - both_wrong[a, b] for x in (a, b))
-            errors = _error_difference(*alone, trials=trials)
+            errors = _error_difference(*alone, trials=trials, risk=risk)
         yield {
             "cell": index,
             **cell.fields(),
@@ -58,7 +61,7 @@ def _comparisons(run: Events, index: int) -> Iterator[dict[str, Any]]:
             "agent_privacy": rows[a]["privacy"],
             "other_privacy": rows[b]["privacy"],
             "trials": trials,
-            **_steps_difference(sums[a] - sums[b], squares, trials),
+            **_steps_difference(sums[a] - sums[b], squares, trials, risk),
             **errors,
         }
 
@@ -71,26 +74,28 @@ def _gram(values: Any) -> Any:
     return values.astype(object) @ values.astype(object).T
 
 
-def _steps_difference(total: int, squares: int, trials: int) -> dict[str, Any]:
+def _steps_difference(total: int, squares: int, trials: int, risk: float) -> dict[str, Any]:
     """The mean difference with Student's interval."""
     from scipy.special import stdtrit
 
     mean, interval = total / trials, None
     if trials > 1:
         se = math.sqrt((trials * squares - total**2) / (trials**2 * (trials - 1)))
-        reach = float(stdtrit(trials - 1, 0.975)) * se
+        reach = float(stdtrit(trials - 1, 1 - risk / 2)) * se
         interval = [mean - reach, mean + reach]
     return {"steps_difference": mean, "steps_difference_ci": interval}
 
 
-def _error_difference(only_agent: int, only_other: int, *, trials: int) -> dict[str, Any]:
+def _error_difference(
+    only_agent: int, only_other: int, *, trials: int, risk: float
+) -> dict[str, Any]:
     """From the trials where just one is wrong.
 
-    Two 97.5% Clopper-Pearson intervals hold together at least 95% of the time. That is wider than
-    a normal interval, and stays valid when errors are too rare for one.
+    Each of two Clopper-Pearson intervals takes half of the risk. That is wider than a normal
+    interval, and stays valid when errors are too rare for one.
     """
     (a_low, a_high), (b_low, b_high) = (
-        share_interval(count, trials, 0.025) for count in (only_agent, only_other)
+        share_interval(count, trials, risk / 2) for count in (only_agent, only_other)
     )
     return {
         "error_difference": (only_agent - only_other) / trials,

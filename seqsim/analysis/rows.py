@@ -19,7 +19,7 @@ _FIGURES = (
 )
 _OF_ESTIMATES = ("coverage", "coverage_ci", "mean_estimate", "mean_interval_width")
 # A plug-in's analyser may have had fields of these names before rows did, and it keeps them.
-_YIELDING = {*_OF_ESTIMATES, "options", "swept", "interval_level", "interval_guarantee"}
+_YIELDING = {*_OF_ESTIMATES, "options", "swept", "until", "interval_level", "interval_guarantee"}
 
 
 class Analysers:
@@ -45,6 +45,7 @@ class Analysers:
         failure: str | None = None,
         *,
         swept: dict[str, Any] | None = None,
+        until: dict[str, Any] | None = None,
     ) -> dict[str, Any]:
         """Without a law, because the agent failed or has no trials yet, the figures are None."""
         cell = record.cell
@@ -61,6 +62,7 @@ class Analysers:
             **cell.fields(),
             "independent": record.independent,
             "trials": 0 if law is None else law.trials,
+            **({} if until is None else {"until": until}),
             **dict.fromkeys((*_FIGURES, *_OF_ESTIMATES)),
             "lower_bound": cell.problem.lower_bound(cell.truth, epsilon) if bounded else None,
             "privacy": attrs.asdict(claims.privacy),

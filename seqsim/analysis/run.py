@@ -6,10 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from seqsim.analysis.counting import LawCounter
 from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.log import parquet
 from seqsim.log.directory import RunDirectory, ShardFiles
+from seqsim.log.ending import Endings, by_cell
 from seqsim.model.analyser import Section
 from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError, shown, suggest
@@ -37,11 +40,15 @@ class Run:
         """Of seqsim, NumPy, Python and each plug-in that the run used."""
         self.damaged: list[str] = inventory.damaged
         """Files that are left out because they fail their checksums. `resume` mends them."""
-        self.trials_done: int = sum(entry.shard.trials for entry in inventory.stored)
-        self.trials_planned: int = manifest.trials * len(self.cells)
-        self._stored: list[list[ShardFiles]] = [[] for _ in self.cells]
-        for entry in inventory.stored:
-            self._stored[entry.shard.cell].append(entry)
+        stored = by_cell(manifest, inventory.stored)
+        self._endings = [Endings(manifest).of(index, own) for index, own in enumerate(stored)]
+        self._stored = [
+            [entry for entry in own if entry.shard.end <= ending.planned]
+            for own, ending in zip(stored, self._endings, strict=True)
+        ]
+        self.trials_done: int = sum(entry.shard.trials for entry in self._entries(None))
+        self.trials_planned: int = sum(ending.planned for ending in self._endings)
+        """With `until`, a cell counts at its cap until it has ended."""
         self._laws: dict[tuple[int, str], Law] = {}
         self._failures: list[dict[str, Any]] = []
         self._analysers = Analysers(registry)
@@ -103,6 +110,9 @@ class Run:
         record = self._manifest.cells[index]
         prepared = dict(zip(self.agents, record.agents or (), strict=False))
         failed = {label: own.failure for label, own in prepared.items() if own.failure}
+        until = self._manifest.until(index)
+        reached = {"reached": self._endings[index].reached}
+        ended = None if until is None else attrs.asdict(until) | reached
         counters: dict[str, LawCounter] = {}
         for entry in self._stored[index]:
             stops = parquet.read_stops(entry.stop)
@@ -118,12 +128,12 @@ class Run:
                     agent_failure(label, index, record.cell, self._manifest.seed, why)
                 )
             elif label in counters:
-                self._laws[index, label] = counters[label].law()
+                self._laws[index, label] = attrs.evolve(counters[label].law(), until=until)
             law = self._laws.get((index, label))
             design = prepared.get(label)
             swept = self._manifest.swept.get(label)
             row = self._analysers.row(
-                label, agent["method"], index, record, design, law, why, swept=swept
+                label, agent["method"], index, record, design, law, why, swept=swept, until=ended
             )
             if row["options"] is None:
                 row["options"] = {k: v for k, v in agent.items() if k not in ("label", "method")}

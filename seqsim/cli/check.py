@@ -23,6 +23,7 @@ def check(
         print_json({"scenario": resolved, "cells": [cell.fields() for cell in read.cells]})
         return
     cells = f"{len(read.cells):,} cell{'s' * (len(read.cells) > 1)}"
-    print(as_text(f"{scenario} is valid: {cells} of {read.trials:,} trials, with these agents:"))
+    trials = f"{'up to ' * ('until' in read.resolved)}{read.trials:,} trials"
+    print(as_text(f"{scenario} is valid: {cells} of {trials}, with these agents:"))
     for agent in read.agents:
         print(f"  {agent.label}")

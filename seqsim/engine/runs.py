@@ -6,13 +6,14 @@ import platform
 import re
 import shutil
 import time
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
+from seqsim.engine.backlog import Backlog
 from seqsim.engine.changes import (
     is_upgraded,
     plugin_changes,
@@ -26,11 +27,10 @@ from seqsim.engine.jobs import Executor
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import available_cores, open_pool
 from seqsim.engine.preparation import prepare_all
-from seqsim.engine.shard_job import ShardJob, draft_in, missing_shards
+from seqsim.engine.shard_job import ShardJob, draft_in
 from seqsim.engine.threads import first_cause
 from seqsim.log.directory import MANIFEST, RunDirectory, ShardInventory
 from seqsim.log.manifest import DATA_NOTICE, FORMAT, CellRecord, Manifest
-from seqsim.log.parquet import has_failures
 from seqsim.model.errors import InputError
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.reader import Scenario
@@ -146,16 +146,11 @@ async def _fill(
     observer: Observer,
 ) -> None:
     """Compute every shard that is not done."""
-    # A failure may have been the machine's, such as a lack of memory, so it is tried again. The
-    # other agents' results stay until the new shard is there to replace them.
-    failed = {entry.shard: entry for entry in inventory.stored if has_failures(entry.stop)}
-    stored = [entry.shard for entry in inventory.stored]
-    total = scenario.trials * len(scenario.cells)
-    finished = sum(shard.trials for shard in stored if shard not in failed)
-    if finished == total and not inventory.useless:
+    backlog = Backlog(manifest, inventory)
+    if backlog.empty and not inventory.useless:
         directory.save(manifest)
         return
-    executor.expect(_CHEAP_TRIAL * (total - finished) * len(scenario.agents))
+    executor.expect(_CHEAP_TRIAL * backlog.due * len(scenario.agents))
     designs = await prepare_all(
         scenario.agents, scenario.cells, scenario.seed, executor, observer, manifest.designs()
     )
@@ -173,6 +168,8 @@ async def _fill(
         file.unlink()
     directory.save(attrs.evolve(manifest, cells=records, format=FORMAT))
 
+    may_end = "until" in manifest.scenario
+    total, finished = backlog.planned, backlog.finished
     observer.stage("Simulating", total, finished)
     traced = max(0, manifest.traced * len(runners) - finished)
     forecast = Forecast(runners, scenario.trials, total - finished, traced)
@@ -180,20 +177,28 @@ async def _fill(
     def receive(job: Pilot | ShardJob, result: Any) -> None:
         if isinstance(job, ShardJob):
             drafts = {kind: _spooled(file, directory) for kind, file in result.items()}
-            directory.commit(job.shard, drafts, scenario.seed, failed.get(job.shard))
+            directory.commit(job.shard, drafts, scenario.seed, backlog.failed.get(job.shard))
             observer.advance(job.shard.trials)
         elif forecast.add(result):
             executor.expect(forecast.seconds)
             cores = 1 if resources.scheduler else resources.workers or available_cores()
             for warning in forecast.warnings(cores, shutil.disk_usage(directory.path).free):
-                observer.warn(warning)
+                observer.warn(warning + " `until` may end it sooner." * may_end)
 
     spool, labels = str(directory.spool.resolve()), manifest.labels
-    missing = missing_shards(len(runners), scenario.trials, manifest.traced, stored)
-    shards = itertools.chain(missing, failed)
-    jobs = (ShardJob(s, runners[s.cell], labels, manifest.traced, spool) for s in shards)
-    everything: Iterable[Pilot | ShardJob] = itertools.chain(forecast.pilots, jobs)
+
+    def jobs() -> Iterator[ShardJob]:
+        for shard in backlog.round():
+            yield ShardJob(shard, runners[shard.cell], labels, manifest.traced, spool)
+
+    everything: Iterable[Pilot | ShardJob] = itertools.chain(forecast.pilots, jobs())
     await executor.each(everything, receive)
+    while may_end:
+        backlog.update(directory.inventory(manifest))
+        if backlog.empty:
+            break
+        observer.stage("Simulating", backlog.planned, backlog.finished)
+        await executor.each(jobs(), receive)
 
 
 def _spooled(file: Path | bytes, directory: RunDirectory) -> Path:

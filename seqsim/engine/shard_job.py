@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -21,18 +21,19 @@ _LARGEST = 1 << 16
 _LARGEST_TRACED = 1 << 10
 
 
-def missing_shards(cells: int, trials: int, traced: int, done: Sequence[Shard]) -> Iterator[Shard]:
-    """Shards for the trials that `done`, which is in order, leaves out.
+def missing_shards(due: Mapping[int, int], traced: int, done: Sequence[Shard]) -> Iterator[Shard]:
+    """Shards for the trials `due` in each cell that `done`, which is in order, leaves out.
 
     Where the cuts fall changes no result. The cells take turns, so that a partial run has some
     trials of each.
     """
-    size = min(max(16, -(-trials * cells // _FEWEST_SHARDS)), _LARGEST)
+    size = min(max(16, -(-sum(due.values()) // _FEWEST_SHARDS)), _LARGEST)
     finished = {cell: list(own) for cell, own in itertools.groupby(done, lambda s: s.cell)}
 
     def of_cell(cell: int) -> Iterator[Shard]:
-        first = 0
-        for later in [*finished.get(cell, ()), Shard(cell, trials, trials)]:
+        first, trials = 0, due[cell]
+        earlier = (shard for shard in finished.get(cell, ()) if shard.first < trials)
+        for later in [*earlier, Shard(cell, trials, trials)]:
             while first < later.first:
                 many_steps = traced - first > _LARGEST_TRACED
                 end = min(first + (min(size, _LARGEST_TRACED) if many_steps else size), later.first)
@@ -40,7 +41,7 @@ def missing_shards(cells: int, trials: int, traced: int, done: Sequence[Shard]) 
                 first = end
             first = later.end
 
-    turns = itertools.zip_longest(*map(of_cell, range(cells)))
+    turns = itertools.zip_longest(*map(of_cell, due))
     return (shard for turn in turns for shard in turn if shard is not None)
 
 

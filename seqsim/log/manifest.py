@@ -10,6 +10,7 @@ from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
 from seqsim.model.problem import Problem
+from seqsim.model.until import Until
 from seqsim.registry.identity import Identity
 
 FORMAT = 2
@@ -60,6 +61,12 @@ class Manifest:
     def labels(self) -> list[str]:
         return [agent["label"] for agent in self.scenario["agents"]]
 
+    def until(self, cell: int) -> Until | None:
+        """The rule that may end this cell early. None applies where no decision is wrong."""
+        if "until" not in self.scenario or self.cells[cell].cell.wrong is None:
+            return None
+        return Until(int(self.scenario["until"]["errors"]), len(self.scenario["agents"]))
+
     def designs(self) -> dict[tuple[Problem, int], DesignRecord]:
         """Those that have been prepared, by problem and by the agent's place in the scenario."""
         return {
@@ -79,6 +86,7 @@ class Manifest:
             if (version := fields["format"]) <= FORMAT:
                 manifest = _converter.structure(fields, cls)
                 if manifest.labels and manifest.traced >= 0:
+                    manifest.until(0)
                     return manifest
                 raise ValueError("it has no agents")
         except (ValueError, LookupError, TypeError, cattrs.BaseValidationError) as error:

@@ -7,6 +7,7 @@ import numpy as np
 
 from seqsim.maths.arrays import Floats, Ints
 from seqsim.model.blocks import Decision
+from seqsim.model.until import Until
 
 
 @attrs.frozen
@@ -38,6 +39,8 @@ class Law:
     """In a computed law, a bound on the error of any one event's probability."""
     estimates: EstimateSummary | None = None
     """In a counted law, if the method gives estimates."""
+    until: Until | None = None
+    """In a counted law, the rule that could end its trials early. Intervals must allow for it."""
 
     def weights(self, decision: Decision | None = None) -> Floats:
         """The weight of each step: of ending there with this decision, or in any way."""

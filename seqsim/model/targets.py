@@ -6,6 +6,7 @@ from typing import Any
 from seqsim.maths.intervals import lower_share
 from seqsim.model.blocks import Decision
 from seqsim.model.cell import Cell
+from seqsim.model.until import Until, fixed_risk
 
 GUARANTEED = ("proved", "exact", "approximate")
 """The error guarantees that rest on calculation, and not on simulation."""
@@ -26,14 +27,25 @@ def error_target(cell: Cell, row: Mapping[str, Any]) -> float | None:
     return promised_error(cell, row.get("beta_at_any_baseline", False))
 
 
-def misses_target(cell: Cell, row: Mapping[str, Any]) -> bool:
-    """Whether the error rate is above its target by more than chance or rounding explains."""
+def until_of(row: Mapping[str, Any]) -> Until | None:
+    """The rule that could end this row's trials early, if there was one."""
+    match row.get("until"):
+        case {"errors": int(errors), "agents": int(agents)}:
+            return Until(errors, agents)
+    return None
+
+
+def misses_target(cell: Cell, row: Mapping[str, Any], comparisons: int = 1) -> bool:
+    """Whether the error rate is above its target by more than chance or rounding explains.
+
+    An agent that is judged in several cells at once gives their number as `comparisons`.
+    """
     target = error_target(cell, row)
     if row["error_rate"] is None or target is None:
         return False
     if row["trials"] is None:
         return bool(row["error_rate"] - row["numerical_error"] > target)
     # A calibrated agent sits right on its target, and would lose its rank in one cell in 40.
-    risk = AGAINST_A_GUARANTEE if row["error_guarantee"] in GUARANTEED else 0.025
+    risk = AGAINST_A_GUARANTEE if row["error_guarantee"] in GUARANTEED else 0.025 / comparisons
     wrong = round(row["error_rate"] * row["trials"])
-    return lower_share(wrong, row["trials"], risk) > target
+    return lower_share(wrong, row["trials"], fixed_risk(risk, until_of(row))) > target

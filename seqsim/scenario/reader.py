@@ -25,6 +25,7 @@ KEYS = {
     "description": "One line on what the scenario shows",
     "seed": "Drawn, printed and stored if unset",
     "trials": "For each cell; 1000 if unset",
+    "until": "{errors: N} ends a cell once each agent has been wrong N times; trials is the cap",
     "max_steps": "A trial that gets this far is undecided; 100000 if unset",
     "hypotheses": "The two means, or a list of such pairs",
     "alpha": "The most that P(accept H1 | H0) may be; 0.05 if unset",
@@ -83,6 +84,8 @@ def read_scenario(
     settings |= {k: read_title(given[k], builder) for k in ("name", "description") if k in given}
     settings["seed"] = whole("seed", secrets.randbelow(2**32), 0, MAX_SEED)
     settings["trials"] = whole("trials", 1000, 1, MAX_TRIALS)
+    if "until" in given:
+        settings["until"] = _until(given["until"], builder)
     settings["max_steps"] = whole("max_steps", DEFAULT_STEPS, 1, MAX_STEPS)
     traced = _traced(given.get("events"), builder)
     sweeps = Sweeps(root, builder)
@@ -119,6 +122,12 @@ def _whole(node: Node, builder: Builder, low: int, high: int) -> int:
         fix = f"give a whole number from {low} to the limit of {high:,}"
         raise node.error(f"{node} is out of range", fix)
     return value
+
+
+def _until(until: Node, builder: Builder) -> dict[str, int]:
+    if not isinstance(until.value, dict) or not until.entries(["errors"]):
+        raise until.error(f"{until} does not say when to end", "write {errors: 100}")
+    return {"errors": _whole(until.value["errors"], builder, 1, MAX_TRIALS)}
 
 
 def _traced(events: Node | None, builder: Builder) -> int:

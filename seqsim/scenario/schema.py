@@ -16,6 +16,12 @@ def scenario_schema(registry: Registry) -> dict[str, Any]:
         "description": json_schema(str),
         "seed": {"type": "integer", "minimum": 0},
         "trials": {"type": "integer", "minimum": 1},
+        "until": {
+            "type": "object",
+            "properties": {"errors": {"type": "integer", "minimum": 1}},
+            "required": ["errors"],
+            "additionalProperties": False,
+        },
         "max_steps": {"type": "integer", "minimum": 1},
         **{key: _one_or_list(json_schema(annotation)) for key, (annotation, _) in SWEEPS.items()},
         "source": {"$ref": "#/definitions/source"},

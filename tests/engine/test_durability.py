@@ -294,3 +294,34 @@ def test_a_huge_run_says_so_at_the_start(keys, expected, folder):
             assert says_before_simulating(process, expected)
         finally:
             process.kill()
+
+
+def test_until_ends_alike_on_any_workers_and_after_a_kill(folder, cli):
+    import distributed
+
+    keys = {"until": {"errors": 3}, "trials": 50_000, "alpha": 0.2, "epsilon": 5}
+    write_scenario(folder / "s.yaml", "sprt", "gated", **keys)
+    calm = seqsim.run("s.yaml", out="calm", workers=1, plugins=["gated.py"])
+    assert 250 < calm.rows[0]["trials"] < 50_000
+
+    (folder / "hold").write_text("140")
+    with start(*RUN, "--workers", 2) as process:
+        until(lambda: len(held_workers(process, folder)) == 2)
+        process.kill()
+    (folder / "hold").unlink()
+    assert not json.loads(cli("analyse", "r", "--json").out)["complete"]
+    assert_undisturbed(cli(*RESUME).out, calm)
+
+    shutil.rmtree("r")
+    (folder / "hold").write_text("140")
+    with start(*RUN, "--workers", 2) as process:
+        until(lambda: held_workers(process, folder))
+        (folder / "hold").unlink()
+        assert_undisturbed(process.communicate()[0], calm)
+
+    shutil.rmtree("r")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, **local
+    ) as cluster:
+        assert_undisturbed(cli(*RUN, "--scheduler", cluster.scheduler_address).out, calm)
