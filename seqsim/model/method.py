@@ -112,6 +112,11 @@ class Method(abc.ABC):
     candidates: ClassVar[tuple[Mapping[str, Any], ...]] = ()
     """The sets of options that `seqsim plan` should weigh. Their designs must be exact."""
 
+    @classmethod
+    def candidates_for(cls, problem: Problem) -> tuple[Mapping[str, Any], ...]:
+        """The sets of options that `seqsim plan` weighs here: by default, `candidates`."""
+        return cls.candidates
+
     def check(self, problem: Problem) -> None:
         """Raise `InputError`, quickly, if the method cannot take on this problem."""
         _require_family(self, problem)
@@ -132,6 +137,13 @@ class Method(abc.ABC):
         Override it if `prepare` searches, so that a better search cannot strand work under way.
         """
         return self.prepare(problem)
+
+
+def checked_design(design: object) -> Design:
+    """What a plug-in's `prepare` or `restore` returned, if that is a design."""
+    if not isinstance(design, Design):
+        raise TypeError(f"prepare returned {type(design).__name__}, not a seqsim.Design")
+    return design
 
 
 def check_problem(method: Method, problem: Problem) -> None:
