@@ -57,7 +57,8 @@ class Anytime(Method):
         return AnytimeDesign(problem, epsilon, tuned(problem, epsilon, self.sd or problem.sd))
 
     def restore(self, problem: Problem, described: Mapping[str, Any]) -> AnytimeDesign:
-        tuning = Tuning(**{name: described[name] for name in attrs.fields_dict(Tuning)})
+        constants = {name: described[name] for name in attrs.fields_dict(Tuning)}
+        tuning = Tuning(**constants | {"shares": tuple(described["shares"])})
         return AnytimeDesign(problem, self._epsilon(problem), tuning)
 
     def _epsilon(self, problem: Problem) -> float | None:

@@ -9,8 +9,10 @@ import numpy as np
 from seqsim_builtin.anytime.units import Units
 from seqsim_builtin.evidence import Floats
 
+# Stored designs rest on these. To retune one, make it a field of `Tuning` with this default.
 _MOST_ODDS = 99.0  # No unit can lose more than 99% of the stake.
 _NEAREST_POLE = 0.99
+_ROUNDING = 1e-12
 
 
 @attrs.frozen
@@ -35,12 +37,14 @@ class Releases:
         moves = zip(shares, units.sensitivities(lattice), strict=False)
         return cls(len(shares), lattice, tuple(each * share / move for share, move in moves))
 
-    @property
-    def squares_variance(self) -> float:
-        """The variance of the noise in a sum of squares."""
-        if len(self.rates) < 2:
+    def variance(self, power: int) -> float:
+        """Of the noise in the sum of this power. A sum that is withheld tells next to nothing."""
+        if power > self.powers:
+            return 1e100
+        if not self.rates:
             return 0.0
-        return 2 * math.exp(-self.rates[1]) / (math.expm1(-self.rates[1]) * self.lattice) ** 2
+        rate = self.rates[power - 1]
+        return 2 * math.exp(-rate) / (math.expm1(-rate) * self.lattice) ** 2
 
 
 @attrs.frozen(eq=False)
@@ -63,20 +67,25 @@ class Bets:
     def against(
         cls, units: Units, releases: Releases, upward: bool, smallest: float, ratio: float
     ) -> "Bets":
-        """Bets whose odds, of the most that a unit can lose to the rest, rise by this ratio."""
+        """Bets from about the smallest, with steps of this ratio in the odds of the worst loss."""
         null = units.means[0 if upward else 1]
         worst = units.centre - units.least if upward else 1 - units.centre
         count = max(1, math.ceil(math.log(_MOST_ODDS / (smallest * worst), ratio)))
         bets = (1 if upward else -1) / (1 / (smallest * ratio ** np.arange(count)) + worst)
         fair = bets * (null - units.centre)
         gains = _log_bounds(units, bets, releases.powers)
+        # For a large bet the polynomial can fall far below the logarithm, and then an effect much
+        # larger than planned would count against itself. Such bets are left out.
+        ahead = np.linspace(units.centre, 1 if upward else units.least, 33)[1:]
+        terms = [ahead**0, ahead, (ahead - units.centre) ** 2, (ahead - units.centre) ** 3]
+        useful = releases.powers == 1 or units.whole or (gains @ terms).min(axis=1) > -_ROUNDING
         gains[:, 0] -= np.log1p(fair)
         if not units.whole:
             gains[:, 0] -= np.abs(gains[:, 1:]).sum(axis=1) / releases.lattice
         costs = np.zeros(count)
         for power, rate in enumerate(releases.rates, 1):
             costs += _log_geometric_mgf(gains[:, power] / releases.lattice, rate)
-        usable = np.isfinite(costs)
+        usable = useful & np.isfinite(costs)
         return cls(null, gains[usable], costs[usable], (bets / (1 + fair))[usable])
 
 

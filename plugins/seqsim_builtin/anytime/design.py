@@ -54,6 +54,16 @@ class AnytimeDesign(Design):
         return upward, downward
 
     @cached_property
+    def sides(self) -> Floats:
+        """What each side of the test is against, and expects, as `loops.take_looks` takes it."""
+        units, rows = self.units, []
+        sides = zip((True, False), sorted(units.hypotheses), units.means[::-1], strict=True)
+        for upward, null, mean in sides:
+            guess = (mean, *units.moments(mean, self.tuning.variance), units.least_square(mean))
+            rows.append((null, log_threshold(self.problem, upward), *guess))
+        return np.array(rows)
+
+    @cached_property
     def looks(self) -> Ints:
         """The step of every look. The last takes the whole rounds within the step limit."""
         tuning, size = self.tuning, self.problem.round_size
@@ -101,7 +111,7 @@ class _Batch:
         self._open_units = np.zeros((trials, design.units.per_round))
         self._open_sums = np.zeros((trials, len(_SUMS)), np.int64)
 
-        self._totals = np.zeros((trials, 6))
+        self._totals = np.zeros((trials, 7))
         self._figures = np.full((3, trials), np.nan)
         upward, downward = (np.c_[b.gains, b.noise_costs, b.slopes] for b in design.bets)
         fence = np.full(upward.shape[1], np.nan)
@@ -155,7 +165,8 @@ class _Batch:
         """Release these groups' sums, and give the verdict and the figures by [name, look, row]."""
         from seqsim_builtin.anytime import loops
 
-        design, units, releases = self._design, self._design.units, self._design.releases
+        design = self._design
+        units, releases, tuning = design.units, design.releases, design.tuning
         figures, stops = np.empty((3, len(groups), len(rows))), np.full(len(rows), -1, np.int64)
         decision = np.full(len(rows), Decision.UNDECIDED, np.int8)
         if not len(groups):
@@ -166,17 +177,16 @@ class _Batch:
         for power, (rng, rate) in enumerate(self._noises):
             sums[:, :, power] += rng.geometric(rate, looks).astype(np.int64)
 
-        h0, h1 = units.hypotheses
         loops.take_looks(
-            *(figures, stops, sums, rows, groups, self._totals, self._bets, self._table),
-            (min(h0, h1), max(h0, h1)),
-            (log_threshold(design.problem, True), log_threshold(design.problem, False)),
+            *(figures, stops, sums, rows, groups),
+            *(self._totals, self._bets, self._table, design.sides),
             (units.zero, units.span, units.least, units.centre, float(releases.lattice)),
-            (design.tuning.variance, design.tuning.patience, releases.squares_variance),
-            units.whole,
+            units.limits,
+            (tuning.patience, tuning.hedge, tuning.surprise, *map(releases.variance, (1, 2))),
         )
         self._figures[:, rows] = figures[:, -1]
         latest = Estimate(*figures[:, -1])
+        h0, h1 = units.hypotheses
         effect = figures[1, -1] > h0 if h0 < h1 else figures[2, -1] < h0
         decision[stops >= 0] = np.where(effect, Decision.H1, Decision.H0)[stops >= 0]
         shown = [

@@ -3,14 +3,12 @@
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from seqsim import compiled
-from seqsim_builtin.anytime import moments
 from seqsim_builtin.anytime.units import Ints
 from seqsim_builtin.evidence import Floats
 
-_expected_terms = register_jitable(moments.expected_terms)
+_UNITS, _SQUARES, _CUBES, _GAINS, _SLOPES = 0, 1, 2, 3, 5
 
 
 @compiled
@@ -69,39 +67,45 @@ def take_looks(
     totals: Floats,
     bets: Ints,
     table: Floats,
-    hypotheses: tuple[float, float],
-    thresholds: tuple[float, float],
+    sides: Floats,
     scaling: tuple[float, float, float, float, float],
-    guess: tuple[float, float, float],
-    whole: bool,
+    limits: tuple[float, float],
+    learning: tuple[float, float, float, float, float],
 ) -> None:
     """Fill `figures[:, k, i]` with the estimate and its interval, and `stops[i]` with a look.
 
-    A row of `groups` has a look's planned units, its actual units, and the units and the looks
-    before it. A row of `totals` has a trial's noisy sums of units and of squares, and then the gain
-    and the slope of each side. A row of `table` is a bet's gains, noise cost and slope, and rows
-    of NaN fence each side's bets. The sides are upward and then downward, and `hypotheses` has
-    their nulls in outcome units. After a trial's stop, its figures repeat.
+    After a trial's stop, its figures repeat. The tables have these rows:
+
+    - `groups`: a look's planned units, its actual units, and the units and the looks before it.
+    - `totals`: a trial's three noisy sums, then each side's gain, then each side's slope.
+    - `table`: a bet's four gains, noise cost and slope. Rows of NaN fence each side's bets.
+    - `sides`, upward and then downward: the null in outcome units, the gain that refutes it, and
+      the mean, E ξ², E ξ³ and least E ξ² that are guessed for units when it is false.
     """
     zero, span, least, centre, lattice = scaling
-    guessed, patience, squares_noise = guess
-    floor, ceiling = zero + span * least, zero + span
+    floor, ceiling = limits
+    patience, hedge, surprise, units_noise, squares_noise = learning
     for i in range(len(rows)):
         row, stops[i] = rows[i], -1
         estimate = low = high = math.nan
         for k in range(len(groups)):
             if stops[i] < 0:
                 planned, n, before, looks = groups[k, 0], groups[k, 1], groups[k, 2], groups[k, 3]
-                # The bets are placed before this group's releases are read.
-                variance = guessed
-                if before:
-                    seen = totals[row, 1] / before - (totals[row, 0] / before - centre) ** 2
-                    seen = max(seen, 0.0)
-                    slack = patience * math.sqrt(seen * before + 1 + looks * squares_noise) / before
-                    variance = min(max(guessed, seen - slack), seen + slack)
+
+                # The bets are placed before this group's releases are read. Too large a bet costs
+                # far more than too small, so a greater spread than was guessed is believed at once.
+                seen, doubt = max(totals[row, _SQUARES], 0.0), 1 + looks * squares_noise
+                most = (seen + patience * math.sqrt(seen + doubt)) / before if before else math.inf
                 for side in range(2):
-                    mean = (hypotheses[1 - side] - zero) / span
-                    square, cube = _expected_terms(mean, variance, least, centre, whole)
+                    mean, guess = sides[side, 2], sides[side, 3]
+                    square = max(min(guess, most), seen / max(before, 1), sides[side, 5])
+                    skew = (totals[row, _CUBES] + doubt * sides[side, 4] / guess) / (seen + doubt)
+                    cube = square * min(max(skew, least - centre), 1 - centre)
+                    square += hedge / (before + planned)
+                    if before:  # An effect that is plainly larger than planned earns a larger bet.
+                        average = totals[row, _UNITS] / before
+                        error = surprise * math.sqrt(square * before + looks * units_noise) / before
+                        mean = min(mean, average + error) if side else max(mean, average - error)
                     # Climb from the last bet to the one that is expected to gain most.
                     b, best = bets[row, side], -math.inf
                     for step in (1, -1):
@@ -115,18 +119,21 @@ def take_looks(
 
                 ones, squares = released[i, k, 0] / lattice, released[i, k, 1] / lattice
                 cubes = released[i, k, 2] / lattice
-                totals[row, 0] += ones
-                totals[row, 1] += squares
+                totals[row, _UNITS] += ones
+                totals[row, _SQUARES] += squares
+                totals[row, _CUBES] += cubes
                 for side in range(2):
                     b = bets[row, side]
                     gain = table[b, 0] * n + table[b, 1] * ones + table[b, 2] * squares
-                    totals[row, 2 + 2 * side] += gain + table[b, 3] * cubes - table[b, 4]
-                    totals[row, 3 + 2 * side] += table[b, 5] * n
+                    totals[row, _GAINS + side] += gain + table[b, 3] * cubes - table[b, 4]
+                    totals[row, _SLOPES + side] += table[b, 5] * n
 
-                estimate = min(max(zero + span * totals[row, 0] / (before + n), floor), ceiling)
-                low = hypotheses[0] + span * (totals[row, 2] - thresholds[0]) / totals[row, 3]
-                high = hypotheses[1] + span * (totals[row, 4] - thresholds[1]) / totals[row, 5]
-                low, high = min(max(low, floor), estimate), max(min(high, ceiling), estimate)
-                if low > hypotheses[0] or high < hypotheses[1]:
+                estimate = zero + span * totals[row, _UNITS] / (before + n)
+                estimate = min(max(estimate, floor), ceiling)
+                low = (totals[row, _GAINS] - sides[0, 1]) / totals[row, _SLOPES]
+                high = (totals[row, _GAINS + 1] - sides[1, 1]) / totals[row, _SLOPES + 1]
+                low = min(max(sides[0, 0] + span * low, floor), estimate)
+                high = max(min(sides[1, 0] + span * high, ceiling), estimate)
+                if low > sides[0, 0] or high < sides[1, 0]:
                     stops[i] = k
             figures[0, k, i], figures[1, k, i], figures[2, k, i] = estimate, low, high

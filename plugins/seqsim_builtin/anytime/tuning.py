@@ -7,7 +7,6 @@ import numpy as np
 
 from seqsim import Problem
 from seqsim_builtin.anytime.bets import Bets, Releases
-from seqsim_builtin.anytime.moments import expected_terms
 from seqsim_builtin.anytime.units import Units
 from seqsim_builtin.evidence import Floats
 
@@ -29,13 +28,17 @@ class Tuning:
     """In rounds: the first group, and the least that a later one has."""
     growth: int
     """A later group also has at least the rounds so far, divided by this."""
-    shares: tuple[float, ...] = attrs.field(converter=tuple)
-    """The shares of ε of the sums that are released: of units, squares and cubes."""
+    shares: tuple[float, ...]
+    """The shares of ε of the sums that are released: of units, squares and cubes. 0 without ε."""
     lattice: int
     variance: float
-    """The guess at a unit's variance, which stands until the releases contradict it."""
+    """The guess at a unit's variance."""
     patience: float
-    """By how many standard errors they must contradict it."""
+    """The guess is lowered only to this many standard errors above what the releases show."""
+    hedge: float
+    """Added to the sum of squares that bets are chosen for, against extremes not yet seen."""
+    surprise: float
+    """Bets aim past a hypothesis once the mean is beyond it by this many standard errors."""
     smallest_bet: float
     bet_ratio: float
 
@@ -60,16 +63,19 @@ def tuned(problem: Problem, epsilon: float | None, sd: float | None) -> Tuning:
         rounds = min(math.exp(costs[shares][0]), most)
         first = group = max(1, round(rounds / _OPEN_LOOKS))
     else:
-        group = int(sizes[costs[shares].argmin()])
-        first = round(1.5 * group)  # The first look seldom decides, so it can wait.
+        # A look soon after the start seldom decides, so uneven groups beat the best even ones.
+        even = sizes[costs[shares].argmin()]
+        first, group = round(4 / 3 * even), round(2 / 3 * even)
     return Tuning(
         first_group=first,
         group=group,
-        growth=_OPEN_LOOKS if epsilon is None else 8,
+        growth=_OPEN_LOOKS if epsilon is None else 12,
         shares=shares,
         lattice=lattice,
         variance=variance,
-        patience=1.0,
+        patience=0.5,
+        hedge=0.15,
+        surprise=2.0,
         smallest_bet=smallest,
         bet_ratio=_BET_RATIO,
     )
@@ -96,7 +102,7 @@ def _splits(units: Units, epsilon: float | None) -> list[tuple[float, ...]]:
         return [(0.0,) * units.most_powers]
     rest: list[tuple[float, ...]] = [(), *((squares,) for squares in _SQUARES_SHARES)]
     rest += [(s, c) for s in _SQUARES_SHARES for c in _CUBES_SHARES if c < s]
-    return [(round(1 - sum(r), 2), *r) for r in rest if len(r) < units.most_powers]
+    return [(round(1.0 - sum(r), 2), *r) for r in rest if len(r) < units.most_powers]
 
 
 def _log_rounds(
@@ -114,9 +120,9 @@ def _log_rounds(
         mean = units.means[1 if upward else 0]
         threshold = log_threshold(problem, upward)
         for factor in _WRONG_BY:
-            terms = expected_terms(mean, variance * factor, units.least, units.centre, units.whole)
+            terms = units.moments(mean, variance * factor)
             gains = np.outer(bets.gains @ (1.0, mean, *terms), n) - bets.noise_costs[:, None]
-            gain = np.maximum(gains.max(axis=0), 1e-30 * n)
+            gain = np.maximum(gains.max(axis=0), 1e-40 * n * n)  # If none gains, look seldom.
             # A likelihood ratio that gains g a look has a variance of about 2g, and passes its
             # threshold by about this much (Siegmund's correction).
             overshoot = 0.583 * np.sqrt(2 * gain) + gain / 4

@@ -19,8 +19,8 @@ class Units:
     """
 
     origin: float
-    span: float
-    """An outcome x is scaled to (x − origin) / span."""
+    top: float
+    """The bounds of an outcome."""
     least: float
     """The least that a unit can be: 0, or −1 with two arms. The greatest is 1."""
     centre: float
@@ -40,11 +40,20 @@ class Units:
         if problem.arms == 1:
             centre = ((problem.h0 - origin) + (problem.h1 - origin)) / (2 * span)
             means = problem.h0, problem.h1
-            return cls(origin, span, 0.0, centre, means, np.zeros(1, np.int64), np.ones(1), whole)
+            return cls(origin, top, 0.0, centre, means, np.zeros(1, np.int64), np.ones(1), whole)
         control, treated = (np.arange(n) % min(problem.allocation) for n in problem.allocation)
         weights = np.append(-1 / np.bincount(control)[control], 1 / np.bincount(treated)[treated])
         effects = 0.0, problem.h1 - problem.h0
-        return cls(origin, span, -1.0, 0.0, effects, np.append(control, treated), weights, whole)
+        return cls(origin, top, -1.0, 0.0, effects, np.append(control, treated), weights, whole)
+
+    @property
+    def span(self) -> float:
+        return self.top - self.origin
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest that the mean, or the difference between arms, can be."""
+        return (-self.span, self.span) if self.paired else (self.origin, self.top)
 
     @property
     def paired(self) -> bool:
@@ -69,6 +78,18 @@ class Units:
     def most_powers(self) -> int:
         """How many powers of a unit tell anything: those of a whole number soon repeat."""
         return 3 if not self.whole else 2 if self.paired else 1
+
+    def least_square(self, mean: float) -> float:
+        """The least that E ξ² can be for units with this mean, where ξ = unit − centre."""
+        return (mean - self.centre) ** 2 + (abs(mean) * (1 - abs(mean)) if self.whole else 0.0)
+
+    def moments(self, mean: float, variance: float) -> tuple[float, float]:
+        """E ξ² and E ξ³, for units with this mean and variance, skewed as a Beta law is."""
+        below, above, shift = mean - self.least, 1 - mean, mean - self.centre
+        variance = min(variance, below * above)
+        skew = 2 * variance**2 * (above - below) / (below * above + variance) if variance else 0.0
+        square = max(variance + shift**2, self.least_square(mean))
+        return square, skew + 3 * variance * shift + shift**3
 
     def sensitivities(self, lattice: int) -> list[int]:
         """The most that one outcome moves each whole-number sum: of units, squares and cubes."""
