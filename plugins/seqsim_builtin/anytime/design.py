@@ -19,6 +19,7 @@ from seqsim import (
     Span,
     Verdict,
 )
+from seqsim_builtin.anytime import loops
 from seqsim_builtin.anytime.bets import Bets, Releases
 from seqsim_builtin.anytime.protocol import methods_paragraph
 from seqsim_builtin.anytime.tuning import Tuning, log_threshold
@@ -122,8 +123,6 @@ class _Batch:
         self._groups = np.c_[sizes, sizes, after - sizes, np.arange(len(sizes))].astype(float)
 
     def advance(self, block: Block) -> Verdict:
-        from seqsim_builtin.anytime import loops
-
         design, units = self._design, self._design.units
         rows = np.arange(len(self._totals))[block.trials]  # Checked, as the loops do not check.
         first, last = np.searchsorted(
@@ -163,8 +162,6 @@ class _Batch:
         self, rows: Ints, sums: Ints, groups: Floats, columns: Ints
     ) -> tuple[Verdict, Floats]:
         """Release these groups' sums, and give the verdict and the figures by [name, look, row]."""
-        from seqsim_builtin.anytime import loops
-
         design = self._design
         units, releases, tuning = design.units, design.releases, design.tuning
         figures, stops = np.empty((3, len(groups), len(rows))), np.full(len(rows), -1, np.int64)
