@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import attrs
-import filelock
 
+from seqsim.log.lock import WriterLock
 from seqsim.log.manifest import Manifest
 from seqsim.log.shards import Shard
 from seqsim.model.errors import InputError
@@ -106,14 +106,10 @@ class RunDirectory:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
-        """Be the run's only writer. The system frees the lock however the process ends."""
+        """Be the run's only writer."""
         self.path.mkdir(parents=True, exist_ok=True)
-        try:
-            held = filelock.FileLock(self.path / _LOCK, timeout=0).acquire()
-        except filelock.Timeout:
-            problem = "another process is writing this run"
-            raise InputError(problem, where=str(self.path), fix="wait for it, or stop it") from None
-        with held:
+        busy = "another process is writing this run"
+        with WriterLock(self.path / _LOCK, where=str(self.path), busy=busy).held():
             shutil.rmtree(self.spool, ignore_errors=True)
             self.spool.mkdir(exist_ok=True)
             try:
