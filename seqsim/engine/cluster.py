@@ -8,7 +8,9 @@ from typing import Any
 
 import trio
 
+from seqsim.engine.cluster_workers import ClusterWorkers
 from seqsim.engine.jobs import J, Place, pack, received, serve
+from seqsim.engine.observer import Observer
 from seqsim.engine.packing import Packed
 from seqsim.engine.threads import Abandoned, abandoned_if, in_thread
 from seqsim.model.errors import InputError, PluginError, install_extra, shown
@@ -16,11 +18,16 @@ from seqsim.registry.identity import Identity
 from seqsim.registry.plugins import Registry
 
 _CONNECT_SECONDS = 10
+_ATTEMPTS = 4
+"""Of a job that keeps losing all its workers, since it may be what kills them."""
 
 
 @contextlib.asynccontextmanager
 async def open_cluster(
-    address: str, plugins: Sequence[Identity], parts: Sequence[object]
+    address: str,
+    plugins: Sequence[Identity],
+    parts: Sequence[object],
+    observer: Observer | None = None,
 ) -> AsyncIterator["Cluster"]:
     """Connect, and see that every worker has the installed plug-ins and can load `parts`."""
     try:
@@ -38,85 +45,114 @@ async def open_cluster(
         problem = f"no Dask scheduler answers at {shown(address)}: {error}"
         raise InputError(problem, key="--scheduler", fix=fix) from None
     try:
-        cluster = Cluster(client, [plugin for plugin in plugins if plugin.version is not None])
-        await in_thread(functools.partial(cluster.check, Packed.of(parts).payload))
-        yield cluster
+        installed = [(p.name, p.version, p.digest) for p in plugins if p.version is not None]
+        needs = sys.version_info[:2], installed
+        fault_of = functools.partial(_fault_of, client, needs, Packed.of(parts).payload)
+        workers = ClusterWorkers(client, fault_of, observer or Observer())
+        async with trio.open_nursery() as following:
+            await workers.begin(following)
+            yield Cluster(client, needs, workers)
+            following.cancel_scope.cancel()
     finally:
         with trio.move_on_after(1, shield=True):
             await trio.to_thread.run_sync(client.close, abandon_on_cancel=True)
 
 
+def _fault_of(client: Any, needs: Any, parts: bytes, worker: str) -> str | None:
+    def inspect(needs: Any, parts: bytes) -> str | None:
+        # Being nested, this travels by value, and so runs where seqsim is missing.
+        try:
+            from seqsim.engine.cluster import lacking
+        except ImportError as error:
+            return f"it lacks dp-seqsim ({error})"
+        return lacking(needs, parts)
+
+    try:
+        fault: str | None = client.run(inspect, needs, parts, workers=[worker])[worker]
+    except OSError:
+        raise
+    except Exception as error:  # Another Python may fail even to load the question.
+        return f"it cannot be checked: {error!r}"
+    return fault
+
+
 class Cluster:
-    def __init__(self, client: Any, plugins: Sequence[Identity]) -> None:
-        self._client = client
-        self._needs = (sys.version_info[:2], [(p.name, p.version, p.digest) for p in plugins])
-        self._room = trio.CapacityLimiter(2)
+    """Runs jobs on those workers of a Dask cluster that match this machine."""
+
+    def __init__(self, client: Any, needs: Any, workers: ClusterWorkers) -> None:
+        self._client, self._needs, self._workers = client, needs, workers
 
     def expect(self, seconds: float) -> None:
         pass
 
-    def check(self, parts: bytes) -> None:
-        def inspect(needs: Any, parts: bytes) -> str | None:
-            # Being nested, this travels by value, and so runs where seqsim is missing.
-            try:
-                from seqsim.engine.cluster import lacking
-            except ImportError as error:
-                return f"it lacks dp-seqsim ({error})"
-            return lacking(needs, parts)
-
-        faults = self._client.run(inspect, self._needs, parts)
-        if not faults:
-            fix = "start some with `dask worker ADDRESS`"
-            raise InputError("the scheduler has no workers", key="--scheduler", fix=fix)
-        if found := [f"worker {worker}: {fault}" for worker, fault in faults.items() if fault]:
-            fix = "install the same versions on every worker, and restart them"
-            raise InputError("; ".join(sorted(found)), key="--scheduler", fix=fix)
-
     async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
         async def follow(job: J, slot: object) -> None:
-            done(job, received(await self._run(job)))
-            self._room.release_on_behalf_of(slot)
+            try:
+                done(job, received(await self._run(job)))
+            finally:
+                self._workers.room.release_on_behalf_of(slot)
 
-        async with trio.open_nursery() as watching:
-            watching.start_soon(self._follow_size)
-            async with trio.open_nursery() as nursery:
-                for job in jobs:
-                    await self._room.acquire_on_behalf_of(slot := object())
-                    nursery.start_soon(follow, job, slot)
-            watching.cancel_scope.cancel()
-
-    async def _follow_size(self) -> None:
-        """Keep two jobs in flight for each thread, as workers come and go."""
-        while True:
-            with contextlib.suppress(Exception):  # If the scheduler is lost, the jobs say so.
-                threads = await trio.to_thread.run_sync(
-                    self._client.nthreads, abandon_on_cancel=True
-                )
-                self._room.total_tokens = 2 * max(1, sum(threads.values()))
-            await trio.sleep(5)
+        async with trio.open_nursery() as nursery:
+            for job in jobs:
+                await self._workers.room.acquire_on_behalf_of(slot := object())
+                nursery.start_soon(follow, job, slot)
 
     async def _run(self, job: J) -> bytes:
-        def seqsim_job(needs: Any, payload: bytes) -> bytes:
-            # Nested too: the scheduler unpickles it, and need not have seqsim.
-            from seqsim.engine.cluster import serve_checked
+        payload = pack(job)
+        for _ in range(_ATTEMPTS):
+            reply = await self._attempt(job, payload, await self._workers.some())
+            if isinstance(reply, bytes):
+                return reply
+            if reply is not None:
+                self._workers.record(*reply)
+        raise PluginError(
+            f"the cluster could not finish {job}: it lost its workers {_ATTEMPTS} times"
+        )
 
-            return serve_checked(needs, payload)
+    async def _attempt(
+        self, job: J, payload: bytes, workers: list[str]
+    ) -> bytes | tuple[str, str] | None:
+        """The job's reply, or a worker and its fault, or None if all these workers are lost."""
 
-        future = self._client.submit(seqsim_job, self._needs, pack(job), pure=False)
+        def seqsim_job(needs: Any, payload: bytes) -> bytes | tuple[str, str]:
+            # Nested too: the scheduler unpickles it, and need not have seqsim. It checks again,
+            # as another worker may have taken the address of one that was checked.
+            import distributed
+
+            try:
+                from seqsim.engine.cluster import lacking, serve_until_cancelled
+            except ImportError as error:
+                return distributed.get_worker().address, f"it lacks this dp-seqsim ({error})"
+            if fault := lacking(needs):
+                return distributed.get_worker().address, fault
+            return serve_until_cancelled(payload)
+
+        future = self._client.submit(seqsim_job, self._needs, payload, pure=False, workers=workers)
         ended, token = trio.Event(), trio.lowlevel.current_trio_token()
 
         def wake(_: object) -> None:
             with contextlib.suppress(trio.RunFinishedError):
                 token.run_sync_soon(ended.set)
 
+        async def give_up_when_lost(scope: trio.CancelScope) -> None:
+            await self._workers.until_lost(workers)
+            scope.cancel()
+
         future.add_done_callback(wake)
-        await ended.wait()
-        try:
-            return bytes(await trio.to_thread.run_sync(future.result, abandon_on_cancel=True))
-        except Exception as error:  # Dask has already tried it on other workers.
-            raise PluginError(f"the cluster could not finish {job}: {error}") from None
-        finally:
-            future.release()
+        reply: bytes | tuple[str, str] | None = None
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(give_up_when_lost, nursery.cancel_scope)
+            try:
+                await ended.wait()
+                reply = await trio.to_thread.run_sync(future.result, abandon_on_cancel=True)
+            except (
+                Exception
+            ) as error:  # Dask tries again if a worker dies, but not if a job raises.
+                raise PluginError(f"the cluster could not finish {job}: {error}") from None
+            finally:
+                future.release()
+                nursery.cancel_scope.cancel()
+        return reply
 
 
 @functools.cache
@@ -146,11 +182,10 @@ def lacking(needs: Any, parts: bytes | None = None) -> str | None:
     return None
 
 
-def serve_checked(needs: Any, payload: bytes) -> bytes:
+def serve_until_cancelled(payload: bytes) -> bytes:
+    """On a worker: run a packed job, and drop it if its run is interrupted."""
     import distributed
 
-    if fault := lacking(needs):
-        raise RuntimeError(f"a worker that joined later does not match: {fault}")
     # Dask cannot stop a running task. It only marks one that nobody wants any more.
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]

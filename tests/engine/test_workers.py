@@ -7,11 +7,12 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 import trio
 import trio.lowlevel
-from support import log_of, says_before_simulating, scenario, start, until, write_scenario
+from support import events, log_of, says_before_simulating, scenario, start, until, write_scenario
 
 import seqsim
 from seqsim.engine import pool
@@ -126,31 +127,52 @@ async def test_cancelling_run_async_leaves_a_run_that_opens(tmp_path):
         assert seqsim.open_run(tmp_path).trials_done > 0
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """A scheduler and two workers on loopback, in a folder of their own."""
-    folder = tmp_path_factory.mktemp("cluster")
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    common += ["--scheduler-file", "scheduler.json"]
-    worker = ["worker", "--nthreads", "1", "--no-nanny"]
-    processes = [
-        subprocess.Popen(
-            [sys.executable, "-m", "dask", *role, *common], cwd=folder, stderr=subprocess.DEVNULL
-        )
-        for role in (["scheduler", "--port", "0"], worker, worker)
-    ]
-    try:
+class LoopbackCluster(contextlib.ExitStack):
+    """A Dask scheduler and its workers on 127.0.0.1, in a folder of their own."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+
+    def __enter__(self):
         import distributed
 
-        until((folder / "scheduler.json").exists)
-        with distributed.Client(scheduler_file=str(folder / "scheduler.json")) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-        yield address, folder
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+        self._start("scheduler", "--port", "0")
+        until((self.folder / "scheduler.json").exists)
+        self.client = self.enter_context(
+            distributed.Client(
+                scheduler_file=str(self.folder / "scheduler.json"), set_as_default=False
+            )
+        )
+        self.address = self.client.scheduler.address
+        return self
+
+    def add_worker(self, path=None):
+        """Start one, which finds further packages at `path`, and wait until it has joined."""
+        before = set(self.client.nthreads())
+        process = self._start("worker", "--nthreads", "1", "--no-nanny", path=path)
+        (process.address,) = until(lambda: set(self.client.nthreads()) - before)
+        return process
+
+    def _start(self, *words, path=None):
+        words += ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dask", *words, "--scheduler-file", "scheduler.json"],
+            cwd=self.folder,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | ({"PYTHONPATH": str(path)} if path else {}),
+        )
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with LoopbackCluster(tmp_path_factory.mktemp("cluster")) as dask:
+        dask.add_worker()
+        dask.add_worker()
+        yield dask.address, dask.folder
 
 
 def test_dask_gives_the_same_run(alone, cluster, tmp_path):
@@ -160,6 +182,16 @@ def test_dask_gives_the_same_run(alone, cluster, tmp_path):
     seqsim.resume(tmp_path, trials=700, scheduler=address, plugins=plugins)
     assert_same(tmp_path, alone)
     assert len(list(folder.glob("pid-*"))) == 2
+
+
+def test_dask_gives_the_same_two_arm_run_with_estimates(cluster, simulate):
+    hypotheses = {"h0": 0.3, "h1": 0.6, "arms": 2, "allocation": "1:2"}
+    keys = scenario("group-sequential", "anytime", hypotheses=hypotheses, baseline=[0.3, 0.2])
+    here, there = simulate(keys), simulate(keys, workers=None, scheduler=cluster[0])
+    assert all(row["coverage"] > 0.5 for row in here.rows)
+    assert there.rows == here.rows
+    assert events(there.stops()) == events(here.stops())
+    assert events(there.steps()) == events(here.steps())
 
 
 def test_ctrl_c_frees_the_cluster_in_the_middle_of_endless_trials(cluster, tmp_path):
@@ -185,12 +217,12 @@ def test_ctrl_c_frees_the_cluster_in_the_middle_of_endless_trials(cluster, tmp_p
         until(lambda: not busy())
 
 
-def install(folder, version):
+def install(folder, version, code=MINE):
     """Make a distribution that only this process, or one told of the folder, can see."""
     (folder / f"lead-{version}.dist-info").mkdir(parents=True)
     (folder / f"lead-{version}.dist-info/METADATA").write_text(f"Name: lead\nVersion: {version}\n")
     (folder / f"lead-{version}.dist-info/entry_points.txt").write_text("[seqsim]\nlead = lead_test")
-    (folder / "lead_test.py").write_text(MINE)
+    (folder / "lead_test.py").write_text(code)
 
 
 def test_a_plugin_that_a_worker_lacks_or_has_in_another_version(
@@ -213,6 +245,50 @@ def test_a_plugin_that_a_worker_lacks_or_has_in_another_version(
     assert answer.status == 2
     assert all(part in answer.err for part in ("worker tcp://", "lead 1.0", "not lead 2.0"))
     assert not (tmp_path / "r").exists()
+
+
+GATED = MINE.replace(
+    "        self.statistic, self.lower",
+    """        while not pathlib.Path("go").exists():
+            __import__("time").sleep(0.01)
+        self.statistic, self.lower""",
+)
+
+
+def test_a_run_outlasts_frozen_mismatched_and_lost_workers(tmp_path, monkeypatch, simulate):
+    install(tmp_path / "new", "2.0", GATED)
+    install(tmp_path / "old", "1.0", GATED)
+    keys = scenario("lead", trials=50)
+    write_scenario(tmp_path / "s.yaml", "lead", trials=50)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "new")}
+    (tmp_path / "dask").mkdir()
+    with LoopbackCluster(tmp_path / "dask") as dask:
+        healthy, frozen = (dask.add_worker(tmp_path / "new") for _ in range(2))
+        dask.client.run(exec, "import seqsim.engine.cluster", {}, workers=[healthy.address])
+        frozen.send_signal(signal.SIGSTOP)
+        words = ("run", "s.yaml", "--out", "r", "--scheduler", dask.address)
+        run = dask.enter_context(start(*words, cwd=tmp_path, env=environment))
+        dask.callback(run.kill)
+        watchdog = threading.Timer(200, run.kill)  # It only keeps a failure finite.
+        watchdog.start()
+        dask.callback(watchdog.cancel)
+
+        def says(*parts):
+            return any(all(part in line for part in parts) for line in run.stderr)
+
+        assert says("waiting for an answer from", frozen.address)
+        until(lambda: list(dask.folder.glob(f"pid-{healthy.pid}")))
+        late = dask.add_worker(tmp_path / "old")
+        assert says(f"goes on without Dask worker {late.address}", "lead 1.0", "not lead 2.0")
+        healthy.kill()
+        assert says("no usable Dask worker is left", dask.address)
+        (dask.folder / "go").touch()
+        frozen.send_signal(signal.SIGCONT)
+        assert run.wait() == 0
+        assert not list(dask.folder.glob(f"pid-{late.pid}"))
+    monkeypatch.syspath_prepend(tmp_path / "new")
+    monkeypatch.chdir(dask.folder)
+    assert log_of(tmp_path / "r") == log_of(simulate(keys).path)
 
 
 def test_without_the_cluster_extra(cli, monkeypatch):
