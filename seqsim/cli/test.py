@@ -3,12 +3,12 @@
 # ruff: noqa: PT028 (the command is named `test`, and is not one of pytest's)
 
 import contextlib
-import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from seqsim.cli import flags
 from seqsim.cli.flags import Text, Texts, flag, pairs
@@ -38,12 +38,16 @@ def test(
     alpha: flags.Alpha = 0.05,
     beta: flags.Beta = None,
     state: Annotated[Path | None, flag("FILE", "A secret file that carries the test on.")] = None,
+    final: Annotated[
+        bool, Option("--final", help="No more data will come: close the test for good.")
+    ] = False,
     method: Annotated[Text, flag("NAME", "One that `seqsim plugins` lists.")] = None,
     option: Annotated[Texts, flag("KEY=VALUE", "An option of the method. Repeatable.")] = None,
-    family: Annotated[
-        str, flag("NAME", "bernoulli, gaussian, poisson or exponential.")
-    ] = "bernoulli",
-    sd: Annotated[float | None, flag("S", "The known Gaussian sd. Default: 1.")] = None,
+    looks: flags.Looks = None,
+    allocation: flags.Allocation = None,
+    family: flags.Family = None,
+    bounds: flags.Bounds = None,
+    sd: flags.Sd = None,
     max_steps: flags.MaxSteps = None,
     seed: Annotated[int | None, flag("S", "Repeatable noise, which is not private.")] = None,
     selection: "Selection",
@@ -53,46 +57,79 @@ def test(
     """Run one test on real data, with its rows in order of arrival.
 
     As the data grows, run the same command again, with the same --state, on the whole of it.
+    With --arm, --h0 is the mean expected in the control arm and --h1 that hoped for under
+    treatment. Standard error may quote the data: publish standard output alone.
 
     \b
-    Example:
+    Examples:
       seqsim test trial.csv --h0 0.3 --h1 0.7 --epsilon 1 --state trial.state
+      seqsim test trial.csv --column bled --arm group --control placebo \\
+        --h0 0.17 --h1 0.09 --epsilon 1 --state trial.state
     """
     import attrs
 
-    from seqsim.live import answer
+    from seqsim.live import answer, words
+    from seqsim.live.choosing import choose_agent
     from seqsim.live.feeding import feed
     from seqsim.live.session import LiveSession
     from seqsim.live.settings import Settings
+    from seqsim.live.silence import silenced
     from seqsim.live.state_file import StateFile
-    from seqsim.model.problem import Problem, with_step_limit
+    from seqsim.model.problem import problem_from
 
+    if allocation is not None and selection.arm is None:
+        fix = "name the arms with --arm COLUMN --control VALUE"
+        raise InputError("it applies only to two arms", key="--allocation", fix=fix)
     with as_flags():
-        problem = Problem(
-            h0=h0, h1=h1, alpha=alpha, beta=beta, epsilon=epsilon, family=family, sd=sd
+        problem = problem_from(
+            h0=h0,
+            h1=h1,
+            alpha=alpha,
+            beta=beta,
+            epsilon=epsilon,
+            family=family,
+            bounds=bounds,
+            sd=sd,
+            arms=1 if selection.arm is None else 2,
+            allocation=allocation,
+            max_steps=max_steps,
         )
-        problem = with_step_limit(problem, max_steps)
-    selection = attrs.evolve(selection, binary=family == "bernoulli")
+    selection = attrs.evolve(selection, binary=problem.family == "bernoulli", bounds=problem.bounds)
     registry = load_registry(plugin)
-    if method is None:
-        method = registry.default_method(problem)
     file = None if state is None else StateFile(state)
+    told: list[str] = []
+
+    def tell_holder(message: str) -> None:
+        told.append(message)
+        tell(message)
+
     with plugins_print_to_stderr(), file.locked() if file else contextlib.nullcontext():
         with _as_options():
-            settings = Settings.read(problem, _agent(method, option), registry, seed, selection)
-            session = LiveSession(settings, file)
+            agent, others = choose_agent(
+                problem, _agent(method, option), looks, registry, flags=True
+            )
+            settings = Settings(problem, agent, others, seed, selection.clip, selection)
+            session = LiveSession(settings, file, silenced)
         for caution in answer.cautions(session):
             tell(f"Warning: {caution}")
-        with _silenced() if session.privacy.proved else contextlib.nullcontext():
-            warnings = feed(session, None if data == "-" else Path(data), selection)
-    if json:
-        print_json(answer.fields(session, warnings))
+        try:
+            feed(session, None if data == "-" else Path(data), tell_holder, final=final)
+        finally:
+            session.release()
+        if warning := answer.imbalance(session):
+            tell(f"Warning: {warning}")
+        if session.privacy.proved and any("--" in message for message in told):
+            tell("Note: a new test of these rows, with other flags, would spend ε again.")
+        width = min(max(shutil.get_terminal_size().columns, 40), 100)
+        result = answer.fields(session) if json else words.text(session, width)
+    if isinstance(result, str):
+        print(as_text(result))
     else:
-        print(as_text("\n".join(answer.words(session, warnings))))
+        print_json(result)
 
 
-def _agent(method: str, options: Texts) -> "Node":
-    """The method and its options, as a scenario would give them."""
+def _agent(method: Text, options: Texts) -> "Node":
+    """The method, if it is named, and its options, as a scenario would give them."""
     import attrs
 
     from seqsim.registry.nodes import Node, join
@@ -106,10 +143,10 @@ def _agent(method: str, options: Texts) -> "Node":
             value = [placed(child, f"{key}[{i}]") for i, child in enumerate(value)]
         return attrs.evolve(node, value=value, where="", key=key)
 
-    entries = {"method": Node(method, key="--method")}
+    entries = {} if method is None else {"method": Node(method, key="--method")}
     for name, text in pairs("--option", options, "delta=1e-6").items():
         key = join("--option", name)
-        if name in entries:
+        if name == "method":
             raise InputError("this is not an option", key=key, fix="name it with --method")
         try:
             # Indented, so that no line of it can be taken for another key.
@@ -129,14 +166,3 @@ def _as_options() -> Iterator[None]:
     except InputError as error:
         error.key = error.key.replace("--option.", "--option ", 1)
         raise
-
-
-@contextlib.contextmanager
-def _silenced() -> Iterator[None]:
-    """What a plug-in prints or warns of while it sees the data may tell of them."""
-    with (
-        Path(os.devnull).open("w", errors="ignore") as nowhere,
-        contextlib.redirect_stdout(nowhere),
-        contextlib.redirect_stderr(nowhere),
-    ):
-        yield

@@ -1,50 +1,80 @@
-"""What a test gives out. Of all this, only the decision and the steps depend on the outcomes."""
+"""What a test gives out, as JSON values.
+
+Outcomes reach it only through the method's own result: the decision, the steps, the looks' figures
+and the estimate. The rest comes from the settings and from the arms of the rows, which are public.
+"""
 
 from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
+from seqsim.data.rounds import imbalance_warning
 from seqsim.live.session import LiveSession
 from seqsim.model.blocks import Decision
-
-_GROUNDS = {
-    "proved": "This is proved",
-    "exact": "This is calculated exactly",
-    "estimated": "This is not guaranteed, only estimated by simulation,",
-}
+from seqsim.model.problem import Problem
 
 
-def fields(session: LiveSession, warnings: list[str]) -> dict[str, Any]:
-    record, agent = session.record, session.settings.agent
+def fields(session: LiveSession) -> dict[str, Any]:
+    """The whole answer, as `seqsim test --json` prints it."""
+    state, agent = session.state, session.settings.agent
+    record, two_arms = state.design_record, session.settings.problem.arms == 2
     return {
-        "decision": str(record.decision),
-        "steps": record.steps,
-        "finished": record.finished,
+        "decision": str(state.decision),
+        "steps": state.steps,
+        "finished": state.finished,
+        "closed": state.closed,
+        "estimate": estimate(session),
+        "looks": looks(session),
+        "next_look": session.next_look,
+        "waiting": sum(session.waiting),
         "privacy": attrs.asdict(session.privacy),
-        "error_guarantee": record.prepared.error_guarantee,
+        "error_guarantee": record.error_guarantee,
+        **({"beta_at_any_baseline": record.beta_at_any_baseline} if two_arms else {}),
         "agent": agent.label,
         "method": agent.method.name,
+        "options": record.options,
         **session.settings.fields(),
-        "design": record.prepared.design,
-        "notes": [*warnings, *_notes(session)],
+        "design": record.design,
+        "notes": list(notes(session)),
     }
 
 
-def words(session: LiveSession, warnings: list[str]) -> list[str]:
+def estimate(session: LiveSession) -> dict[str, Any] | None:
+    if session.state.estimate is None:
+        return None
+    (value, low, high), record = session.state.estimate, session.state.design_record
+    claim = {"level": record.interval_level, "guarantee": record.interval_guarantee}
+    return {"value": value, "low": low, "high": high, **claim}
+
+
+def looks(session: LiveSession) -> list[dict[str, Any]]:
+    problem = session.settings.problem
     return [
-        f"Decision: {_decision(session)}",
-        f"Privacy:  {_privacy(session)}",
-        f"Errors:   {_errors(session)}",
-        f"Method:   {session.settings.agent.label}",
-        *(f"Note:     {note}" for note in [*warnings, *_notes(session)]),
+        {"steps": look.steps, **by_arm(problem, look.steps), "figures": dict(look.figures)}
+        for look in session.state.looks
     ]
+
+
+def by_arm(problem: Problem, steps: int) -> dict[str, int]:
+    """How many of the first `steps` observations are in each arm. With one arm, nothing."""
+    if problem.arms == 1:
+        return {}
+    rounds, rest = divmod(steps, problem.round_size)
+    control = rounds * problem.allocation[0] + min(rest, problem.allocation[0])
+    return {"control": control, "treated": steps - control}
+
+
+def power_left(session: LiveSession) -> float | None:
+    """The power of a test that was closed short, if its method's last look gives it."""
+    state = session.state
+    return state.looks[-1].figures.get("power") if state.closed and state.looks else None
 
 
 def cautions(session: LiveSession) -> list[str]:
     """What the user should know before giving any data."""
-    asked, prepared = session.settings.problem.epsilon, session.record.prepared
-    found = [note] if isinstance(note := prepared.design.get("note"), str) else []
+    asked, record = session.settings.problem.epsilon, session.state.design_record
+    found = [note] if isinstance(note := record.design.get("note"), str) else []
     if session.privacy.proved and asked is not None and not session.privacy.within(asked):
         found.append(
             f"The proved privacy is {session.privacy}: weaker than the ε={asked:g} asked for."
@@ -52,69 +82,69 @@ def cautions(session: LiveSession) -> list[str]:
     return found
 
 
+def imbalance(session: LiveSession) -> str | None:
+    """A warning if the planned allocation cannot explain the sizes of the arms."""
+    text = imbalance_warning(session.queue, session.settings.spell("allocation"))
+    if text is None:
+        return None
+    cost = " A test with another ratio spends ε again." * session.privacy.proved
+    return f"{text[0].upper()}{text[1:]}.{cost}"
+
+
 def at_limit(session: LiveSession) -> str | None:
-    record = session.record
-    if not record.finished or record.decision is not Decision.UNDECIDED:
+    """A warning if the step limit has ended the test."""
+    state = session.state
+    if not state.finished or state.closed or state.decision is not Decision.UNDECIDED:
         return None
     return (
-        f"The test has reached its limit of {record.steps:,} observations "
+        f"The test has reached its limit of {state.steps:,} observations "
         f"({session.settings.spell('max_steps')}) and has ended undecided for good: "
         "its design and guarantees were worked out for that limit."
     )
 
 
-def _decision(session: LiveSession) -> str:
-    record, problem = session.record, session.settings.problem
-    if record.decision is Decision.UNDECIDED:
-        more = "" if record.finished else " More are needed."
-        return f"undecided after {record.steps:,} observation{'s' * (record.steps != 1)}.{more}"
-    means = [f"{problem.h0:.12g} (H0)", f"{problem.h1:.12g} (H1)"]
+def closing(session: LiveSession) -> str | None:
+    """What closing the test has done to its claims."""
+    state = session.state
+    if not state.closed:
+        return None
+    closed = f"The test was closed at observation {state.steps:,}, and takes no more data."
+    if session.settings.problem.arms == 2:
+        closed += " Rows that were waiting for the other arm are not used."
+    if state.decision is Decision.UNDECIDED:
+        return f"{closed} Neither hypothesis is accepted."
+    # A proof for every stopping time covers this one too. A boundary worked out for it does not.
+    if state.design_record.error_guarantee == "proved" and power_left(session) is None:
+        return closed
     return (
-        f"accept {record.decision.name}, at observation {record.steps:,}. The data favour a "
-        f"{'rate' if problem.family == 'bernoulli' else 'mean'} of {means[record.decision]} "
-        f"over {means[1 - record.decision]}."
+        f"{closed} The decision and the interval are valid only if the reason for ending was not "
+        "the interim results."
     )
 
 
-def _privacy(session: LiveSession) -> str:
-    if session.privacy.proved:
-        return (
-            f"differentially private with {session.privacy}, for any one observation. "
-            "That covers the decision and the stopping time."
-        )
-    if session.record.prepared.privacy.proved:
-        return "not private. With --seed anyone can work out the noise: it is for demonstrations."
-    return "not private. For a private test, give --epsilon."
-
-
-def _errors(session: LiveSession) -> str:
-    problem, guarantee = session.settings.problem, session.record.prepared.error_guarantee
-    if guarantee == "none":
-        return "not guaranteed: with these options, either may be above its target."
-    sd = session.settings.fields().get("sd")
-    kind = "" if problem.family == "bernoulli" else f"{problem.family} "
-    bound = "about" if guarantee == "estimated" else "at most"
-    return (
-        f"{bound} a {100 * problem.alpha:.12g}% chance of accepting H1 if H0 is true, and "
-        f"{100 * problem.beta:.12g}% of accepting H0 if H1 is.\n"
-        f"          {_GROUNDS[guarantee]} for independent {kind}observations"
-        f"{f' with sd {sd:g},' if sd else ''} in order of arrival."
-    )
-
-
-def _notes(session: LiveSession) -> Iterator[str]:
+def notes(session: LiveSession) -> Iterator[str]:
+    """Sentences that a reader of the answer must not miss."""
     yield from cautions(session)
-    if reason := at_limit(session):
-        yield reason
-    if session.settings.seed is not None and session.record.prepared.privacy.proved:
+    yield from filter(None, (at_limit(session), closing(session), imbalance(session)))
+    settings, private = session.settings, session.privacy.proved
+    if settings.clip and settings.problem.bounds:
+        yield (
+            "Outcomes below {:.12g} or above {:.12g} count as that bound, so every mean here is "
+            "that of the clamped values.".format(*settings.problem.bounds)
+        )
+    if settings.seed is not None and session.state.design_record.privacy.proved:
         yield "This result is not private, and must not be released as if it were."
     if session.file is None:
-        if session.privacy.proved:
-            yield "Running this again on the same rows spends ε again. Use --state as data grows."
+        if private:
+            yield (
+                "Running this again on the same rows spends ε again. To look as the data grows, "
+                f"give {settings.spell('state')} from a test's first call."
+            )
         return
     name = session.file.name
     if session.stored is None:
-        yield f"This is a new test. Its state is in {name}: keep that file secret."
+        again = " Each new test of the same rows spends ε again." * private
+        yield f"This is a new test. Its state is in {name}: keep that file secret.{again}"
     elif session.stored.finished:
         yield f"The test in {name} had already ended. This repeats its result."
     else:

@@ -5,18 +5,19 @@ from typing import Any
 
 from seqsim.data.cells import fold
 from seqsim.live.settings import Settings
-from seqsim.live.state import LiveState, SavedSettings
+from seqsim.live.state import NEW_TEST, LiveState, SavedSettings
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError, shown
 from seqsim.registry.options import in_flow
 
 
-def refuse_changed_terms(old: SavedSettings, settings: Settings, where: str) -> None:
-    new = settings.terms()
+def refuse_changed_settings(old: SavedSettings, settings: Settings, where: str) -> None:
+    new = settings.saved()
+    was, now = ({"arms": 1} | each.fields for each in (old, new))
     changes = [
-        (settings.spell(key), old.settings.get(key), value)
-        for key, value in new.settings.items()
-        if old.settings.get(key) != value
+        ("the number of arms" if key == "arms" else settings.spell(key), was.get(key), now.get(key))
+        for key in now | was
+        if was.get(key) != now.get(key)
     ]
     changes += [
         (settings.spell(key) if key == "method" else f"the option {key}", before, now)
@@ -24,7 +25,7 @@ def refuse_changed_terms(old: SavedSettings, settings: Settings, where: str) -> 
     ]
     if old.selection and new.selection:
         changes += [
-            (settings.spell(key), old.selection[key], new.selection[key])
+            (settings.spell(key), old.selection.get(key), new.selection[key])
             for key in _selection_changes(old.selection, new.selection)
         ]
     if changes:
@@ -34,7 +35,7 @@ def refuse_changed_terms(old: SavedSettings, settings: Settings, where: str) -> 
         raise InputError(
             "the test began with other settings:" + "".join(lines),
             where=where,
-            fix="give the settings that it began with. A different test needs a state of its own",
+            fix=f"give the settings that it began with. {NEW_TEST}",
         )
 
 
@@ -49,11 +50,12 @@ def refuse_changed_design(
         )
         problem = f"the test began with the plug-in {was}, and this is {now}"
         raise InputError(problem, where=where, fix="restore the plug-in that it began with")
-    if changes := old.prepared.changes(new):
+    if changes := old.design_record.changes(new):
         raise changed_method(old, f"its design has changed: {'; '.join(changes)}", where)
 
 
 def changed_method(old: LiveState, how: str, where: str) -> InputError:
+    """The error for a method that no longer does what it did when the test began."""
     fix = f"finish it with what it began with: seqsim {old.version} and the same libraries"
     return InputError(f"the test cannot go on, as {how}", where=where, fix=fix)
 
@@ -83,8 +85,11 @@ def _selection_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterat
     for key in ("column", "sheet"):
         if old[key] is not None and fold(old[key]) != fold(new[key] or ""):
             yield key
-    for key in ("success", "failure"):
-        if not set(map(fold, old[key])) <= set(map(fold, new[key])):
+    for key in ("arm", "control"):
+        if fold(old.get(key) or "") != fold(new[key] or ""):
+            yield key
+    for key in ("success", "failure", "treated"):
+        if not set(map(fold, old.get(key, ()))) <= set(map(fold, new[key])):
             yield key
     was, now = ({fold(k): fold(v) for k, v in each["where"].items()} for each in (old, new))
     if was != now:

@@ -1,51 +1,64 @@
-"""Giving a trial the observations of a data file or a pipe."""
+"""Giving a live test the observations of a data file or a pipe."""
 
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from seqsim.data import Selection, read_column
-from seqsim.live.observations import impossible, leading_good, open_spool
+import attrs
+
+from seqsim.data import read_observations
+from seqsim.live.observations import impossible, leading_good
 from seqsim.live.session import LiveSession
 from seqsim.maths.arrays import Floats
 from seqsim.model.errors import InputError
-from seqsim.model.families import Family
+
+Tell = Callable[[str], None]
 
 
-def feed(session: LiveSession, path: Path | None, selection: Selection) -> list[str]:
-    """Test the data; None is standard input. Returns warnings for the user."""
+def feed(session: LiveSession, path: Path | None, tell: Tell, *, final: bool) -> None:
+    """Test the data; None is standard input. `tell` reaches the holder of the data alone."""
     name = "standard input" if path is None else str(path)
-    chunks = _checked(read_column(path, selection), session.settings.problem.model, name)
-    if session.record.finished:
-        return _compare(session, chunks, name)
-    if _is_regular(path):
-        _from_file(session, chunks, name)
+    chunks = _stream(session, path, name, tell)
+    if session.state.finished:
+        _compare(session, chunks, path, name, tell)
+    elif _is_regular(path):
+        session.take(session.catch_up(chunks, name), final=final)
     else:
-        _from_pipe(session, chunks, name)
-    return []
+        _from_pipe(session, chunks, name, final)
 
 
-def _from_file(session: LiveSession, chunks: Iterator[Floats], name: str) -> None:
-    """All of it is read first, so that a refusal spends no privacy and owes nothing to noise."""
-    problem = session.settings.problem
-    with open_spool(problem.model) as spool:
-        for chunk in chunks:
-            spool.add(chunk[: problem.max_steps - spool.count])
-        session.take(session.catch_up(spool.chunks(), name))
+def _stream(session: LiveSession, path: Path | None, name: str, tell: Tell) -> Iterator[Floats]:
+    """The observations in the order in which the method takes them."""
+    selection, family, count = session.settings.selection, session.settings.problem.model, 0
+    assert selection is not None
+    # A seed changes the noise and nothing else, so that a rehearsal is read as the real test is.
+    private = session.state.design_record.privacy.proved
+    for values, treated in read_observations(path, attrs.evolve(selection, private=private), tell):
+        good = leading_good(values, family)
+        yield values[:good] if treated is None else session.queue.add(values[:good], treated[:good])
+        count += good
+        if good < len(values):
+            error = impossible(values[good], family, f"{name}, observation {count + 1}")
+            error.fix = f"it must be {family.support}: correct it, or check --column and --family"
+            raise error
 
 
-def _from_pipe(session: LiveSession, chunks: Iterator[Floats], name: str) -> None:
+def _from_pipe(session: LiveSession, chunks: Iterator[Floats], name: str, final: bool) -> None:
     """Each piece is saved before the next is awaited: waiting shows that there is no decision."""
+    pieces: list[Floats] = []
     try:
         for chunk in session.catch_up(chunks, name):
-            session.take([chunk])
-            if session.record.finished:
+            pieces.append(chunk)
+            if sum(map(len, pieces)) >= session.unsaved_steps:
+                session.take(pieces)
+                pieces.clear()
+            if session.state.finished:
                 return
-        session.take([])
+        session.take(pieces, final=final)
     except (InputError, KeyboardInterrupt) as error:
-        steps = session.record.steps
+        steps = session.state.steps
         if steps and session.file is None and session.privacy.proved:
             error.add_note(
                 f"  Note: the test was undecided at observation {steps:,}. "
@@ -54,38 +67,20 @@ def _from_pipe(session: LiveSession, chunks: Iterator[Floats], name: str) -> Non
         raise
 
 
-def _compare(session: LiveSession, chunks: Iterator[Floats], name: str) -> list[str]:
+def _compare(
+    session: LiveSession, chunks: Iterator[Floats], path: Path | None, name: str, tell: Tell
+) -> None:
     """A finished test is never passed off as that of other data, nor held up by a later bad row."""
-    unread: list[InputError] = []
-
-    def readable() -> Iterator[Floats]:
+    if path is not None and not os.path.lexists(path):
+        tell(f"Warning: {name} does not exist, so it was not compared with what was tested.")
+        return
+    later = session.catch_up(chunks, name)
+    if _is_regular(path):
         try:
-            yield from chunks
+            for _ in later:  # To count the rows of each arm, as the call that finished it did.
+                pass
         except InputError as error:
-            unread.append(error)
-            raise
-
-    try:
-        session.catch_up(readable(), name)
-    except InputError:
-        if not unread:
-            raise
-    return [
-        f"The data could not be compared with what was tested ({error.where}: {error.problem})."
-        for error in unread
-    ]
-
-
-def _checked(chunks: Iterator[Floats], family: Family, name: str) -> Iterator[Floats]:
-    count = 0
-    for chunk in chunks:
-        good = leading_good(chunk, family)
-        yield chunk[:good]
-        count += good
-        if good < len(chunk):
-            error = impossible(chunk[good], family, f"{name}, observation {count + 1}")
-            error.fix = f"it must be {family.support}: correct it, or check --column and --family"
-            raise error
+            tell(f"Warning: after the rows that were tested, {error.where}: {error.problem}")
 
 
 def _is_regular(path: Path | None) -> bool:

@@ -13,48 +13,45 @@ from seqsim.model.method import Design
 from seqsim.model.plain import plain
 from seqsim.model.problem import Problem
 from seqsim.registry.identity import Identity
-from seqsim.registry.nodes import Node
-from seqsim.registry.options import Builder, written
-from seqsim.registry.plugins import DISTRIBUTION, Registry
+from seqsim.registry.options import written
 from seqsim.scenario.agents import Agent
+
+
+def spell(key: str, *, flags: bool) -> str:
+    """A setting's name as the user knows it: a flag, or an argument."""
+    return "--" + key.replace("_", "-") if flags else key
 
 
 @attrs.frozen
 class Settings:
+    """All that the user has chosen for a live test, in this call."""
+
     problem: Problem
     agent: Agent
     plugins: list[Identity]
     """Those in use, apart from seqsim's own."""
-    seed: int | None
-    selection: Selection | None
+    seed: int | None = None
+    clip: bool = False
+    """Whether outcomes beyond the bounds are clamped to them."""
+    selection: Selection | None = None
     """None if the observations come from Python."""
 
-    @classmethod
-    def read(
-        cls,
-        problem: Problem,
-        method: Node,
-        registry: Registry,
-        seed: int | None,
-        selection: Selection | None = None,
-    ) -> "Settings":
-        builder = Builder(registry)
-        agent = Agent.read(method, builder)
-        agent.check(problem)
-        others = sorted((plugin for plugin in builder.used if plugin.name != DISTRIBUTION), key=str)
-        return cls(problem, agent, others, seed, selection)
+    @property
+    def unit(self) -> str | None:
+        """The column that identifies a person, if only each one's first row is used."""
+        return self.selection.unit if self.selection else None
 
     def spell(self, key: str) -> str:
-        """A setting's name as the user knows it: a flag, or an argument."""
-        return key if self.selection is None else "--" + key.replace("_", "-")
+        return spell(key, flags=self.selection is not None)
 
     def fields(self) -> dict[str, Any]:
-        """The problem, named as in a result row, and the seed."""
-        return self.problem.fields() | {"max_steps": self.problem.max_steps, "seed": self.seed}
+        """The problem, named as in a result row, and what else the claims depend on."""
+        fields = self.problem.fields() | {"max_steps": self.problem.max_steps, "seed": self.seed}
+        return fields | {key: value for key in ("clip", "unit") if (value := getattr(self, key))}
 
-    def terms(self) -> SavedSettings:
+    def saved(self) -> SavedSettings:
         return SavedSettings(
-            settings=self.fields(),
+            fields=self.fields(),
             definition=self.agent.definition,
             resolved=written(self.agent.method, defaults=True),
             selection=plain(self.selection and attrs.asdict(self.selection)),
@@ -67,21 +64,21 @@ class Settings:
         label, epsilon = self.agent.label, self.spell("epsilon")
         problem = attrs.evolve(self.problem, seed=calibration_seed)
         try:
-            design, prepared = prepare(self.agent.method, problem, stored)
+            design, record = prepare(self.agent.method, problem, stored)
         except InputError as error:
             raise self.agent.refusal(error, problem) from None
         if design is None:
-            raise PluginError(f"{label!r} could not be prepared: {prepared.failure}")
-        default = f"leave out {self.spell('method')} and give {epsilon}"
-        if prepared.privacy.kind == "unproved":
+            raise PluginError(f"{label!r} could not be prepared: {record.failure}")
+        default = f"leave out {self.spell('method')} and its options, and give {epsilon}"
+        if record.privacy.kind == "unproved":
             raise InputError(
                 f"the privacy of {label!r} is unproved, so it may not be run on real data",
                 fix=f"for a method with a proof, {default}. "
                 "A plug-in states its privacy, even Privacy.none(), in `guarantees`",
             )
-        if prepared.privacy.kind == "none" and problem.epsilon is not None:
+        if record.privacy.kind == "none" and problem.epsilon is not None:
             raise InputError(
                 f"{label!r} is not private, so {epsilon} {problem.epsilon:g} would protect nothing",
-                fix=f"for a private test, {default}; for this one, leave out {epsilon}",
+                fix=f"for a private test, {default}; for one that is not, leave out {epsilon}",
             )
-        return design, prepared
+        return design, record

@@ -5,11 +5,13 @@ import hashlib
 import os
 import shlex
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import IO
 
 import filelock
 
+from seqsim.live.journal import Attempt, Journal
 from seqsim.live.state import LiveState
 from seqsim.model.errors import InputError
 
@@ -18,6 +20,8 @@ _POSIX = os.name == "posix"
 
 
 class StateFile:
+    """The file that carries a live test from one call to the next."""
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = os.fspath(path)
         # Path's own expanduser and resolve raise RuntimeError at an unknown user or a loop.
@@ -25,7 +29,7 @@ class StateFile:
         with self._trying("opened"):
             if given.is_symlink() and not given.exists():
                 # Its target may be on a disk that is absent, and the test must not begin again.
-                fix = "restore what it points to or, to begin a test, give the real path"
+                fix = "restore what it points to or, if the test has not begun, give the real path"
                 raise self._error("this is a link to a file that does not exist", fix)
             # Replacing a link would leave its target behind as a second, older state.
             self._path = Path(os.path.realpath(given))
@@ -35,11 +39,12 @@ class StateFile:
                 raise self._error("this is not a regular file", "name a file, such as trial.state")
         lock = f"{self._path}.lock"
         self._lock = filelock.FileLock(lock, timeout=0, mode=_SECRET, thread_local=False)
+        self._journal = self._beside("journal")
         self._seen: bytes | None = None
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """May be nested."""
+        """Keep other tests away from the state. It may be nested."""
         with self._trying("locked"):
             try:
                 self._lock.acquire()
@@ -57,26 +62,78 @@ class StateFile:
             if not self._path.exists():
                 return None
             raw = self._path.read_bytes()
-            record = LiveState.decode(raw, self.name)
+            state = LiveState.decode(raw, self.name)
             if _is_exposed(self._path):
                 raise self._error(
                     "other users have access to this state, which must be secret",
                     f"run chmod 600 {shlex.quote(self.name)}. "
                     "The test is not private from anyone who has read it",
                 )
+            if state.finished:
+                self._journal.unlink(missing_ok=True)  # Left by a kill just after the save.
             self._seen = hashlib.sha256(raw).digest()
-            return record
+            return state
 
-    def save(self, record: LiveState) -> None:
-        raw = record.encode()
+    def unsaved_attempt(self) -> Attempt | None:
+        """The last call, if it drew noise and did not get to save."""
+        with self.locked(), self._trying("read"):
+            if not self._journal.exists():
+                return None
+            with self._journal.open("rb") as file:
+                return Journal(file).attempt
+
+    @contextlib.contextmanager
+    def saving(self, size: int) -> Iterator[Callable[[LiveState], None]]:
+        """Take `size` bytes of the disk now, and give the function that saves a state into them.
+
+        The state is padded to that size, so neither the file nor a failure tells of the result.
+        """
+        draft = self._beside("draft")
+
+        def save(state: LiveState) -> None:
+            raw = state.encode(size)
+            file.seek(0)
+            _write_through(file, raw)
+            file.close()
+            draft.replace(self._path)
+            self._seen = hashlib.sha256(raw).digest()
+            self._flush_directory()
+
         with self.locked(), self._trying("saved, so no result is given"):
             if self._on_disk() != self._seen:
                 raise self._error(
                     "the state has been changed or removed since this test read it",
                     "use one test at a time, and open the state again",
                 )
-            self._replace(raw)
-            self._seen = hashlib.sha256(raw).digest()
+            draft.unlink(missing_ok=True)  # Left by a kill.
+            try:
+                with self._open_secret(draft, "xb") as file:
+                    if size:
+                        _write_through(file, b" " * size)
+                    yield save
+            finally:
+                draft.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def journal(self, attempt: Attempt, room: int, *, resume: bool) -> Iterator[Journal]:
+        """For use while `saving`. It is deleted at the end, unless something has gone wrong."""
+        with self._open_secret(self._journal, "r+b") as file:
+            journal = Journal(file)
+            journal.begin(attempt, room, resume=resume)
+            os.fsync(file.fileno())  # A network disk may not say before this that it is full.
+            yield journal
+        self._journal.unlink()
+
+    def _beside(self, suffix: str) -> Path:
+        return self._path.with_name(f".{self._path.name}.{suffix}")
+
+    @contextlib.contextmanager
+    def _open_secret(self, path: Path, mode: str) -> Iterator[IO[bytes]]:
+        with open(path, mode, opener=lambda p, f: os.open(p, f | os.O_CREAT, _SECRET)) as file:
+            if _is_exposed(path):
+                fix = "keep the state on a disk that honours file permissions"
+                raise self._error("a file here cannot be kept from other users", fix)
+            yield file
 
     def _on_disk(self) -> bytes | None:
         if not self._path.exists():
@@ -84,20 +141,7 @@ class StateFile:
         with self._path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").digest()
 
-    def _replace(self, raw: bytes) -> None:
-        draft = self._path.with_name(f".{self._path.name}.draft")
-        draft.unlink(missing_ok=True)  # Left by a kill.
-        try:
-            with open(draft, "xb", opener=lambda p, flags: os.open(p, flags, _SECRET)) as file:
-                if _is_exposed(draft):
-                    fix = "keep the state on a disk that honours file permissions"
-                    raise self._error("a file here cannot be kept from other users", fix)
-                file.write(raw)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self._path)
-        finally:
-            draft.unlink(missing_ok=True)
+    def _flush_directory(self) -> None:
         if _POSIX:
             directory = os.open(self._path.parent, os.O_RDONLY)
             try:
@@ -111,10 +155,17 @@ class StateFile:
             yield
         except OSError as error:
             problem = f"the state cannot be {done}: {error.strerror or error}"
-            raise self._error(problem, "check the free space and the permissions there") from None
+            fix = "check the free space and the permissions there, and try again with this state"
+            raise self._error(problem, fix) from None
 
     def _error(self, problem: str, fix: str) -> InputError:
         return InputError(problem, where=self.name, fix=fix)
+
+
+def _write_through(file: IO[bytes], raw: bytes) -> None:
+    file.write(raw)
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def _is_exposed(path: Path) -> bool:

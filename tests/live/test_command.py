@@ -8,24 +8,23 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from support import TRIAL_DATA, needs_trial_data
 
 import seqsim
 from seqsim.data import Selection
 
-TRIALS = Path(__file__).parents[3] / "shared" / "data"
-needs_trials = pytest.mark.skipif(not TRIALS.is_dir(), reason="the clinical data is absent")
-ASPIRIN = (TRIALS / "ist_aspirin.csv", "--h0", 0.09, "--h1", 0.12)
+ASPIRIN = (TRIAL_DATA / "ist_aspirin.csv", "--h0", 0.09, "--h1", 0.12)
 
 
-@needs_trials
+@needs_trial_data
 def test_the_known_answers(command):
     assert command.end(*ASPIRIN, "--column", "ID14") == ("h0", 349)
     arm = ("--column", "outcome", "--success", "1_yes", "--where", "rx=1_indomethacin")
     problem = ("--h0", 0.17, "--h1", 0.09, "--beta", 0.2)
-    assert command.end(TRIALS / "indo_rct.csv", *problem, *arm) == ("h1", 207)
+    assert command.end(TRIAL_DATA / "indo_rct.csv", *problem, *arm) == ("h1", 207)
 
 
-@needs_trials
+@needs_trial_data
 def test_a_third_value_is_refused_and_then_settled_by_the_suggested_flags(command):
     message = command.refusal(*ASPIRIN, "--column", "FDEAD")
     assert "row 8, column 'FDEAD': 'U'" in message
@@ -140,6 +139,16 @@ def test_the_step_limit_ends_the_test_for_good(command, data):
         ("--method subsample --option 'inner={method: sprt, a: 1}'", "--option inner.a: unknown"),
         ("--where arm=a --where arm=b", "'arm' is given twice"),
         ("--missing NA", "--missing-value"),
+        ("--epsilon 1 --max-steps 100 --option group_size=200", "can never decide"),
+        ("--arm arm --control a --method anytime --max-steps 1", "can never decide"),
+        ("--epsilon 1 --option 'group_size={sweep: [5, 9]}'", "group_size: a test on real data"),
+        ("--method sprt --looks 3", "--looks: 'sprt' does not take a number of looks"),
+        ("--looks 3 --option looks=4", "--looks: it is also given as an option"),
+        ("--looks 0", "--looks: 0"),
+        ("--allocation 1:2", "--arm COLUMN --control VALUE"),
+        ("--arm arm --control a --allocation 1", "--allocation: '1' is not an allocation"),
+        ("--arm arm --control a --method sprt", "takes one arm, not two"),
+        ("--bounds 0.5 1", "--h0: 0.3 is out of range"),
         ("--decimal dot", "comma, point"),
     ],
 )
@@ -177,3 +186,39 @@ def test_the_planned_design_is_the_one_that_runs(command, data):
     row = next(row for row in plan["rows"] if row["recommended"])
     for field in ("agent", "design", "privacy", "error_guarantee"):
         assert answer[field] == row[field]
+
+
+@pytest.mark.parametrize(
+    ("flags", "methods"),
+    [
+        ("--family gaussian --epsilon 1", ["privsprt"]),
+        ("--family gaussian --arm arm --control a", []),
+    ],
+)
+def test_without_a_default_method_it_names_what_works(command, flags, methods):
+    Path("a.csv").write_text("arm,x\na,0.5\nb,0.5\n")
+    given = ("a.csv", "--column", "x", *flags.split())
+    problem, fix = command.refusal(*given).splitlines()
+    assert ("--method" in problem, "no default" in problem) == (False, True)
+    assert re.findall(r"--method ([\w-]+)", fix) == methods
+    for name in methods:
+        assert command.end(*given, "--method", name, "--option", "threshold=900")[1] == 2
+    assert "--bounds LOW HIGH in place of --family" in fix
+    assert command.end(*given[:3], "--bounds", 0, 1, *given[5:])[1] == 2
+
+
+def test_it_says_when_the_next_group_is_full(command, data):
+    flags = (data([1, 0] * 3), "--epsilon", 1, "--option", "group_size=10")
+    answer = command.json(*flags)
+    assert (answer["next_look"], answer["waiting"], answer["estimate"]) == (10, 0, None)
+    words = command(*flags).stdout
+    assert "the next look is at observation 10. It needs 4 more." in words
+    assert "in groups of 10" in words
+    assert command.json("data.csv")["next_look"] is None
+
+
+def test_lines_are_wrapped_and_a_path_is_kept_whole(command, data, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "50")
+    state = "a long name for the state of a well-run trial"
+    lines = command(data([1]), "--epsilon", 1, "--state", state).stdout.splitlines()
+    assert [line.strip() for line in lines if len(line) > 50] == [f"{state}:"]

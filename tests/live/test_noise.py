@@ -18,7 +18,9 @@ from seqsim.live import settings
 from seqsim.live.noise import OpenDpRng
 from seqsim.live.session import LiveSession
 from seqsim.registry.nodes import from_python
+from seqsim.registry.options import Builder
 from seqsim.registry.plugins import Registry
+from seqsim.scenario.agents import Agent
 
 CHANCE = 5e-8
 TRIALS = int(os.environ.get("SEQSIM_LIVE_TRIALS", 1500))
@@ -107,16 +109,17 @@ def test_a_private_test_draws_from_mechanisms_of_its_own_epsilon(method, state, 
 def test_stopping_times_and_errors_agree_with_the_exact_ones(epsilon, method, truth, monkeypatch):
     monkeypatch.setattr(settings, "prepare", functools.cache(settings.prepare))
     problem = Problem(h0=0.3, h1=0.7, epsilon=epsilon)
-    chosen = settings.Settings.read(problem, from_python(method), Registry(), seed=None)
+    chosen = settings.Settings(problem, Agent.read(from_python(method), Builder(Registry())), [])
     generator, ends = np.random.default_rng(1), []
     for _ in range(TRIALS):
         trial = LiveSession(chosen, None)
-        trial.take((generator.random(16) < truth).astype(float) for _ in range(10_000))
-        ends.append((trial.record.steps, trial.record.decision))
+        while not trial.state.finished:
+            trial.take([(generator.random(64) < truth).astype(float)])
+        ends.append((trial.state.steps, trial.state.decision))
     assert trial.privacy.proved
     steps, decisions = np.array(ends).T
 
-    law = chosen.prepare(trial.record.calibration_seed)[0].exact(truth)
+    law = chosen.prepare(trial.state.calibration_seed)[0].exact(truth)
     wrong = Decision.H1 if truth == problem.h0 else Decision.H0
     errors = int((decisions == wrong).sum())
     print(

@@ -113,3 +113,26 @@ def test_only_one_of_two_tests_on_a_state_gets_a_result():
         second.observe_many([0] * 9)
     assert (second.decision, second.steps) == (Decision.UNDECIDED, 0)
     assert (first.observe_many([1] * 9), first.steps) == (Decision.H1, 4)
+
+
+@pytest.mark.parametrize("state", [None, "s"])
+def test_observe_all_is_safe_to_repeat(state):
+    test = LiveTest(**RATES, state=state)
+    for values in ([1, 0, 1], [1, 0, 1], [1, 0, 1, 1]):
+        assert (test.observe_all(values), test.steps) == (Decision.UNDECIDED, len(values))
+    test.observe(0)
+    for values, expected in (([1, 0, 1, 1], "has only 4"), ([1] * 9, "not begin with the same")):
+        with pytest.raises(InputError, match=expected):
+            test.observe_all(values)
+    for _ in range(2):
+        assert (test.observe_all([1, 0, 1, 1, 0] + [1] * 9), test.steps) == (Decision.H1, 8)
+    with pytest.raises(InputError, match="not begin with the same"):
+        test.observe_all([0] * 9)
+
+
+def test_observe_many_warns_if_it_is_given_the_same_data_again():
+    test = LiveTest(**RATES, state="s")
+    test.observe_many([1, 0] * 20)
+    with pytest.warns(UserWarning, match="use observe_all") as caught:
+        test.observe_many([1, 0] * 21)
+    assert (test.steps, caught[0].filename) == (82, __file__)

@@ -1,11 +1,10 @@
 """Real pipes and real kills."""
 
+import base64
 import json
-import os
 import re
 import signal
-import subprocess
-import sys
+import stat
 from pathlib import Path
 
 import numpy as np
@@ -72,8 +71,8 @@ def test_kills_between_and_during_pieces_change_nothing(command, data):
 
     for moment, rows, saved in [
         ("AgentBatch, 'take', 7", 100, 50),  # Among the new observations.
-        ("os, 'fsync', 1", 1000, 50),  # Decided, and written but not in place.
-        ("os, 'fsync', 2", 100, 100),  # In place, but not yet printed.
+        ("os, 'fsync', 2", 1000, 50),  # Decided, and written but not in place.
+        ("os, 'fsync', 3", 100, 100),  # In place, but not yet printed.
     ]:
         kill = f"{KILL}\nkill_at({moment})"
         with command.spawn(data(VALUES[:rows]), *FLAGS, "--state", "s", before=kill) as process:
@@ -84,26 +83,76 @@ def test_kills_between_and_during_pieces_change_nothing(command, data):
     assert not list(Path().glob("*draft"))
 
 
-def blocks(page, language):
-    text = (Path(__file__).parents[2] / "docs" / page).read_text()
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+def test_a_kill_does_not_lead_to_new_noise(command, data):
+    flags = (data([1, 0] * 50), "--epsilon", 1, "--method", "dp-sprt", "--option", "kappa=5")
+    kill = f"{KILL}\nkill_at(AgentBatch, 'take', 3)"
+    with command.spawn(*flags, "--state", "s", before=kill) as process:
+        assert process.wait(timeout=120) == -signal.SIGKILL
+    entries = map(json.loads, Path(".s.journal").read_bytes().split(b"\n")[1:-1])
+    lost = b"".join(base64.b64decode(entry[-1]) for entry in entries)
+    assert len(lost) == 8 * (1 + 2 * 16)  # The threshold's noise, and two blocks'.
+    assert stat.S_IMODE(Path(".s.journal").stat().st_mode) == 0o600
+
+    assert command.end(*flags, "--state", "s") == ("undecided", 100)
+    kept = LiveState.decode(Path("s").read_bytes(), "s").noise["[]"]
+    assert b"".join(draws.values for draws in kept).startswith(lost)
+    assert not Path(".s.journal").exists()
 
 
-def test_the_tutorial_runs_as_written():
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = ["sh", "-ec", "".join(blocks("tutorial.md", "sh"))]
-    done = subprocess.run(script, env=os.environ | {"PATH": path}, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "Use grouped-sprt" in done.stdout
-    first, second = blocks("tutorial.md", "text")
-    assert first in done.stdout
-    assert second.partition("\n")[2] in done.stdout
-    # Which decision comes is up to the noise.
-    assert json.loads(done.stdout.splitlines()[-1])["steps"] > 3
+CHATTY = """
+import ctypes, logging, os, subprocess, sys, warnings
+from seqsim import Guarantees, Privacy, Stepwise
+
+logging.basicConfig(level=logging.DEBUG)
+log = logging.getLogger("chatty")
+log.addHandler(logging.StreamHandler(sys.__stdout__))
+log.addHandler(logging.FileHandler("chatty.log"))
+
+class Chatty(Stepwise):
+    name = "chatty"
+
+    def guarantees(self, problem):
+        return Guarantees(Privacy.pure(problem.epsilon))
+
+    def begin(self, problem, rng):
+        self.begun = True
+
+    def observe(self, x):
+        print("secret print")
+        warnings.warn("secret warning")
+        log.critical("secret log")
+        sys.__stdout__.write("secret buffer")
+        os.write(1, b"secret descriptor")
+        os.write(2, b"secret descriptor")
+        ctypes.CDLL(None).printf(b"secret C")
+        subprocess.run(["echo", "secret child"])
+
+    def __del__(self):
+        if hasattr(self, "begun"):
+            print("secret farewell")
+"""
+
+
+def test_nothing_that_a_plugin_says_of_private_data_gets_out(command, data):
+    Path("chatty.py").write_text(CHATTY)
+    flags = (data([1, 0]), "--epsilon", 1, "--plugin", "chatty.py", "--method", "chatty", "--json")
+
+    def said(*more):
+        with command.spawn(*flags, *more) as process:
+            out, err = process.communicate(timeout=120)
+        assert process.returncode == 0, err
+        return out, err + Path("chatty.log").read_bytes()
+
+    out, rest = said()
+    assert (json.loads(out)["steps"], b"secret" in out + rest) == (2, False)
+    heard = b"".join(said("--seed", 1))
+    for way in ("print", "warning", "log", "buffer", "descriptor", "C", "child", "farewell"):
+        assert f"secret {way}".encode() in heard
 
 
 def test_the_python_examples_run_and_run_again():
-    code = "".join(blocks("live.md", "python"))
+    page = (Path(__file__).parents[2] / "docs/live.md").read_text()
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
     for _ in range(2):
         exec(code, names := {})
-        assert names["test"].steps == 3
+        assert names["test"].steps == 4

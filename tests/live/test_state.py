@@ -100,13 +100,21 @@ def test_reading_flags_may_be_added_if_the_earlier_rows_read_the_same(command, d
 
 def test_a_decision_is_repeated_whatever_follows(command, data):
     command.json(data([1] * 5), "--state", STATE)
-    store(prepared=attrs.evolve(stored().prepared, design={"lower": -1.0}))
+    store(design_record=attrs.evolve(stored().design_record, design={"lower": -1.0}))
     before = STATE.read_bytes()
     assert command.end(data([1] * 4 + [0] * 50), "--state", STATE) == ("h1", 4)
-    answer = command.json(data([1] * 4 + ["U"]), "--state", STATE)
-    assert (answer["decision"], answer["steps"]) == ("h1", 4)
-    assert "could not be compared" in answer["notes"][0]
+    result = command(data([1] * 4 + ["Smith"]), "--state", STATE, "--json")
+    assert (json.loads(result.stdout)["decision"], "Smith" in result.stdout) == ("h1", False)
+    assert "Smith" in result.stderr
+    absent = command("absent.csv", "--state", STATE)
+    assert ("accept H1" in absent.stdout, "not compared" in absent.stderr) == (True, True)
     assert STATE.read_bytes() == before
+
+
+@pytest.mark.parametrize("rows", [[0] * 9 + ["U"], [1, 1, "U", 1, 1], ["U"]])
+def test_a_bad_row_does_not_pass_a_decision_off_as_that_of_other_data(command, data, rows):
+    command.json(data([1] * 5), "--state", STATE)
+    assert command.refusal(data(rows), "--state", STATE, "--column", "outcome")
 
 
 @pytest.mark.parametrize(
@@ -117,7 +125,7 @@ def test_a_decision_is_repeated_whatever_follows(command, data):
         (lambda raw: b"", "empty"),
         (lambda raw: b"outcome\n1\n", "not a seqsim state"),
         (lambda raw: b"[" * 100_000, "not a seqsim state"),
-        (lambda raw: raw.replace(b'"seqsim_state": 1', b'"seqsim_state": 2'), "upgrade seqsim"),
+        (lambda raw: raw.replace(b'"seqsim_state": 2', b'"seqsim_state": 3'), "upgrade seqsim"),
     ],
 )
 def test_a_spoilt_state_is_refused_and_left_alone(command, data, spoil, expected):
@@ -168,19 +176,19 @@ def test_a_failed_save_gives_no_result(command, data, monkeypatch):
 def test_another_release_goes_on_unless_the_test_itself_differs(command, data):
     command.json(data([1, 0]), *NOISY)
     first = stored()
-    prepared, design = first.prepared, first.prepared.design
+    prepared, design = first.design_record, first.design_record.design
 
     older = {key: value for key, value in design.items() if key != "s"} | {"kappa": 5 + 1e-5}
-    resolved = {key: value for key, value in first.terms.resolved.items() if key != "delta"}
-    terms = attrs.evolve(first.terms, resolved=resolved)
-    store(version="0.1", prepared=attrs.evolve(prepared, design=older), terms=terms)
+    resolved = {key: value for key, value in first.settings.resolved.items() if key != "delta"}
+    terms = attrs.evolve(first.settings, resolved=resolved)
+    store(version="0.1", design_record=attrs.evolve(prepared, design=older), settings=terms)
     assert command.end("data.csv", *NOISY) == ("undecided", 2)
 
-    store(prepared=attrs.evolve(prepared, design=design | {"kappa": 5.01}))
+    store(design_record=attrs.evolve(prepared, design=design | {"kappa": 5.01}))
     message = command.refusal("data.csv", *NOISY)
     assert "kappa was 5.01 and is now 5" in message
     assert "seqsim 0.1" in message
-    store(prepared=attrs.evolve(prepared, error_guarantee="exact"))
+    store(design_record=attrs.evolve(prepared, error_guarantee="exact"))
     assert "error_guarantee was exact" in command.refusal("data.csv", *NOISY)
 
     z, y = first.noise["[]"]
@@ -192,7 +200,7 @@ def test_another_release_goes_on_unless_the_test_itself_differs(command, data):
         [z, attrs.evolve(y, values=y.values[:8])],
         [z, attrs.evolve(y, values=stopping)],
     ):
-        store(prepared=prepared, noise={"[]": draws})
+        store(design_record=prepared, noise={"[]": draws})
         assert "no longer does what it did" in command.refusal("data.csv", *NOISY)
 
 
