@@ -24,7 +24,9 @@ def test_no_two_classes_share_a_name():
     homes = collections.defaultdict(list)
     for path, node in CLASSES:
         homes[node.name.lstrip("_") if node.name not in SAME_MEANING else path].append(path.name)
-    assert {name: files for name, files in homes.items() if isinstance(name, str) and files[1:]} == {}
+    assert {
+        name: files for name, files in homes.items() if isinstance(name, str) and files[1:]
+    } == {}
 
 
 def test_every_class_that_is_not_private_to_its_file_has_a_docstring():

@@ -12,7 +12,10 @@ from seqsim.maths.arrays import Floats
 
 @attrs.frozen
 class Privacy:
-    """What is proved of (stopping time, decision) on streams that differ in one observation."""
+    """What is proved of all that a test releases, on streams that differ in one observation.
+
+    That is its decision and stopping time, and any estimate or figures of its looks.
+    """
 
     kind: Literal["none", "pure", "approximate", "unproved"]
     epsilon: float | None = attrs.field(default=None, converter=attrs.converters.optional(float))

@@ -26,14 +26,17 @@ def candidates(
         for name, entry in registry.entries["method"].items()
         if _applies(method := cast(type[Method], entry.cls), problem)
     }
-    if looks is not None and not any(LOOKS in options_of(m) for m in methods.values()):
+    offers = {name: method.candidates_for(problem) for name, method in methods.items()}
+    if looks is not None and not any(
+        offers[n] and LOOKS in options_of(m) for n, m in methods.items()
+    ):
         problem_text = f"no method with set looks takes {problem.family} observations"
         raise InputError(problem_text, key=LOOKS, fix="leave it out")
     agents: dict[str, Agent] = {}
     skipped = []
     for name, method in methods.items():
         asked = {LOOKS: looks} if looks is not None and LOOKS in options_of(method) else {}
-        for options in ({**offered, **asked} for offered in method.candidates):
+        for options in ({**offered, **asked} for offered in offers[name]):
             definition = {"method": name, **options}
             try:
                 agent = Agent.read(from_python(definition), Builder(registry))
@@ -49,8 +52,7 @@ def candidates(
 
 def _applies(method: type[Method], problem: Problem) -> bool:
     return (
-        bool(method.candidates)
-        and problem.arms in arms_of(method)
+        problem.arms in arms_of(method)
         and problem.family in method.families
         and not (method.needs_epsilon and problem.epsilon is None)
     )

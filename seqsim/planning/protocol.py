@@ -42,8 +42,11 @@ def protocol(problem: Problem, planned: PlannedDesign, laws: Sequence[Law]) -> d
 def sizes(problem: Problem, record: DesignRecord, laws: Sequence[Law]) -> dict[str, Any]:
     """The most observations, if there is a most, and those expected under each hypothesis."""
     looks = set_looks(record)
+    most = looks[-1]["steps"] if looks else record.design.get("size")
+    # A plug-in may mean something else by `size`.
+    is_most = isinstance(most, int) and all(law.steps[-1] <= most for law in laws)
     return {
-        "most": _by_arm(problem, looks[-1]["steps"]) if looks else None,
+        "most": _by_arm(problem, most) if most and is_most else None,
         "expected": {
             h: _by_arm(problem, law.mean) for h, law in zip(_HYPOTHESES, laws, strict=True)
         },

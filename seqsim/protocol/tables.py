@@ -117,7 +117,7 @@ def _chances(protocol: Figures) -> PlanTable:
     headings = ["look", "α spent", "H0 true: H1", "H0 true: H0", "H1 true: H1", "H1 true: H0"]
     note = (
         "The chance, in per cent, of stopping at each look and accepting the hypothesis after the "
-        "colon. α spent is cumulative, and holds even if a stop for futility is overruled."
+        "colon. α spent is cumulative."
     )
     rows = [line(k, look) for k, look in enumerate(protocol["looks"], 1)]
     return PlanTable("Chances of stopping", headings, rows, [note])
