@@ -236,7 +236,7 @@ class LiveTest:
     def _require_earlier(self) -> None:
         if self._needs_earlier and not self.finished:
             raise InputError(
-                f"this test has already taken {self.steps:,} observations, which it needs again",
+                "this test has been given observations before, and needs them again",
                 fix="first give observe_all (not observe_many, which is unsafe to repeat) all the "
                 "data so far, from the first observation",
             )

@@ -60,6 +60,22 @@ def changed_method(old: LiveState, how: str, where: str) -> InputError:
     return InputError(f"the test cannot go on, as {how}", where=where, fix=fix)
 
 
+def changed_data(old: LiveState, state: str | None, source: str, found: int) -> InputError:
+    """The error for data that, in their first `found` observations, are not what was tested."""
+    problem = f"the test{f' in {state}' if state else ''} has taken {old.steps:,} observation"
+    problem += "s" * (old.steps != 1)
+    if found < old.steps:
+        problem += f", and this has only {found:,}"
+        problem += " in full rounds" * ("arms" in old.settings.fields)
+    else:
+        problem += ", and this does not begin with the same ones"
+    fix = (
+        "give all the data from its first row, with the earlier rows as they were and new ones "
+        f"at the end. {NEW_TEST}"
+    )
+    return InputError(problem, where=source, fix=fix)
+
+
 def _agent_changes(old: SavedSettings, new: SavedSettings) -> list[tuple[str, Any, Any]]:
     was, now = _flat(old.resolved), _flat(new.resolved)
     if was["method"] != now["method"]:

@@ -19,7 +19,7 @@ from seqsim.live.noise import OpenDpRng
 from seqsim.live.noise_record import NoiseRecord
 from seqsim.live.observations import Spool, open_spool
 from seqsim.live.settings import Settings
-from seqsim.live.state import NEW_TEST, Figure, LiveState, SavedLook
+from seqsim.live.state import Figure, LiveState, SavedLook
 from seqsim.live.state_file import StateFile
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Decision, Span
@@ -102,7 +102,8 @@ class LiveSession:
                 digest.update(_canonical(head))
             # Before any replay: the old noise must never meet other data.
             if digest.hexdigest() != self.state.observations:
-                raise self._other_data(source, earlier.count)
+                place = self.file and self.file.name
+                raise changes.changed_data(self.state, place, source, earlier.count)
             if self._must_replay:
                 with self._all_or_nothing(), self._guarded():
                     self._replay(earlier)
@@ -299,21 +300,6 @@ class LiveSession:
                 f"To see it, give made-up data and {self.settings.spell('seed')}, with no state"
             )
         return PluginError(f"{self.settings.agent.label!r} failed: {message}")
-
-    def _other_data(self, source: str, found: int) -> InputError:
-        due, place = self.state.steps, f" in {self.file.name}" if self.file else ""
-        problem = f"the test{place} has taken {due:,} observation{'s' * (due != 1)}, and "
-        if found < due:
-            problem += f"this has only {found:,}" + " in full rounds" * (
-                self.settings.problem.arms - 1
-            )
-        else:
-            problem += "this does not begin with the same ones"
-        fix = (
-            "give all the data from its first row, with the earlier rows as they were and new ones "
-            f"at the end. {NEW_TEST}"
-        )
-        return InputError(problem, where=source, fix=fix)
 
 
 def _widths(start: int, end: int) -> Iterator[int]:

@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
-import filelock
-
 from seqsim.live.journal import Attempt, Journal
 from seqsim.live.state import LiveState
+from seqsim.log.lock import WriterLock
 from seqsim.model.errors import InputError
 
 _SECRET = 0o600
@@ -37,24 +36,18 @@ class StateFile:
                 raise self._error("its directory does not exist", "check the path")
             if self._path.exists() and not self._path.is_file():
                 raise self._error("this is not a regular file", "name a file, such as trial.state")
-        lock = f"{self._path}.lock"
-        self._lock = filelock.FileLock(lock, timeout=0, mode=_SECRET, thread_local=False)
+        busy = "another test is using this state"
+        self._lock = WriterLock(Path(f"{self._path}.lock"), where=self.name, busy=busy, secret=True)
         self._journal = self._beside("journal")
         self._seen: bytes | None = None
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other tests away from the state. It may be nested."""
-        with self._trying("locked"):
-            try:
-                self._lock.acquire()
-            except filelock.Timeout:
-                fix = "wait for that one to end, or stop it"
-                raise self._error("another test is using this state", fix) from None
-        try:
+        with contextlib.ExitStack() as stack:
+            with self._trying("locked"):
+                stack.enter_context(self._lock.held())
             yield
-        finally:
-            self._lock.release()
 
     def load(self) -> LiveState | None:
         """None if the test has not begun."""

@@ -1,19 +1,16 @@
 """A test's answer in words, for a person to read. It says nothing that `answer` does not."""
 
-import math
-import statistics
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from seqsim.live import answer
+from seqsim.live.figures import looks_table, rounded_estimate
 from seqsim.live.session import LiveSession
-from seqsim.live.state import Figure
 from seqsim.model.blocks import Decision
 from seqsim.model.problem import Problem
-from seqsim.presentation.wording import NOTHING, percent
+from seqsim.presentation.wording import percent
 
 _MARGIN = 10
-_MOST_LOOKS_SHOWN = 100
 _ERROR_GROUNDS = {
     "proved": "This is proved",
     "exact": "This is calculated exactly",
@@ -41,7 +38,12 @@ def text(session: LiveSession, width: int) -> str:
         ("Next", _next(session)),
     )
     if session.state.looks:
-        lines += [*wrapped(("Looks", _caption(session))), "", *_looks(session), ""]
+        lines += [
+            *wrapped(("Looks", _caption(session))),
+            "",
+            *looks_table(answer.looks(session)),
+            "",
+        ]
     lines += wrapped(
         ("Privacy", _privacy(session)),
         ("Errors", _errors(session)),
@@ -100,7 +102,7 @@ def _estimate(session: LiveSession) -> str | None:
         return None
     record, rates, noun = state.design_record, problem.family == "bernoulli", _noun(problem)
     scaled = [None if x is None else x * (100 if rates else 1) for x in state.estimate]
-    value, low, high = _rounded(*scaled, signed=problem.arms == 2)
+    value, low, high = rounded_estimate(*scaled, signed=problem.arms == 2)
     level = record.interval_level
     name = "interval" if level is None else f"{100 * level:.12g}% confidence interval"
     if problem.arms == 1:
@@ -119,19 +121,6 @@ def _estimate(session: LiveSession) -> str | None:
     noise = " and for the privacy noise" * record.privacy.proved
     grounds = _INTERVAL_GROUNDS[record.interval_guarantee]
     return f"{said} The interval allows for the repeated looks{noise}; {grounds}."
-
-
-def _rounded(*estimate: Figure, signed: bool) -> list[str]:
-    """The value and the ends, to two digits of the interval's half-width."""
-    value, low, high = estimate
-    spread = abs(value or 0) / 10 if low is None or high is None else (high - low) / 2
-    decimals = max(int(spread < 100), _decimals(spread, 2))
-    # Which side of zero an end lies on is the first thing that a reader looks for.
-    while decimals < 12 and any(end and not round(end, decimals) for end in (low, high)):
-        decimals += 1
-    form = f"{'+' * signed},.{decimals}f"
-    unbounded = ("", "-∞", "+∞")
-    return [unbounded[i] if x is None else format(x + 0.0, form) for i, x in enumerate(estimate)]
 
 
 def _next(session: LiveSession) -> str | None:
@@ -158,45 +147,10 @@ def _next(session: LiveSession) -> str | None:
 def _caption(session: LiveSession) -> str:
     said = "these figures are not private."
     if session.privacy.proved:
-        said = "these figures have the privacy noise in them, and are safe to publish."
+        said = "these figures include the noise, so they are private and safe to publish."
     if {"z", "lower", "upper"} <= session.state.looks[0].figures.keys():
         said += " A z at or above upper accepts H1, and one at or below lower accepts H0."
     return said
-
-
-def _looks(session: LiveSession) -> Iterator[str]:
-    """A table with a row for each look."""
-    looks = answer.looks(session)
-    first = max(0, len(looks) - _MOST_LOOKS_SHOWN)
-    looks = looks[first:]
-    columns = [["look", *(str(first + number + 1) for number in range(len(looks)))]]
-    sizes = {"steps": "observations"}
-    if session.settings.problem.arms == 2:
-        sizes = {"control": "controls", "treated": "treated"}
-    columns += [[title, *(f"{look[key]:,}" for look in looks)] for key, title in sizes.items()]
-    names = dict.fromkeys(name for look in looks for name in look["figures"])
-    figures = {name: [look["figures"].get(name) for look in looks] for name in names}
-    fractions = [abs(x) for column in figures.values() for x in column if x and x % 1]
-    decimals = max(2, _decimals(statistics.median(fractions or [1]), 2))
-    columns += [[name.replace("_", " "), *_column(figures[name], decimals)] for name in names]
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        yield "".join(f"  {cell:>{width}}" for cell, width in zip(row, widths, strict=True))
-    if first:
-        yield f"  The first {first:,} are in the JSON answer."
-
-
-def _column(figures: Sequence[Figure], decimals: int) -> list[str]:
-    """With the table's decimals, or more if these are all small. Whole numbers get none."""
-    known = [abs(figure) for figure in figures if figure is not None]
-    whole = not any(figure % 1 for figure in known)
-    decimals = 0 if whole else max(decimals, _decimals(max(known), 2))
-    return [NOTHING if x is None else f"{x + 0.0:,.{decimals}f}" for x in figures]
-
-
-def _decimals(size: float, digits: int) -> int:
-    """The decimals that show so many digits of a number of this size."""
-    return digits - 1 - math.floor(math.log10(size)) if size else digits
 
 
 def _privacy(session: LiveSession) -> str:

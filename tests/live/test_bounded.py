@@ -70,6 +70,7 @@ def test_with_a_unit_the_claims_are_for_a_person_across_calls(command):
 
 @needs_trial_data
 def test_periodontal_treatment_lessens_bleeding(command):
+    """The noise has no seed. This held in each of 20,000 simulated draws of it."""
     flags = "--column V5..BOP --arm Group --control C --missing skip --bounds 0 100"
     flags += " --h0 67 --h1 57 --epsilon 1"
     answer = command.json(TRIAL_DATA / "opt.csv", *flags.split())

@@ -317,7 +317,7 @@ def test_bad_arms_take_no_step(arms, expected):
 
 @needs_trial_data
 def test_heparin_causes_bleeds(command):
-    """The whole trial's z is about 15. At ε = 1, simulation shows no noise that hides it."""
+    """The noise has no seed. This held in each of 20,000 simulated draws of it."""
     flags = "--column NCB14 --arm RXHEP --control N --treated L --treated M --treated H"
     flags += " --h0 0.01 --h1 0.03 --epsilon 1"
     answer = command.json(TRIAL_DATA / "ist_trial.csv", *flags.split())
