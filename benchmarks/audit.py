@@ -1,11 +1,12 @@
 """Measures the audit with default settings: its time, its false accusations and its power.
 
-Run: python benchmarks/audit.py [time] [sound] [broken] [--seeds N] [--workers K]
+Run: python benchmarks/audit.py [time] [sound] [broken] [estimates] [--seeds N] [--workers K]
 
 The broken agents are those of the test suite, so run it from a checkout.
 """
 
 import argparse
+import itertools
 import json
 import resource
 import subprocess
@@ -41,8 +42,18 @@ BROKEN = [
 ]
 
 
-def audit(agents: list[Any], epsilon: float, seed: int, workers: int) -> list[dict[str, Any]]:
-    cell = {"hypotheses": {"h0": 0.3, "h1": 0.7}, "epsilon": epsilon, "truth": "h0"}
+PLAIN = {"h0": 0.3, "h1": 0.7}
+WITH_ESTIMATES = {
+    "group-sequential": {"h0": 0.17, "h1": 0.09},
+    "anytime": {"family": "bounded", "bounds": [1, 5], "h0": 3.75, "h1": 3.9, "sd": 1.14},
+}
+PARTS = ["time", "sound", "broken", "estimates"]
+
+
+def audit(
+    agents: list[Any], epsilon: float, seed: int, workers: int, hypotheses: dict[str, Any]
+) -> list[dict[str, Any]]:
+    cell = {"hypotheses": hypotheses, "epsilon": epsilon, "truth": "h0"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "audit.yaml")
         path.write_text(json.dumps({**cell, "seed": seed, "agents": agents}))
@@ -64,16 +75,19 @@ def cpu_seconds() -> float:
 
 def time_each() -> None:
     print("One agent at ε = 1, start-up included")
-    for agent in [*SOUND, BROKEN[0], BROKEN[-1]]:
+    two_arms = [(method, given | {"arms": 2}) for method, given in WITH_ESTIMATES.items()]
+    for agent, hypotheses in [(a, PLAIN) for a in (*SOUND, BROKEN[0], BROKEN[-1])] + two_arms:
         wall, cpu = time.perf_counter(), cpu_seconds()
-        (row,) = audit([agent], 1, 1, 1)
+        (row,) = audit([agent], 1, 1, 1, hypotheses)
         wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
         print(f"  {row['agent']:36} {cpu:4.1f} CPU s, {wall:4.1f} s, {row['trials']:,} trials")
 
 
-def over_seeds(agents: list[Any], epsilon: float, seeds: int, workers: int) -> None:
-    print(f"ε = {epsilon:g}, seeds 1 to {seeds}", flush=True)
-    audits = [audit(agents, epsilon, seed, workers) for seed in range(1, seeds + 1)]
+def over_seeds(
+    agents: list[Any], epsilon: float, seeds: int, workers: int, hypotheses: dict[str, Any] = PLAIN
+) -> None:
+    print(f"{hypotheses}, ε = {epsilon:g}, seeds 1 to {seeds}", flush=True)
+    audits = [audit(agents, epsilon, seed, workers, hypotheses) for seed in range(1, seeds + 1)]
     for rows in zip(*audits, strict=True):
         bounds = [row["epsilon_lower_bound"] for row in rows]
         print(
@@ -86,12 +100,14 @@ def over_seeds(agents: list[Any], epsilon: float, seeds: int, workers: int) -> N
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["time", "sound", "broken"])
-    parser.add_argument("--seeds", type=int, help="default: 20 for sound, 5 for broken")
+    parser.add_argument("parts", nargs="*", default=PARTS)
+    parser.add_argument(
+        "--seeds", type=int, help="default: 20 for sound, 5 for broken, 3 for estimates"
+    )
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
-    if unknown := set(options.parts) - {"time", "sound", "broken"}:
-        parser.error(f"choose from time, sound and broken, not {', '.join(unknown)}")
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"choose from {', '.join(PARTS)}, not {', '.join(unknown)}")
     if "time" in options.parts:
         time_each()
     if "sound" in options.parts:
@@ -99,6 +115,11 @@ def main() -> None:
     if "broken" in options.parts:
         for epsilon in (1, 0.1):
             over_seeds(BROKEN, epsilon, options.seeds or 5, options.workers)
+    if "estimates" in options.parts:
+        for (method, given), arms in itertools.product(WITH_ESTIMATES.items(), (1, 2)):
+            thinned = {"method": "thinned", "inner": method, "label": "with a third of the noise"}
+            seeds = options.seeds or 3
+            over_seeds([method, thinned], 1, seeds, options.workers, given | {"arms": arms})
 
 
 if __name__ == "__main__":

@@ -11,10 +11,12 @@ from auditing.leaky import scaled
 from scipy import stats
 from support import assert_share, scenario, write_scenario
 
-from seqsim import InputError, Problem
+from seqsim import Design, InputError, Problem
 from seqsim.auditing import audit as audit_async
+from seqsim.auditing import finding
 from seqsim.auditing.finding import Claim, examine
 from seqsim.auditing.runner import BUDGET, AuditRunner, CostModel
+from seqsim.auditing.search import search
 from seqsim.engine import pool
 from seqsim.engine.agent_batch import AgentBatch
 from seqsim.engine.cell_runner import PreparedAgent
@@ -90,6 +92,29 @@ def test_the_bound_is_too_high_no_more_often_than_its_risk():
     bounds = np.array([examine(runner, Claim(1, 0), 10_000, 0.1).bound for runner in runners])
     assert (bounds > 1).sum() <= stats.binom.isf(1e-2, len(bounds), 0.1)
     assert np.median(bounds) > 0.8
+
+
+def test_the_measurement_shares_no_noise_with_the_search_nor_between_its_streams(monkeypatch):
+    # The search picks what its own noise flatters, so the bound is valid only on fresh noise.
+    problem, draws, searched = Problem(h0=0.3, h1=0.7, epsilon=1), [], []
+    design = GroupedSprt().prepare(problem)
+
+    class Watched(Design):
+        def start(self, trials, rng):
+            draws.extend(rng.child("watched").uniform().tolist())
+            return design.start(trials, rng)
+
+    def search_then_forget(*arguments):
+        witness = search(*arguments)
+        searched.extend(draws)
+        draws.clear()
+        return witness
+
+    monkeypatch.setattr(finding, "search", search_then_forget)
+    agent, trials = PreparedAgent(0, Watched(), "watched"), 20_000  # More than one batch.
+    examine(AuditRunner(1, problem, agent, CostModel.of(GroupedSprt())), None, trials, 1e-5)
+    assert searched
+    assert len(draws) == len(set(draws) - set(searched)) == 2 * trials
 
 
 def test_a_witness_can_be_rebuilt_and_its_figures_recomputed():
