@@ -72,15 +72,15 @@ class _Shapes:
         """The most useful first, since the budget may not reach the last."""
         problem, patterns = self.runner.problem, self.patterns
         falling, rising = patterns.falling, patterns.rising
-        numbers = any(ends.sample is not None for ends in self.one_way.values())
+        numbers = any(ends.sample.numbers for ends in self.one_way.values())
         if numbers:
             # The first estimate has the least noise in it, and is the quickest to reach.
             yield self._ending(then=patterns.neutral).first(self._first_look)
         yield from self._closed_early()
         # Adding streams for any other agent would change the findings of published seeds.
         if numbers or problem.arms == 2 or problem.bounds is not None:
-            yield self._borderline(rising, falling)
-            yield self._borderline(falling, rising)
+            yield from self._borderline(rising, falling)
+            yield from self._borderline(falling, rising)
         if problem.arms == 2:
             yield from (self._ending(then=patterns.round(x, x)) for x in patterns.levels)
         if problem.bounds is not None:
@@ -106,9 +106,14 @@ class _Shapes:
         """The first step at which a trial was seen to publish figures or to stop."""
         steps = [ends.quantile(1e-9) for ends in self.one_way.values()]
         for ends in self.one_way.values():
-            if ends.sample is not None and FIRST_LOOK_STEP in ends.sample.numbers:
+            if FIRST_LOOK_STEP in ends.sample.numbers:
                 steps.append(int(np.nanmin(ends.sample.of(FIRST_LOOK_STEP))))
         return min(steps)
+
+    def _affords(self, runs: int, steps: int) -> bool:
+        """Whether so many runs of a few trials are a fair price for finding one stream."""
+        work = runs * self.runner.cost_model.cost_of(steps, steps).of(FEWEST)
+        return work <= _PILOT_SHARE * BUDGET / 2
 
     def _whole_rounds(self, steps: int) -> int:
         """Rounded down, so that the pattern that comes next keeps its arms."""
@@ -134,14 +139,14 @@ class _Shapes:
         """Streams that end before the first look and after it, if the agent then decides."""
         for steps in (self._first_look // 2, self._first_look * 3 // 2):
             steps = self._whole_rounds(min(steps, self._length))
-            if steps:
+            if steps and self._affords(2, steps):
                 stream = self._ending(then=self.patterns.neutral).first(steps)
                 closed = attrs.evolve(stream, final=True)
                 before, after = (self.runner.tally(s, FEWEST, "closing") for s in (stream, closed))
                 if after.decided > before.decided:
                     yield closed
 
-    def _borderline(self, first: Pattern, then: Pattern) -> FixedStream:
+    def _borderline(self, first: Pattern, then: Pattern) -> Iterator[FixedStream]:
         """One way and then the other, turning where either decision is as likely.
 
         A test that looks seldom is near a boundary on few streams, so this one is found by
@@ -151,6 +156,8 @@ class _Shapes:
         favoured = int(np.argmax(self.one_way[first].counts[: Decision.H1 + 1].sum(axis=1)))
         usual = self.one_way[first].quantile(0.5)
         too_few, enough = 0, max(usual // size, 1)
+        if not self._affords(enough.bit_length(), usual):
+            return
         while enough - too_few > 1:
             rounds = (too_few + enough) // 2
             stream = self._ending(Stretch(first, rounds * size), then=then).first(usual)
@@ -159,7 +166,7 @@ class _Shapes:
                 too_few = rounds
             else:
                 enough = rounds
-        return self._ending(Stretch(first, enough * size), then=then)
+        yield self._ending(Stretch(first, enough * size), then=then)
 
 
 def _pairs(patterns: Patterns, base: FixedStream, ends: EndCounts, number: int) -> Iterator[Pair]:

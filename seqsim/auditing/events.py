@@ -129,7 +129,7 @@ class BestEvent:
 def best_event(one: EndCounts, other: EndCounts, delta: float, fresh_trials: int) -> BestEvent:
     """The most promising event, from equally many trials on each stream."""
     best = _best_window(one, other, _Forecast(one.trials, fresh_trials, delta))
-    if one.sample is None or other.sample is None:
+    if not (one.sample.numbers or other.sample.numbers):
         return best
     trials = min(len(one.sample), len(other.sample))
     samples = one.sample[:trials], other.sample[:trials]

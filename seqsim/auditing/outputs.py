@@ -1,7 +1,7 @@
 """Running trials as a live test does, and keeping all that each of them makes public."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import attrs
@@ -36,10 +36,14 @@ class Quantity(NamedTuple):
     """Counted from 1, or `LAST_LOOK`. None for the estimate."""
     name: str | None
     """None for the step at which the look came."""
+    step: int | None = None
+    """For the estimate of a trial that is still running, the step after which it stood."""
 
     def __str__(self) -> str:
         if self.look is None:
-            return _OF_AN_ESTIMATE[str(self.name)]
+            return _OF_AN_ESTIMATE[str(self.name)] + (
+                f" after step {self.step:,}" if self.step else ""
+            )
         what = "the step" if self.name is None else repr(self.name)
         return f"{what} at " + ("the last look" if self.look == LAST_LOOK else f"look {self.look}")
 
@@ -86,6 +90,7 @@ def play(
     length: int,
     *,
     looks_kept: int,
+    interim_blocks: Collection[int] = (),
     final: bool = False,
     widths: Iterable[int] | None = None,
     traced: bool = False,
@@ -93,15 +98,17 @@ def play(
 ) -> TrialOutputs:
     """Run a batch for `length` steps, in blocks of these widths or else the scheduler's.
 
-    Unlike a simulation, this keeps the first `looks_kept` looks and the last, and with `final`
-    lets the design decide when the data end. The design is handed `lend` of a block's arrays.
+    Unlike a simulation, this keeps the first `looks_kept` looks and the last, and the estimates
+    after the `interim_blocks`, counted from 1. With `final` it lets the design decide when the
+    data end. The design is handed `lend` of a block's arrays.
     """
     batch = AgentBatch(0, design, rng, 0, traced, looks=True)
     outcomes, looks = Outcomes(1, range(rng.trials)), _LookRecorder(rng.trials, looks_kept)
+    interim: dict[Quantity, Floats] = {}
 
     def events() -> Iterator[Event]:
         start = 0
-        for width in itertools.cycle(widths or (width for _, width in cuts(length))):
+        for number, width in enumerate(itertools.cycle(widths or (w for _, w in cuts(length))), 1):
             if start >= length or batch.finished:
                 break
             check_cancelled()
@@ -109,6 +116,9 @@ def play(
             values = np.ascontiguousarray(stream(span), np.float64)
             yield from batch.take(attrs.evolve(span, trials=lend(span.trials)), lend(values))
             start += width
+            if number in interim_blocks and start < length and batch.estimates is not None:
+                running = np.where(batch.running, batch.estimates[0], np.nan)
+                interim[Quantity(None, "value", start)] = running
         if not batch.finished:
             yield from batch.finish(length) if final else [batch.give_up(length)]
 
@@ -118,7 +128,7 @@ def play(
         raise PluginError(outcomes.failures[0])
     steps = outcomes.steps[0] + (outcomes.decisions[0] == Decision.UNDECIDED)
     estimates = _estimate_numbers(outcomes.estimates[0]) if outcomes.estimates else {}
-    return TrialOutputs(steps, outcomes.decisions[0], estimates | looks.numbers)
+    return TrialOutputs(steps, outcomes.decisions[0], estimates | looks.numbers | interim)
 
 
 def _estimate_numbers(estimates: Floats) -> dict[Quantity, Floats]:

@@ -29,6 +29,8 @@ FEWEST = 16
 """The fewest trials that are run on a stream."""
 _BATCH = 16384
 _LOOKS_KEPT = 4
+_INTERIM_BLOCKS = (1, 2, 4, 8)
+"""A live test shows its estimate whenever it is asked, so several are looked at together."""
 _MOST_NUMBERS = 500_000
 """Of estimates and looks, kept for each stream of a search."""
 
@@ -38,20 +40,18 @@ class EndCounts:
     """How trials ended, by [decision, step]. One that outlasts its stream ends a step past it."""
 
     counts: Ints
-    sample: TrialOutputs | None = None
-    """The first of the trials in full, if the agent gives estimates or looks."""
+    sample: TrialOutputs
+    """The first of the trials in full, with any estimates and looks."""
 
     @classmethod
     def of(cls, outputs: TrialOutputs, length: int) -> "EndCounts":
         counts = np.zeros((len(Decision), length + 2), np.int64)
         np.add.at(counts, (outputs.decisions, outputs.steps), 1)
-        return cls(counts, outputs if outputs.numbers else None)
+        return cls(counts, outputs[: _most_kept(outputs)])
 
     def __add__(self, other: "EndCounts") -> "EndCounts":
-        sample = self.sample or other.sample
-        if self.sample and other.sample:
-            room = _MOST_NUMBERS // len(self.sample.numbers) - len(self.sample)
-            sample = self.sample + other.sample[:room] if room > 0 else self.sample
+        room = _most_kept(self.sample) - len(self.sample)
+        sample = self.sample + other.sample[:room] if room > 0 else self.sample
         return EndCounts(self.counts + other.counts, sample)
 
     @property
@@ -73,6 +73,10 @@ class EndCounts:
     def quantile(self, level: float) -> int:
         ended = np.cumsum(self.counts.sum(axis=0))
         return min(int(np.searchsorted(ended, level * ended[-1])), self.length)
+
+
+def _most_kept(outputs: TrialOutputs) -> int:
+    return _MOST_NUMBERS // max(len(outputs.numbers), 10)
 
 
 @attrs.frozen
@@ -97,8 +101,11 @@ class CostModel:
         A neighbouring stream may take far longer, so no trial is priced at less than a quarter
         of the whole stream.
         """
-        steps = max(ends.mean, ends.length / 4)
-        blocks = _FIRST_BLOCKS + ends.length / _BLOCK_WIDTH
+        return self.cost_of(max(ends.mean, ends.length / 4), ends.length)
+
+    def cost_of(self, steps: float, length: int) -> "Cost":
+        """The cost of trials that take so many steps on average, on a stream of this length."""
+        blocks = _FIRST_BLOCKS + length / _BLOCK_WIDTH
         return Cost(blocks * _BLOCK_WORK, self.trial + self.step * steps)
 
 
@@ -157,7 +164,13 @@ class AuditRunner:
             noise, draws = (Rng.seeded(seed, size, first=first) for seed in seeds)
             stream, length = feed.start(cell.truth, size, draws), self._length(feed)
             yield play(
-                self._design, noise, stream, length, looks_kept=_LOOKS_KEPT, final=feed.final
+                self._design,
+                noise,
+                stream,
+                length,
+                looks_kept=_LOOKS_KEPT,
+                interim_blocks=_INTERIM_BLOCKS,
+                final=feed.final,
             )
 
     def tally(self, feed: FiniteFeed, trials: int, *stage: object) -> EndCounts:

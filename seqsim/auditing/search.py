@@ -83,7 +83,7 @@ def _affordable(pairs: dict[Pair, _PairResults], work: float) -> dict[Pair, _Pai
 def _run(runner: AuditRunner, pairs: dict[Pair, _PairResults], work: float, stage: int) -> None:
     """Share the work among the streams.
 
-    They all get the same noise, so that a pair's ends differ only through its one change.
+    They all get the same noise, so that a pair's outputs differ only through its one change.
     """
     each = work / len({stream for pair in pairs for stream in pair.streams})
     done: dict[tuple[FixedStream, int], EndCounts] = {}

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import sys
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import trio
 
@@ -20,6 +20,9 @@ from seqsim.registry.plugins import Registry
 _CONNECT_SECONDS = 10
 _ATTEMPTS = 4
 """Of a job that keeps losing all its workers, since it may be what kills them."""
+
+_Reply = bytes | tuple[str, str] | None
+"""A job's packed result; or a worker and its fault; or None if all the job's workers are lost."""
 
 
 @contextlib.asynccontextmanager
@@ -109,11 +112,7 @@ class Cluster:
             f"the cluster could not finish {job}: it lost its workers {_ATTEMPTS} times"
         )
 
-    async def _attempt(
-        self, job: J, payload: bytes, workers: list[str]
-    ) -> bytes | tuple[str, str] | None:
-        """The job's reply, or a worker and its fault, or None if all these workers are lost."""
-
+    async def _attempt(self, job: J, payload: bytes, workers: list[str]) -> _Reply:
         def seqsim_job(needs: Any, payload: bytes) -> bytes | tuple[str, str]:
             # Nested too: the scheduler unpickles it, and need not have seqsim. It checks again,
             # as another worker may have taken the address of one that was checked.
@@ -139,7 +138,7 @@ class Cluster:
             scope.cancel()
 
         future.add_done_callback(wake)
-        reply: bytes | tuple[str, str] | None = None
+        reply = None
         async with trio.open_nursery() as nursery:
             nursery.start_soon(give_up_when_lost, nursery.cancel_scope)
             try:
@@ -152,7 +151,7 @@ class Cluster:
             finally:
                 future.release()
                 nursery.cancel_scope.cancel()
-        return reply
+        return cast(_Reply, reply)
 
 
 @functools.cache

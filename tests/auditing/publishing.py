@@ -1,9 +1,22 @@
 """A private test with set looks and an estimate, and ways for it to publish too much."""
 
+import math
+
 import attrs
 import numpy as np
 
-from seqsim import Design, Estimate, Guarantees, Method, Privacy, RunningSum, Span, Verdict
+from seqsim import (
+    Decision,
+    Design,
+    Estimate,
+    Guarantees,
+    Method,
+    Privacy,
+    RunningSum,
+    Span,
+    Stepwise,
+    Verdict,
+)
 
 
 @attrs.frozen
@@ -117,3 +130,30 @@ class _Batch:
         elif self.fault == "no estimate below zero":
             value = np.where(raw <= 0, np.nan, value)
         return figures, Estimate(value, low, high)
+
+
+@attrs.define
+class RunningEstimate(Stepwise):
+    """It estimates from its first observation alone, and accepts H0 at step 40."""
+
+    name = "running-estimate"
+    needs_epsilon = True
+
+    fault: str = "none"
+
+    def guarantees(self, problem):
+        return Guarantees(Privacy.pure(problem.epsilon))
+
+    def begin(self, problem, rng):
+        self.rng, self.scale, self.steps = rng, 1 / problem.epsilon, 0
+
+    def observe(self, x):
+        self.steps += 1
+        if self.steps == 1:
+            self.first = x
+        if self.steps == 1 or self.fault == "fresh noise at each step":
+            self.value = self.first + self.rng.laplace(self.scale)
+        decision = Decision.H0 if self.steps == 40 else None
+        if self.fault == "silent after a zero":
+            return (decision, Estimate(0.5, 0, 1)) if self.first else decision
+        return decision, Estimate(self.value, -math.inf, math.inf)

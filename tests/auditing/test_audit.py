@@ -117,6 +117,18 @@ def test_the_measurement_shares_no_noise_with_the_search_nor_between_its_streams
     assert len(draws) == len(set(draws) - set(searched)) == 2 * trials
 
 
+def test_a_seed_gives_the_findings_that_release_1_0_gave():
+    rows = audit("dp-sprt", "dp-sprt-subsampled", "grouped-sprt", trials=8000, seed=3)["rows"]
+    assert [
+        (w["event"]["text"], w["likelier"]["count"], w["rarer"]["count"])
+        for w in (row["witness"] for row in rows)
+    ] == [
+        ("accepts H0 by step 391", 2329, 1706),
+        ("goes past step 61", 583, 153),
+        ("accepts H0 by step 27", 2071, 767),
+    ]
+
+
 def test_a_witness_can_be_rebuilt_and_its_figures_recomputed():
     results = audit({"method": "response", "delta": 0.01}, "sprt", trials=4000, truth=["h0", "h1"])
     row, witness = results["rows"][0], results["rows"][0]["witness"]

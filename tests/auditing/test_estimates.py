@@ -47,6 +47,13 @@ def test_a_private_decision_does_not_excuse_what_else_is_published(hypotheses, f
     assert words in row["witness"]["event"]["text"]
 
 
+@pytest.mark.parametrize("fault", ["none", "fresh noise at each step", "silent after a zero"])
+def test_the_estimates_of_a_running_test_are_audited_together(fault):
+    row = audited(ONE_ARM, 2000, method="running-estimate", fault=fault)
+    assert row["violated"] is (fault != "none")
+    json.dumps(row, allow_nan=False)
+
+
 def test_the_last_of_many_looks_is_seen():
     row = audited(ONE_ARM, 2000, fault="raw figure at look 9", looks=9)
     assert row["violated"]

@@ -51,16 +51,9 @@ def test_streams_lie_in_the_support_and_on_both_sides_of_neutral(keys):
 
 def tally(**ends):
     """Of a stream of 9 steps, from counts such as h1_4=20."""
-    counts = np.zeros((3, 11), np.int64)
-    for name, count in ends.items():
-        decision, step = name.split("_")
-        counts[Decision[decision.upper()], int(step)] = count
-    return EndCounts(counts)
-
-
-def each_trial(ends):
-    rows, steps = np.repeat(np.nonzero(ends.counts), ends.counts[ends.counts > 0], axis=1)
-    return TrialOutputs(steps, np.array([0, 1, -1])[rows], {})
+    kinds = [(int(name.split("_")[1]), Decision[name.split("_")[0].upper()]) for name in ends]
+    steps, decisions = np.repeat(kinds, list(ends.values()), axis=0).T
+    return EndCounts.of(TrialOutputs(steps, decisions, {}), 9)
 
 
 @pytest.mark.parametrize(
@@ -93,5 +86,5 @@ def test_the_most_telling_window_is_chosen(one, other, window, counts, words):
     for likelier, pair in enumerate([(one, other), (other, one)]):
         best = best_event(*pair, 0.0, 10_000)
         assert (best.event.window, best.likelier) == (window, likelier)
-    assert tuple(window.holds(each_trial(ends)).sum() for ends in (one, other)) == counts
+    assert tuple(window.holds(ends.sample).sum() for ends in (one, other)) == counts
     assert str(window) == words
