@@ -7,6 +7,7 @@ epsilon: 1
 agents:
   - sprt
   - grouped-sprt
+  - {method: dp-sprt, kappa: calibrate, label: dp-sprt calibrated}
   - {method: dp-sprt, label: dp-sprt laplace}
   - {method: dp-sprt, noise: gaussian, label: dp-sprt gaussian}
   - privsprt

@@ -1,6 +1,7 @@
 description: A commented scenario to start from
 
 # A list under hypotheses, alpha, beta, epsilon or truth is a sweep.
+# For a control arm, add `arms: 2` to the hypotheses, and use group-sequential or anytime.
 hypotheses: {family: bernoulli, h0: 0.3, h1: 0.7}
 alpha: 0.05          # the most that P(accept H1 | H0) may be
 beta: 0.05           # the most that P(accept H0 | H1) may be

@@ -114,10 +114,10 @@ def _chances(protocol: Figures) -> PlanTable:
         spent_text = NOTHING if spent is None else f"{spent:.3g}"
         return [str(k), spent_text, *(f"{100 * chance:.1f}" for chance in stops)]
 
-    headings = ["look", "α spent", "H0 true: H1", "H0 true: H0", "H1 true: H1", "H1 true: H0"]
+    headings = ["look", "α spent", "H0: efficacy", "H0: futility", "H1: efficacy", "H1: futility"]
     note = (
-        "The chance, in per cent, of stopping at each look and accepting the hypothesis after the "
-        "colon. α spent is cumulative."
+        "The chance in per cent, if H0 or H1 is true, of stopping at each look for efficacy "
+        "(accepting H1) or for futility (accepting H0). α spent is cumulative."
     )
     rows = [line(k, look) for k, look in enumerate(protocol["looks"], 1)]
     return PlanTable("Chances of stopping", headings, rows, [note])
