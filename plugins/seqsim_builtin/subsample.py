@@ -54,11 +54,14 @@ class Subsample(Method):
                 key="inner",
                 fix="run it on its own, or wrap a method such as dp-sprt",
             )
+        if type(self.inner).arms in (2, (2,), [2]):
+            problem_text = f"{self.inner.name!r} takes two arms, and subsample takes one"
+            raise InputError(problem_text, key="inner", fix="run it on its own")
         if isinstance(self.inner, DpSprt) and isinstance(self.inner.kappa, str):
             raise InputError(
                 "kappa: calibrate holds only for a test that sees every observation",
                 key="inner",
-                fix="give the inner kappa as a number",
+                fix="give the inner kappa as a number, or as {calibrate: [0.05, 1]}",
             )
         self.inner.check(problem)
         if self.rate is None and problem.epsilon is None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
+from seqsim.engine.calibration.choice import choose, with_calibration, without_calibration
 from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.engine.jobs import Executor, Place
 from seqsim.engine.observer import Observer
@@ -11,10 +12,11 @@ from seqsim.engine.packing import Packed
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain
-from seqsim.model.method import Design, Method
+from seqsim.model.method import Design, Method, checked_design
 from seqsim.model.problem import Problem
 from seqsim.model.seeds import with_seed
 from seqsim.model.source import Feed
+from seqsim.registry.calibrated import Calibrated
 from seqsim.registry.options import written_options
 from seqsim.scenario.agents import Agent
 
@@ -37,15 +39,22 @@ def prepare(
     """A method's design and what it says of itself. Only an `InputError` gets out.
 
     Work under way passes the record that it `stored`, and gets the design that it began with.
+    A calibrated method's claims are those of the record, and not of the design.
     """
+    stored = stored if stored is not None and stored.failure is None else None
     try:
-        if stored is None or stored.failure is not None:
-            design = method.prepare(problem)
-        else:
-            design = method.restore(problem, stored.design)
-        if not isinstance(design, Design):
-            raise TypeError(f"prepare returned {type(design).__name__}, not a seqsim.Design")
-        return design, DesignRecord.of(design, written_options(method))
+        calibration = None
+        if isinstance(method, Calibrated):
+            if stored is None:
+                calibration = choose(method, problem)
+            else:
+                stored, calibration = without_calibration(stored)
+            method = method.at(calibration["value"])
+        design = checked_design(
+            method.prepare(problem) if stored is None else method.restore(problem, stored.design)
+        )
+        record = DesignRecord.of(design, written_options(method))
+        return design, with_calibration(record, calibration, problem) if calibration else record
     except InputError:
         raise
     except PLUGIN_FAULTS as error:

@@ -67,3 +67,16 @@ class Law:
         """The first step by which this share of the trials has ended."""
         ended = np.cumsum(self.weights())
         return int(self.steps[np.searchsorted(ended, level * ended[-1] * (1 - 1e-14))])
+
+
+def checked_law(law: object) -> Law:
+    """What a design's `exact` returned, if that is a law of probabilities."""
+    if not isinstance(law, Law) or law.trials is not None:
+        raise TypeError("exact must return a seqsim.Law of probabilities")
+    weights = np.array([law.h0, law.h1, law.undecided], np.float64)
+    steps = np.asarray(law.steps, np.int64)
+    if weights.shape[1:] != steps.shape or (np.diff(steps) <= 0).any():
+        raise ValueError("a law needs ascending steps, and three weights for each")
+    if not (weights.min() >= -1e-15 and abs(weights.sum() - 1) <= law.numerical_error + 1e-9):
+        raise ValueError(f"the law's weights add up to {weights.sum():.10g}, or one is negative")
+    return Law(steps, weights[0], weights[1], weights[2], None, law.numerical_error)

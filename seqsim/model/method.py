@@ -7,9 +7,10 @@ from typing import Any, ClassVar, Literal, Protocol, get_args
 import attrs
 
 from seqsim.model.blocks import Block, Span, Verdict
+from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError, NotExact
 from seqsim.model.families import FAMILIES, Bounded
-from seqsim.model.law import Law
+from seqsim.model.law import Law, checked_law
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
@@ -144,6 +145,13 @@ def checked_design(design: object) -> Design:
     if not isinstance(design, Design):
         raise TypeError(f"prepare returned {type(design).__name__}, not a seqsim.Design")
     return design
+
+
+def exact_law(design: Design, cell: Cell) -> Law:
+    """The design's law in this cell, with one arm or two. It raises `NotExact` if it has none."""
+    if cell.baseline is None:
+        return checked_law(design.exact(cell.truth))
+    return checked_law(design.exact_two_arms(cell.baseline, cell.truth))
 
 
 def check_problem(method: Method, problem: Problem) -> None:

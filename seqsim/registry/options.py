@@ -13,6 +13,7 @@ import attrs
 
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain, suggest
 from seqsim.model.plain import plain
+from seqsim.registry.calibrated import Calibrated
 from seqsim.registry.identity import Identity
 from seqsim.registry.nodes import KeyPath, Node
 from seqsim.registry.plugins import KINDS, Registry
@@ -44,6 +45,8 @@ class Builder:
     """What paths are relative to."""
     used: set[Identity] = attrs.field(factory=set)
     """The providers of everything built so far."""
+    built: set[type] = attrs.field(factory=set)
+    """The classes of the plug-ins built so far."""
 
     def read(self, node: Node, annotation: Any) -> Any:
         """The node's value as the annotated type."""
@@ -68,6 +71,7 @@ class Builder:
         except InputError as error:
             raise given[key].locate(error) from None
         self.used.add(entry.provider)
+        self.built.add(entry.cls)
         whole = node if isinstance(node.value, dict) else attrs.evolve(node, value={})
         return self._instance(whole, entry.cls, (key, *ignore))
 
@@ -182,6 +186,10 @@ def written(value: object, *, defaults: bool, fixed: Mapping[KeyPath, Any] | Non
     fixed = fixed or {}
     if () in fixed:
         return fixed[()]
+    if isinstance(value, Calibrated):
+        own: dict[KeyPath, Any] = dict.fromkeys(value.derived, attrs.NOTHING)
+        own[value.path] = {"calibrate": [value.low, value.high]}
+        return written(value.lowest, defaults=defaults, fixed={**own, **fixed})
 
     def children(items: Iterable[tuple[Any, object, object]]) -> dict[Any, Any]:
         result = {}
@@ -200,8 +208,8 @@ def written(value: object, *, defaults: bool, fixed: Mapping[KeyPath, Any] | Non
 
     kind = next((kind for kind, base in KINDS.items() if isinstance(value, base)), None)
     if kind or attrs.has(type(value)):
-        own = options_of(type(value)).values()
-        options = children((o.name, getattr(value, o.attribute), o.default) for o in own)
+        known = options_of(type(value)).values()
+        options = children((o.name, getattr(value, o.attribute), o.default) for o in known)
         if kind is None:
             return options
         name = value.name  # type: ignore[attr-defined]
@@ -227,6 +235,8 @@ def written_options(method: object) -> dict[str, Any]:
 def in_brief(definition: Any) -> str:
     """A written plug-in as a label, such as `dp-sprt(noise=gaussian)`."""
     if isinstance(definition, dict):
+        if list(definition) == ["calibrate"] and isinstance(definition["calibrate"], list):
+            return f"calibrate{in_brief(definition['calibrate'])}"
         options = dict(definition)
         name = options.pop("method", None) or options.pop("kind", "")
         return f"{name}({', '.join(f'{k}={in_brief(v)}' for k, v in options.items())})"

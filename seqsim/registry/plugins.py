@@ -1,10 +1,11 @@
 """The methods, noises, sources and analysers that are available, and who provides them."""
 
 import contextlib
+import copy
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -30,6 +31,8 @@ _HOOKS = [name for name in vars(hookspecs) if name.startswith("seqsim_")]
 
 @attrs.frozen
 class Entry:
+    """A registered class, and the plug-in that provides it."""
+
     cls: type
     provider: Identity
 
@@ -61,6 +64,16 @@ class Registry:
         broken = "".join(f"\n  Note: {problem}" for problem in self.problems)
         fix = suggest(name, self.entries[kind])
         raise InputError(f"unknown {kind} {shown(name)}", fix=f"{fix}; or add --plugin{broken}")
+
+    def only(self, classes: Collection[type]) -> "Registry":
+        """A registry that can `find` just these, and can be sent to a worker."""
+        narrowed = copy.copy(self)
+        del narrowed._manager
+        narrowed.entries = {
+            kind: {name: entry for name, entry in entries.items() if entry.cls in classes}
+            for kind, entries in self.entries.items()
+        }
+        return narrowed
 
     def default_method(self, problem: Problem, *, looks: bool = False) -> str:
         """The name of the method that a live test uses when none is asked for."""

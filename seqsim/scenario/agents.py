@@ -8,7 +8,7 @@ import attrs
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain, shown
 from seqsim.model.method import Method, check_problem
 from seqsim.model.problem import Problem
-from seqsim.registry.forms import forms_in
+from seqsim.registry.forms import forms_in, read_method
 from seqsim.registry.nodes import KeyPath, Node, dotted
 from seqsim.registry.options import Builder, in_brief, written, written_options
 
@@ -31,7 +31,7 @@ class Agent:
 
     @classmethod
     def read(cls, node: Node, builder: Builder) -> "Agent":
-        method = builder.plugin(node, "method", ignore=("label",))
+        method = read_method(node, builder)
         definition = written(method, defaults=False)
         label = node.value.get("label") if isinstance(node.value, dict) else None
         text = in_brief(definition) if label is None else read_title(label, builder)

@@ -1,0 +1,221 @@
+"""Choosing a value for a problem, and saying what may then be claimed of the design."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import attrs
+import trio
+
+from seqsim.engine.calibration import judges
+from seqsim.engine.calibration.search import Candidate, Scale, Search, worst_ratio
+from seqsim.engine.threads import blocking, check_cancelled, in_thread
+from seqsim.model.cell import Cell
+from seqsim.model.design_record import DesignRecord
+from seqsim.model.errors import InputError
+from seqsim.model.families import Bounded
+from seqsim.model.method import Design, Method, check_problem, checked_design
+from seqsim.model.problem import Problem
+from seqsim.model.stepwise import Stepwise
+from seqsim.registry.calibrated import Calibrated
+from seqsim.registry.nodes import dotted
+from seqsim.registry.options import in_flow
+
+_WIDE_MARGIN = 0.15
+_ADDED = ("calibration", "note")
+
+
+def choose(method: Calibrated, problem: Problem) -> dict[str, Any]:
+    """The `calibration` of a row's design: the value, and how it was checked."""
+    if _in_trio():  # The scheduler cannot start inside the caller's own loop.
+        return blocking(partial(in_thread, partial(choose, method, problem)))
+    cells, designer = _cells(problem), _Designer(method, problem)
+    scale = Scale(method.low, method.high, method.whole)
+    exact = judges.ExactJudge(designer, cells)
+    search = Search(scale, exact)
+    # A gap in what can be computed matters only if the answer may lie in it.
+    doubtful = search.tried.values() if search.best is None else search.beside(search.best)
+    simulated = None
+    judge: judges.ExactJudge | judges.SimulatingJudge = exact
+    if any(candidate.value in exact.beyond_reach for candidate in doubtful):
+        allowance = judges.BY_OBSERVATIONS if is_stepwise(method) else judges.BY_BLOCKS
+        judge = simulated = judges.SimulatingJudge(designer, cells, allowance)
+        search = Search(scale, simulated)
+    if (best := search.best) is None or best.failures is None:
+        ends = [search.tried.get(end) or judge(end) for end in (method.low, method.high)]
+        raise _refusal(method, problem, ends, search, simulated is not None)
+    found: dict[str, Any] = {
+        "option": dotted(method.path),
+        "value": best.value,
+        "range": [method.low, method.high],
+        "by": "simulation" if simulated else "exact",
+        "errors": dict(zip(("h0", "h1"), _errors(best), strict=True)),
+    }
+    if simulated:
+        trials = dict(zip(("h0", "h1"), simulated.trials[best.value], strict=False))
+        margin = 1 - min(best.failures.limits / [cell.error_target or 1 for cell in cells])
+        found |= {"trials": trials, "confidence": judges.CONFIDENCE}
+        found["margin"] = round(float(margin), 3)
+    if problem.arms == 2:
+        found["baselines"] = sorted({cell.baseline or 0.0 for cell in cells})
+    return found
+
+
+def _in_trio() -> bool:
+    try:
+        trio.lowlevel.current_trio_token()
+    except RuntimeError:
+        return False
+    return True
+
+
+def is_stepwise(method: object) -> bool:
+    """Whether this is a method that takes one observation at a time, or wraps one."""
+    fields = getattr(method, "__attrs_attrs__", ()) if isinstance(method, Method) else ()
+    inner = (getattr(method, field.name, None) for field in fields)
+    return isinstance(method, Stepwise) or any(map(is_stepwise, inner))
+
+
+def with_calibration(
+    record: DesignRecord, calibration: dict[str, Any], problem: Problem
+) -> DesignRecord:
+    """The record of the design at the chosen value, with no claim that the search did not check.
+
+    Nothing tells whether a method's own proofs, of its errors or of its interval, reach to that
+    value. Its privacy stays, as the design states it for that very value.
+    """
+    # Some baselines do not stand for all of them, nor one law for every bounded one.
+    complete = problem.arms == 1 and problem.family != Bounded.name
+    own = {key: record.design[key] for key in _ADDED if key in record.design}
+    notes = [_note(calibration, problem), own.get("note")]
+    return attrs.evolve(
+        record,
+        error_guarantee="exact" if complete and calibration["by"] == "exact" else "estimated",
+        beta_at_any_baseline=False,
+        interval_guarantee="none",
+        design=record.design
+        | {
+            "calibration": calibration | ({"replaced": own} if own else {}),
+            "note": "; ".join(note for note in notes if isinstance(note, str)),
+        },
+    )
+
+
+def without_calibration(record: DesignRecord) -> tuple[DesignRecord, dict[str, Any]]:
+    """A stored record with the design as it described itself, and the calibration apart."""
+    calibration = dict(record.design["calibration"])
+    design = {key: value for key, value in record.design.items() if key not in _ADDED}
+    return attrs.evolve(record, design=design | calibration.pop("replaced", {})), calibration
+
+
+def _cells(problem: Problem) -> list[Cell]:
+    """H0 and H1 as planned and, with two arms, H0 at other baselines."""
+    others = (
+        [] if problem.arms == 1 else [Cell(problem, b, baseline=b) for b in _baselines(problem)]
+    )
+    return [Cell(problem, problem.h0), Cell(problem, problem.h1), *others]
+
+
+def _baselines(problem: Problem) -> Iterator[float]:
+    (low, high), h0 = problem.model.means, problem.h0
+    if problem.family in ("bernoulli", Bounded.name):
+        means = [low + share * (high - low) for share in (0.1, 0.3, 0.5, 0.7, 0.9)]
+    elif low == -math.inf:
+        means = [h0 + shift * (problem.sd or 1) for shift in (-4, -1, 1, 4)]
+    else:
+        means = [h0 * factor for factor in (0.25, 0.5, 2, 4)]
+    for mean in (float(f"{mean:.12g}") for mean in means):
+        with contextlib.suppress(InputError):  # No law has this mean and the problem's sd.
+            problem.require_mean("baseline", mean)
+            problem.model.require_sampling(mean)
+            if mean != h0:
+                yield mean
+
+
+class _Designer:
+    """Prepares the method at each value once, and bars those that it refuses or that break ε."""
+
+    def __init__(self, method: Calibrated, problem: Problem) -> None:
+        self._method, self._problem = method, problem
+        self._prepared: dict[float, Design | InputError] = {}
+
+    def __call__(self, value: float) -> Design | str:
+        design = self._design(value)
+        if isinstance(design, InputError):
+            return design.problem
+        privacy, epsilon = design.guarantees().privacy, self._problem.epsilon
+        if epsilon is None or privacy.within(epsilon):
+            return design
+        # Less noise is quicker, so the search would go straight for it. A claim that the option
+        # does not move, such as that of a method with no privacy, is the user's own choice.
+        ends = (self._design(end) for end in (self._method.low, self._method.high))
+        if all(end.guarantees().privacy == privacy for end in ends if isinstance(end, Design)):
+            return design
+        return f"its privacy is {privacy}, and ε={epsilon:g} was asked for"
+
+    def _design(self, value: float) -> Design | InputError:
+        if value not in self._prepared:
+            check_cancelled()
+            try:
+                check_problem(method := self._method.at(value), self._problem)
+                self._prepared[value] = checked_design(method.prepare(self._problem))
+            except InputError as error:
+                self._prepared[value] = error
+        return self._prepared[value]
+
+
+def _errors(candidate: Candidate) -> list[float]:
+    """Under H0 and H1, with undecided trials."""
+    assert candidate.failures is not None
+    failed = candidate.failures.wrong + candidate.failures.undecided
+    return [float(f"{share:.4g}") for share in failed[:2]]
+
+
+def _note(calibration: dict[str, Any], problem: Problem) -> str:
+    text = f"{calibration['option']} = {in_flow(calibration['value'])}, calibrated "
+    if calibration["by"] == "exact":
+        text += "exactly"
+    else:
+        errors = "{h0:.2g} under H0 and {h1:.2g} under H1".format(**calibration["errors"])
+        text += f"by simulation to errors of about {errors}"
+        if (margin := calibration["margin"]) > _WIDE_MARGIN:
+            text += f"; the trials were too few to come within {margin:.0%} of the target"
+    if calibration["value"] in calibration["range"]:
+        text += "; that is an end of its range, so a wider one may hold a quicker value"
+    if problem.family == Bounded.name:
+        text += "; the errors were checked for one law of the outcomes only"
+    if baselines := calibration.get("baselines"):
+        text += f"; α was checked only at the baselines {', '.join(map(in_flow, baselines))}"
+    return text
+
+
+def _refusal(
+    method: Calibrated, problem: Problem, ends: list[Candidate], search: Search, simulated: bool
+) -> InputError:
+    fix = "widen the range, change another option, or raise max_steps, alpha or beta"
+    nearest = min(search.tried.values(), key=worst_ratio)
+    if any(c.obstacle and c.steps < math.inf for c in search.tried.values()):
+        fix = "errors this rare need a design with `exact`; or give a value, and use `until`"
+    elif nearest.failures is not None and nearest not in ends:
+        ends = [ends[0], nearest, ends[1]]
+    lines = "".join(f"\n  at {in_flow(c.value)}, {_outcome(c, simulated)}" for c in ends)
+    return method.node.error(
+        f"no value from {in_flow(method.low)} to {in_flow(method.high)} was "
+        f"{'shown' if simulated else 'found'} to meet both error targets within "
+        f"{problem.max_steps:,} steps, when a trial that ends undecided counts as an error:{lines}",
+        fix,
+    )
+
+
+def _outcome(candidate: Candidate, simulated: bool) -> str:
+    if (failures := candidate.failures) is None:
+        return str(candidate.obstacle)
+    h0, h1 = _errors(candidate)
+    text = f"the errors are {'about ' * simulated}{h0:.3g} under H0 and {h1:.3g} under H1"
+    if failures.undecided[:2].max() >= 5e-4 * max(h0, h1) > 0:
+        text += " (undecided: {:.3g} and {:.3g})".format(*failures.undecided[:2])
+    if len(others := (failures.wrong + failures.undecided)[2:]):
+        text += f", and up to {others.max():.3g} under H0 at other baselines"
+    return text
