@@ -48,14 +48,16 @@ class Resources:
     scheduler: str | None = None
 
     @contextlib.asynccontextmanager
-    async def executor(self, scenario: Scenario) -> AsyncIterator[Executor]:
+    async def executor(self, scenario: Scenario, observer: Observer) -> AsyncIterator[Executor]:
         parts = [scenario.source, *(agent.method for agent in scenario.agents)]
         with first_cause():
             if self.scheduler is None:
                 async with open_pool(self.workers) as pool:
                     yield pool
             else:
-                async with open_cluster(self.scheduler, scenario.plugins, parts) as cluster:
+                async with open_cluster(
+                    self.scheduler, scenario.plugins, parts, observer
+                ) as cluster:
                     yield cluster
 
 
@@ -86,7 +88,7 @@ async def start(scenario: Scenario, path: Path, resources: Resources, observer: 
     )
     if scenario.seed_drawn:
         observer.note(f"No seed was given, so this run has seed {scenario.seed}.")
-    async with resources.executor(scenario) as executor:
+    async with resources.executor(scenario, observer) as executor:
         with directory.writing():
             _refuse_used(directory)
             directory.save(manifest)
@@ -126,7 +128,7 @@ async def resume(
         for damage in inventory.damaged:
             observer.warn(f"{damage}; computing it again.")
         manifest = attrs.evolve(manifest, scenario=manifest.scenario | {"trials": scenario.trials})
-        async with resources.executor(scenario) as executor:
+        async with resources.executor(scenario, observer) as executor:
             await _fill(directory, manifest, scenario, inventory, executor, resources, observer)
 
 

@@ -229,8 +229,8 @@ def test_no_claim_outlives_the_search():
     record = prepared("walk", margin=between(1, 9))
     claims = record.error_guarantee, record.interval_guarantee, record.beta_at_any_baseline
     assert claims == ("estimated", "none", False)
-    assert record.design["note"].startswith("margin = 4, calibrated by simulation")
-    assert record.design["note"].endswith("its own note")
+    assert record.design["note"] == "its own note"
+    assert "at an end of its range" in prepared("walk", margin=between(6, 9)).design["note"]
 
 
 def test_a_quicker_value_that_breaks_epsilon_is_passed_over():

@@ -89,17 +89,16 @@ def with_calibration(
     # Some baselines do not stand for all of them, nor one law for every bounded one.
     complete = problem.arms == 1 and problem.family != Bounded.name
     own = {key: record.design[key] for key in _ADDED if key in record.design}
-    notes = [_note(calibration, problem), own.get("note")]
+    added: dict[str, Any] = {"calibration": calibration | ({"replaced": own} if own else {})}
+    notes = [*_caveats(calibration, problem), own.get("note")]
+    if note := "; ".join(note for note in notes if isinstance(note, str)):
+        added["note"] = note
     return attrs.evolve(
         record,
         error_guarantee="exact" if complete and calibration["by"] == "exact" else "estimated",
         beta_at_any_baseline=False,
         interval_guarantee="none",
-        design=record.design
-        | {
-            "calibration": calibration | ({"replaced": own} if own else {}),
-            "note": "; ".join(note for note in notes if isinstance(note, str)),
-        },
+        design=record.design | added,
     )
 
 
@@ -173,22 +172,16 @@ def _errors(candidate: Candidate) -> list[float]:
     return [float(f"{share:.4g}") for share in failed[:2]]
 
 
-def _note(calibration: dict[str, Any], problem: Problem) -> str:
-    text = f"{calibration['option']} = {in_flow(calibration['value'])}, calibrated "
-    if calibration["by"] == "exact":
-        text += "exactly"
-    else:
-        errors = "{h0:.2g} under H0 and {h1:.2g} under H1".format(**calibration["errors"])
-        text += f"by simulation to errors of about {errors}"
-        if (margin := calibration["margin"]) > _WIDE_MARGIN:
-            text += f"; the trials were too few to come within {margin:.0%} of the target"
+def _caveats(calibration: dict[str, Any], problem: Problem) -> Iterator[str]:
+    option = calibration["option"]
     if calibration["value"] in calibration["range"]:
-        text += "; that is an end of its range, so a wider one may hold a quicker value"
+        yield f"{option} is at an end of its range, so a wider range may hold a quicker value"
+    if (margin := calibration.get("margin", 0)) > _WIDE_MARGIN:
+        yield f"{option} had too few trials to be calibrated within {margin:.0%} of the target"
     if problem.family == Bounded.name:
-        text += "; the errors were checked for one law of the outcomes only"
+        yield f"{option} is calibrated for one law of the outcomes only"
     if baselines := calibration.get("baselines"):
-        text += f"; α was checked only at the baselines {', '.join(map(in_flow, baselines))}"
-    return text
+        yield f"α was checked only at the baselines {', '.join(map(in_flow, baselines))}"
 
 
 def _refusal(
