@@ -16,7 +16,7 @@ from seqsim_builtin.grouped.releases import log_release
 from seqsim_builtin.sprt import Thresholds
 
 EASY = Problem(h0=0.3, h1=0.7, epsilon=1)
-WALD = {"lower": math.log(0.05), "upper": -math.log(0.05)}
+GUARANTEED = {"lower": math.log(0.05), "upper": -math.log(0.05)}
 
 
 @pytest.mark.parametrize("size", [1, 2, 37])
@@ -141,20 +141,20 @@ def test_a_tight_limit_takes_the_least_single_group_that_will_do():
 
 
 @pytest.mark.parametrize("max_steps", [1, 15])
-def test_too_few_steps_fall_back_on_wald_with_a_note(max_steps):
+def test_too_few_steps_fall_back_on_guaranteed_thresholds_with_a_note(max_steps):
     design = GroupedSprt().prepare(attrs.evolve(EASY, max_steps=max_steps))
     described = design.describe()
     assert f"within {max_steps} steps" in described["note"]
-    assert described.items() >= WALD.items()
+    assert described.items() >= GUARANTEED.items()
     assert design.guarantees().errors == "proved"
     assert design.exact(0.3).h1.sum() < 0.05 < design.exact(0.3).undecided.sum()
 
 
-def test_too_large_a_problem_falls_back_on_wald_with_the_true_ratios():
+def test_too_large_a_problem_falls_back_on_guaranteed_thresholds_with_the_true_ratios():
     problem = Problem(h0=0.001, h1=0.002, epsilon=1, max_steps=10**9)
     design = GroupedSprt(group_size=2).prepare(problem)
     assert "too large" in design.describe()["note"]
-    assert design.describe().items() >= WALD.items()
+    assert design.describe().items() >= GUARANTEED.items()
     assert design.guarantees().errors == "proved"
     ratios = routes.release_chances(2, 0.002, 1) / routes.release_chances(2, 0.001, 1)
     assert design.scores.points * design.scores.unit == pytest.approx(np.log(ratios))

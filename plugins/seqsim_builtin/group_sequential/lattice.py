@@ -7,6 +7,7 @@ import math
 import attrs
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
+from numpy.typing import NDArray
 
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.group_sequential.rule import GRID, Rates, StoppingRule
@@ -158,7 +159,7 @@ class LatticeWalk:
                 self._z /= as_strided(sd, self.mass.shape, sd.strides * 2)
         return self._z
 
-    def remove(self, where: "np.typing.NDArray[np.bool_]") -> float:
+    def remove(self, where: NDArray[np.bool_]) -> float:
         """Stop the trials at these points, and give their chance."""
         chance = float(self.mass[where].sum())
         self.mass[where] = 0.0

@@ -7,12 +7,14 @@ from seqsim_builtin.group_sequential.lattice import LatticeWalk, work
 from seqsim_builtin.group_sequential.limit import LimitWalk
 from seqsim_builtin.group_sequential.rule import Rates, StoppingRule
 
-_MOST_WORK = 3e9
+_MOST_WORK = 2e9
 
 
 def negligible(rule: StoppingRule) -> float:
     """The chance that a law may drop from each tail, each time."""
-    return min(rule.problem.alpha, rule.problem.beta) * (1e-9 if rule.problem.arms == 2 else 1e-13)
+    # Two arms cost the cube of the lattice's width, so long trials give up some digits.
+    share = 1e-13 if rule.problem.arms == 1 else 1e-9 if rule.rounds[-1] < 5000 else 1e-6
+    return share * min(rule.problem.alpha, rule.problem.beta)
 
 
 def on_lattice(rule: StoppingRule, rates: Rates) -> bool:

@@ -1,6 +1,7 @@
 """When a group-sequential test looks, what it computes there, and where it stops."""
 
 import math
+from functools import cached_property
 from typing import TypeVar
 
 import attrs
@@ -18,7 +19,7 @@ Rates = tuple[float, float]
 """The control's rate and the treated's. With one arm, the first is h0."""
 
 
-@attrs.frozen(cache_hash=True)
+@attrs.frozen(slots=False)
 class StoppingRule:
     """The looks of a test, numbered from 0, with their boundaries on the scale of z.
 
@@ -43,7 +44,7 @@ class StoppingRule:
         rounds = tuple((2 * total * k + looks) // (2 * looks) for k in range(1, looks + 1))
         return cls(problem, epsilon, rounds)
 
-    @property
+    @cached_property
     def steps(self) -> tuple[int, ...]:
         return tuple(rounds * self.problem.round_size for rounds in self.rounds)
 
@@ -70,7 +71,7 @@ class StoppingRule:
         """What a round adds to the contrast's mean, for each unit of difference in rates."""
         return math.prod(self.problem.allocation)
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """The variance of the noise on one count."""
         if self.epsilon is None:
@@ -92,7 +93,7 @@ class StoppingRule:
             spread = np.full(np.shape(ones), self.problem.h0 * (1 - self.problem.h0))
         else:
             size = self.rounds[look] * self.problem.round_size
-            kept = np.clip(np.asarray(ones, np.float64), 0, size)
+            kept = np.minimum(np.maximum(ones, 0.0), size)
             # p(1 − p), written so that swapping ones and zeros changes no bit of it.
             spread = (kept + 1) * (size + 1 - kept) / (size + 2) ** 2
         scale = self.rounds[look] * self.gain * self.problem.round_size

@@ -78,15 +78,10 @@ class Sizer:
         reach = math.ceil(crossing * (2.5 if self._problem.arms == 1 else 1.0) / drift)
         # One look at one arm is cheap, and the last resort under a cap, so it misses no size.
         sizes = 40 * _SIZES if self._problem.arms == self._looks == 1 else _SIZES
-        stride = max(math.ceil(reach / sizes), crossing // 20_000, 1)
-        rounds, tries = max(crossing - math.ceil(reach / stride) * stride, self._looks), 0
+        stride = max(math.ceil(reach / sizes), crossing // (60 * sizes))
+        rounds = max(crossing - math.ceil(reach / stride) * stride, self._looks)
         while (found := self._powered(rounds)) is None:
-            tries += 1
-            rounds += (
-                max(stride, crossing // 2000) * 2 ** ((tries - sizes) // 8)
-                if tries > sizes
-                else stride
-            )
+            rounds += max(stride, (rounds - crossing - reach) // 8)
         return found
 
     def _crossing(self) -> int:
@@ -159,11 +154,13 @@ def ended_early(rule: StoppingRule, rounds: int) -> StoppingRule:
     If a look was taken just there, that one becomes the last, and nothing more is released.
     """
     earlier = rule.until(sum(planned < rounds for planned in rule.rounds) - 1)
-    # A look that was taken has already had its chance to accept H1.
-    highest = dict(zip(rule.rounds, rule.upper, strict=True)).get(rounds, math.inf)
+    lowest, highest = 0.0, math.inf
+    if rounds in rule.rounds:  # The trials beyond that look's own boundaries have stopped.
+        look = len(earlier.rounds)
+        lowest, highest = rule.lower[look] + 1 / GRID, rule.upper[look]
 
     def member(level: int) -> StoppingRule:
-        last = min(_boundary(level), highest)
+        last = min(max(_boundary(level), round(lowest, 6)), highest)
         parts = (*earlier.rounds, rounds), (*earlier.upper, last), (*earlier.lower, last)
         return StoppingRule(rule.problem, rule.epsilon, *parts)
 

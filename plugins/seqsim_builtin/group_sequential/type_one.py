@@ -30,6 +30,7 @@ HIGHEST = 200 * GRID
 """A boundary that stands for none."""
 
 
+@functools.lru_cache(maxsize=16)
 def is_exact(rule: StoppingRule) -> bool:
     """Whether the error is computed exactly throughout H0."""
     if rule.problem.arms == 1:
@@ -48,6 +49,7 @@ def _tail(rule: StoppingRule) -> float:
 
 
 def _is_carried(rule: StoppingRule, rate: float) -> bool:
+    """Whether the error at this rate is computed on the lattice, with two arms."""
     return is_exact(rule) or work(rule, (rate, rate), _tail(rule)) <= _CHEAP_WORK
 
 
@@ -102,7 +104,7 @@ def _least_treated(rule: StoppingRule, look: int, control: Floats) -> Floats:
 
 
 def _limit_error(rule: StoppingRule, rate: float) -> float:
-    """The error in the limit, with each boundary lowered for the lattice and for skewness."""
+    """The error in the limit, with each boundary lowered for what the limit leaves out."""
     walk, error = LimitWalk.of(rule, (rate, rate), _tail(rule)), 0.0
     (a, b), (down, up) = rule.allocation, rule.weights
     third_moment = abs((b * up**3 - a * down**3) * rate * (1 - rate) * (1 - 2 * rate))
@@ -115,6 +117,9 @@ def _limit_error(rule: StoppingRule, rate: float) -> float:
             steady = a == 0 or 0.25 < rate < 0.75 or rule.noise_variance(look) > sd**2 / 2
             # Half a step of the lattice, and the first term of Cornish and Fisher's expansion.
             margin = 0.5 * steady / sd + skewness * abs(min(upper, 6) ** 2 - 1) / 6
+            # With unequal arms, the noise moves z's numerator and denominator together.
+            covariance = (look + 1) * rule.noise * (a - b) * a * b * (1 - 2 * rate)
+            margin += abs(covariance) * min(upper, 6) ** 2 / (2 * sd**3)
             error += walk.stop(-math.inf, upper - margin)[1]
     return error
 
@@ -202,10 +207,10 @@ class BoundarySearch:
             unproved = [
                 (low, _halfway(low, high), high)
                 for low, high in spans
-                if _bound_between(rule.steps[-1], low, high, (bounds[low], bounds[high]))
-                > problem.alpha
-                and _is_carried(rule, low)
+                if _is_carried(rule, low)
                 and _is_carried(rule, high)
+                and _bound_between(rule.steps[-1], low, high, (bounds[low], bounds[high]))
+                > problem.alpha
             ]
             rates = [middle for _, middle, _ in unproved]
             spans = [half for span in unproved for half in itertools.pairwise(span)]
