@@ -9,6 +9,7 @@ import numpy as np
 
 from seqsim.auditing.outputs import TrialOutputs, play
 from seqsim.auditing.streams import FiniteFeed
+from seqsim.engine.calibration.choice import is_stepwise
 from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.packing import unpacked
 from seqsim.maths.arrays import Ints
@@ -19,7 +20,6 @@ from seqsim.model.method import Design, Method
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng, derive_seed
 from seqsim.model.seeds import agent_seed, source_seed
-from seqsim.model.stepwise import Stepwise
 
 # Work is counted in steps of a method that takes blocks, each some 15 to 35 nanoseconds.
 BUDGET = 240_000_000
@@ -88,7 +88,7 @@ class CostModel:
 
     @classmethod
     def of(cls, method: Method) -> "CostModel":
-        return cls(trial=550, step=35) if _stepwise(method) else cls(trial=40, step=1)
+        return cls(trial=550, step=35) if is_stepwise(method) else cls(trial=40, step=1)
 
     @property
     def longest(self) -> int:
@@ -107,14 +107,6 @@ class CostModel:
         """The cost of trials that take so many steps on average, on a stream of this length."""
         blocks = _FIRST_BLOCKS + length / _BLOCK_WIDTH
         return Cost(blocks * _BLOCK_WORK, self.trial + self.step * steps)
-
-
-def _stepwise(option: object) -> bool:
-    """Whether this is a method that takes one observation at a time, or wraps one."""
-    if isinstance(option, Stepwise):
-        return True
-    fields = getattr(option, "__attrs_attrs__", ()) if isinstance(option, Method) else ()
-    return any(_stepwise(getattr(option, field.name, None)) for field in fields)
 
 
 @attrs.frozen

@@ -30,7 +30,7 @@ async def open_cluster(
     address: str,
     plugins: Sequence[Identity],
     parts: Sequence[object],
-    observer: Observer | None = None,
+    observer: Observer,
 ) -> AsyncIterator["Cluster"]:
     """Connect, and see that every worker has the installed plug-ins and can load `parts`."""
     try:
@@ -51,7 +51,7 @@ async def open_cluster(
         installed = [(p.name, p.version, p.digest) for p in plugins if p.version is not None]
         needs = sys.version_info[:2], installed
         fault_of = functools.partial(_fault_of, client, needs, Packed.of(parts).payload)
-        workers = ClusterWorkers(client, fault_of, observer or Observer())
+        workers = ClusterWorkers(client, fault_of, observer)
         async with trio.open_nursery() as following:
             await workers.begin(following)
             yield Cluster(client, needs, workers)

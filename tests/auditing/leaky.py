@@ -184,3 +184,22 @@ def scaled(query, threshold):
         "method": "dp-sprt",
         "noise": {"kind": "scaled", "query": query, "threshold": threshold},
     }
+
+
+@attrs.define
+class Majority(Stepwise):
+    """It states an ε, and gives the majority of `size` observations with no noise."""
+
+    name = "majority"
+
+    size: int = 1
+
+    def guarantees(self, problem):
+        return Guarantees(Privacy.pure(1))
+
+    def begin(self, problem, rng):
+        self.steps = self.ones = 0
+
+    def observe(self, x):
+        self.steps, self.ones = self.steps + 1, self.ones + x
+        return Decision(2 * self.ones > self.size) if self.steps == self.size else None

@@ -200,6 +200,22 @@ def test_a_wrapped_one_observation_method_is_known_to_be_slow():
     assert CostModel.of(Subsample(inner=Sprt())).step < CostModel.of(leaky.Silent()).step
 
 
+def test_a_calibrated_option_is_audited_at_its_chosen_value_and_its_true_cost(monkeypatch):
+    runners = []
+
+    def watched(runner, *arguments):
+        runners.append(runner)
+        return examine(runner, *arguments)
+
+    monkeypatch.setattr("seqsim.auditing.rows.examine", watched)
+    agent = {"method": "majority", "size": {"calibrate": [1, 9]}}
+    row = only_row(agent, alpha=0.25, beta=0.25, trials=500)
+    # One observation errs with chance 0.3, two with 0.51 under H1, and three with 0.216.
+    assert runners[0].agent.design.method.size == 3
+    assert runners[0].cost_model == CostModel.of(leaky.Majority())
+    assert (row["method"], row["violated"]) == ("majority", True)
+
+
 def test_findings_depend_on_neither_workers_nor_other_agents_nor_the_source(monkeypatch):
     def measured(row):
         witness = row["witness"]
