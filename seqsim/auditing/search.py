@@ -6,7 +6,7 @@ Nothing here needs to be valid. It only chooses what fresh trials will then meas
 import attrs
 import numpy as np
 
-from seqsim.auditing.events import BestEvent, best_event
+from seqsim.auditing.best_event import BestEvent, best_event
 from seqsim.auditing.runner import BUDGET, AuditRunner, Cost, EndCounts
 from seqsim.auditing.streams import FixedStream, Pair
 from seqsim.model.rng import derive_seed

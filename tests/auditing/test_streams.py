@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from seqsim import Decision, Problem
-from seqsim.auditing.events import Window, best_event
+from seqsim.auditing.best_event import best_event
+from seqsim.auditing.events import Window
 from seqsim.auditing.outputs import TrialOutputs
 from seqsim.auditing.patterns import Patterns
 from seqsim.auditing.runner import EndCounts
