@@ -1,6 +1,5 @@
 """A run directory, opened."""
 
-import html
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +16,7 @@ from seqsim.model.analyser import Section
 from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError, shown, suggest
 from seqsim.model.law import Law
-from seqsim.presentation import wording
+from seqsim.presentation import notebook
 from seqsim.registry.plugins import Registry
 
 
@@ -143,21 +142,4 @@ class Run:
         return f"<Run {str(self.path)!r}: {self.trials_done:,} of {self.trials_planned:,} trials>"
 
     def _repr_html_(self) -> str:
-        def line(tag: str, texts: list[str], extra: str = "") -> str:
-            return "<tr>" + "".join(f"<{tag}{extra}>{_as_text(t)}</{tag}>" for t in texts) + "</tr>"
-
-        wide = f' colspan="{len(wording.headings(self.cells[0], exact=False))}"'
-        wide += ' style="text-align:left"'
-        parts = [line("td", [note], wide) for note in wording.caveats(self.to_dict())]
-        for index, rows in wording.by_cell(self.rows).items():
-            cell = self.cells[index]
-            parts.append(line("th", [str(cell)], wide))
-            parts.append(line("th", wording.headings(cell, exact=False)))
-            parts += [line("td", wording.entries(row)) for row in rows]
-            parts += [line("td", [note], wide) for note in wording.remarks(cell, rows)]
-        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</table>'
-
-
-def _as_text(text: str) -> str:
-    # A notebook would typeset whatever stands between two dollar signs in one text node.
-    return html.escape(text).replace("$", "<span>$</span>")
+        return notebook.as_html(self.cells, self.to_dict())

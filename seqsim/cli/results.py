@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,13 +20,31 @@ from seqsim.model.errors import InputError
 if TYPE_CHECKING:
     from seqsim.analysis.run import Run
     from seqsim.registry.plugins import Registry
+    from seqsim.report.results import Results
+
+Full = Annotated[
+    bool, typer.Option("--full", help="Show every cell with its intervals, even in a long sweep.")
+]
 
 
 class Format:
-    def __init__(self, json: bool, csv: bool, paired: bool = False) -> None:
-        if json and csv:
-            raise InputError("--json and --csv cannot both be printed", fix="choose one")
-        self.json, self.csv, self.paired = json, csv, paired
+    """How the flags ask for results to be printed."""
+
+    def __init__(
+        self,
+        json: bool,
+        csv: bool,
+        paired: bool = False,
+        *,
+        latex: bool = False,
+        full: bool = False,
+    ) -> None:
+        asked = [
+            name for name, on in {"--json": json, "--csv": csv, "--latex": latex}.items() if on
+        ]
+        if len(asked) > 1:
+            raise InputError(f"{asked[0]} and {asked[1]} cannot both be printed", fix="choose one")
+        self.json, self.csv, self.latex, self.paired, self.full = json, csv, latex, paired, full
 
 
 def resuming(path: Path, plugins: Sequence[Path] | None, extra: Sequence[str] = ()) -> str:
@@ -57,16 +75,18 @@ def open_run(path: Path, registry: "Registry") -> "Run":
     return run
 
 
-def write_page(run: "Run") -> Path:
+def write_page(run: "Results", **options: Any) -> Path:
     from seqsim.report import write_report
 
     with plugins_print_to_stderr():
-        return write_report(run)
+        return write_report(run, **options)
 
 
 def _print(run: "Run", form: Format) -> None:
     from seqsim.analysis.paired import HeadToHead
     from seqsim.cli import tables
+    from seqsim.presentation import latex
+    from seqsim.presentation.tables import paired
 
     sections = dict(run.sections)
     pairs = sections.pop(HeadToHead.name, None)
@@ -74,14 +94,24 @@ def _print(run: "Run", form: Format) -> None:
         print_json(run.to_dict())
     elif form.csv:
         tables.print_csv((pairs.rows if pairs else ()) if form.paired else run.rows)
+    elif form.latex and form.paired:
+        if pairs is None:
+            raise InputError("one agent makes no pairs", key="--paired", fix="leave it out")
+        print(latex.of_table(paired(run.cells, pairs.rows, pairs.text)))
+    elif form.latex:
+        tables.print_latex(run.cells, run.rows, full=form.full)
     else:
-        tables.print_rows(run.cells, run.rows, exact=False)
+        compact = tables.print_results(run.cells, run.rows, full=form.full)
         if pairs and form.paired:
             print()
             tables.print_paired(run.cells, pairs)
         for section in sections.values():
             tables.print_section(section)
         hint = " Add --paired for differences with intervals." if pairs and not form.paired else ""
+        if compact:
+            hint += (
+                f" For every interval: {shlex.join(['seqsim', 'analyse', str(run.path), '--full'])}"
+            )
         tables.say(f"\nThe run is in {run.path}, with seed {run.scenario['seed']}.{hint}")
 
 

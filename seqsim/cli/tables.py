@@ -16,8 +16,12 @@ from rich.text import Text
 from seqsim.cli.terminal import as_text, console
 from seqsim.model.analyser import Section
 from seqsim.model.cell import Cell
-from seqsim.presentation import wording
+from seqsim.presentation import latex, wording
+from seqsim.presentation.remarks import MARKS
+from seqsim.presentation.tables import ResultTables
+from seqsim.presentation.text_table import TextTable
 from seqsim.presentation.wording import Row
+from seqsim.presentation.wording import brief as brief
 
 Lines = Sequence[Sequence[str]]
 
@@ -38,7 +42,10 @@ def say(text: str, style: str = "", *, indent: int = 0) -> None:
 
 def widths(lines: Lines, *, flexible: Sequence[int] = (0,)) -> list[int]:
     """Column widths that fit the terminal, by letting the flexible columns wrap."""
-    sizes = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    sizes = [
+        max(cell_len(line) for text in column for line in text.split("\n"))
+        for column in zip(*lines, strict=True)
+    ]
     while sum(sizes) + 2 * (len(sizes) - 1) > console().width:
         widest = max(flexible, key=lambda column: sizes[column])
         if sizes[widest] <= _NARROWEST_LABEL:
@@ -48,58 +55,71 @@ def widths(lines: Lines, *, flexible: Sequence[int] = (0,)) -> list[int]:
 
 
 def print_table(lines: Lines, sizes: Sequence[int] | None = None, *, left: int = 1) -> None:
-    """The first line holds the headings. The first `left` columns are text, the rest numbers."""
+    """The first line holds the headings. The first `left` columns are text, the rest numbers.
+
+    Among several columns, a line of one entry is a title.
+    """
     heads, *body = ([as_text(text) for text in line] for line in lines)
-    sizes = sizes or widths([heads, *body], flexible=range(max(left, 1)))
-    columns = [
-        Column(Text(head), width=size, overflow="fold", justify="left" if i < left else "right")
-        for i, (head, size) in enumerate(zip(heads, sizes, strict=True))
-    ]
-    table = Table(*columns, box=None, pad_edge=False, header_style="dim")
-    for label, *rest in body:
-        # A default label that must wrap does so before its options, and not within a word.
-        line = [label if cell_len(label) <= sizes[0] else re.sub(r"(?<=\w)\(", " (", label), *rest]
-        table.add_row(*(Text(text, "yellow" if "unproved" in text else "") for text in line))
-    out = console()
-    out.width = max(out.width, sum(sizes) + 2 * (len(sizes) - 1))
-    out.print(table)
+    rows = [line for line in body if len(line) == len(heads)]
+    sizes = sizes or widths([heads, *rows], flexible=range(max(left, 1)))
+    # A mark hangs to the right, so that the digits of a column stay in line.
+    marked = [any(row[i].endswith(MARKS) for row in rows) for i in range(len(heads))]
+
+    def fitted(text: str, place: int) -> Text:
+        if place >= left:
+            hang = marked[place] and not text.endswith(MARKS)
+            parts = (" " * (sizes[place] - hang - cell_len(p)) + p for p in text.split("\n"))
+            return Text("\n".join(parts))
+        if cell_len(text) > sizes[place]:
+            # A default label that must wrap does so before its options, and not within a word.
+            text = re.sub(r"(?<=\w)\(", " (", text)
+        return Text(text, "yellow" if "unproved" in text else "")
+
+    def show(rows: Iterable[Sequence[str]], style: str = "") -> None:
+        columns = (Column(width=size, overflow="fold") for size in sizes)
+        table = Table(*columns, box=None, pad_edge=False, show_header=False)
+        for row in rows:
+            table.add_row(*(fitted(text, place) for place, text in enumerate(row)), style=style)
+        out = console()
+        out.width = max(out.width, sum(sizes) + 2 * (len(sizes) - 1))
+        out.print(table)
+
+    depth = max(head.count("\n") for head in heads)
+    show([["\n" * (depth - head.count("\n")) + head for head in heads]], "dim")
+    for number, (whole, part) in enumerate(itertools.groupby(body, lambda r: len(r) == len(heads))):
+        if whole:
+            show(part)
+        else:
+            say("\n" * bool(number) + "\n".join(title for (title,) in part), "bold")
 
 
-def print_rows(cells: Sequence[Cell], rows: Sequence[Row], *, exact: bool) -> None:
-    grouped = wording.by_cell(rows)
-    tables = {
-        index: [wording.headings(cells[index], exact=exact), *map(_entries, own)]
-        for index, own in grouped.items()
-    }
-    sizes = widths([line for lines in tables.values() for line in lines])
-    for index, lines in tables.items():
-        trials = max(row["trials"] or 0 for row in grouped[index])
-        say(f"Cell {index}: {cells[index]}" + ("" if exact else f" ({trials:,} trials)"), "bold")
-        print_table(lines, sizes, left=3)
-        for remark in wording.remarks(cells[index], grouped[index]):
-            say(f"! {remark}", "yellow")
-        print()
-    print_legend(rows)
+def print_results(cells: Sequence[Cell], rows: Sequence[Row], *, full: bool) -> bool:
+    """Print the tables of these rows. Returns whether they were made compact."""
+    tables = ResultTables(cells, rows)
+    for number, table in enumerate(tables.all(full=full)):
+        print(end="\n" * bool(number))
+        print_text_table(table)
+    return tables.long and not full
 
 
-def _entries(row: Row) -> list[str]:
-    label, claim, *rest = wording.entries(row)
-    return [label, brief(claim), *rest]
+def print_text_table(table: TextTable) -> None:
+    if table.title:
+        say(table.title, "bold")
+    print_table([table.headings, *table.rows], left=table.names)
+    print()
+    for note in table.notes:
+        say(note if note.startswith(MARKS) else f"! {note}", "yellow")
+    for text in table.legend:
+        say(text, "dim")
 
 
-def brief(claim: str) -> str:
-    """A guarantee with its δ left to the legend."""
-    return claim.replace("not private", "none").partition(", δ=")[0] + "+δ" * ("δ" in claim)
+def print_latex(cells: Sequence[Cell], rows: Sequence[Row], *, full: bool) -> None:
+    tables = ResultTables(cells, rows, numbered=False).all(full=full)
+    print("\n\n".join(map(latex.of_table, tables)))
 
 
 def print_legend(rows: Iterable[Row]) -> None:
-    claims = {wording.privacy(row) for row in rows if row["mean_steps"] is not None}
-    deltas = sorted({str(claim).partition(", δ=")[2] for claim in claims} - {""})
-    legend = "privacy: what is proved" + (f" (δ = {' or '.join(deltas)})" if deltas else "")
-    legend += ". errors: how α and β are guaranteed. 95th: steps by which 95% of trials end."
-    if any(claim.kind == "unproved" for claim in claims):
-        legend += " An unproved agent has no privacy guarantee: do not count it as private."
-    say(legend, "dim")
+    say(wording.legend(rows, "95th: steps by which 95% of trials end."), "dim")
 
 
 def print_paired(cells: Sequence[Cell], section: Section) -> None:

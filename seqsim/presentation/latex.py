@@ -6,6 +6,9 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 
+from seqsim.presentation.remarks import MARKS
+from seqsim.presentation.text_table import TextTable
+
 _NARROWEST_NOTE = 50
 _GREEK = dict(
     zip(
@@ -58,9 +61,10 @@ def _character(character: str) -> str:
         return " "
     if character.isascii():
         return character
-    letter, *accents = unicodedata.normalize("NFD", character)
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", character)
+    letter, accent = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and accent in _ACCENTS:
+        return f"\\{_ACCENTS[accent]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}]"
 
 
@@ -79,30 +83,50 @@ def booktabs(
     count = len(headings)
     lines = [
         r"% Needs \usepackage{booktabs}",
+        r"{\small\setlength{\tabcolsep}{4pt}%",
         rf"\begin{{tabular}}{{@{{}}{'l' * left}{'r' * (count - left)}@{{}}}}",
         r"\toprule",
     ]
     stacked = itertools.zip_longest(*(h.split("\n")[::-1] for h in headings), fillvalue="")
-    lines += [*map(_row, [*stacked][::-1]), r"\midrule"]
+    lines += [*(_row(line, count) for line in reversed(list(stacked))), r"\midrule"]
     for number, row in enumerate(rows):
         if len(row) > 1 or len(row) == count:
-            lines.append(_row(row))
+            # A first column that is left blank goes on with the group above.
+            if number and row[0] and list(rows[number - 1][:1]) == [""]:
+                lines.append(r"\addlinespace")
+            lines.append(_row(row, left))
             continue
         lines += [r"\midrule"] * (number > 0)
         lines += [rf"\multicolumn{{{count}}}{{@{{}}l}}{{\emph{{{escape(t)}}}}} \\" for t in row]
     lines.append(r"\bottomrule")
     # A `p` column needs a width, and the table's own is not known until it has been set.
-    room = max(_NARROWEST_NOTE, _characters([headings, *rows]))
-    for line in (line for note in notes for line in textwrap.wrap(note, room)):
-        lines.append(rf"\multicolumn{{{count}}}{{@{{}}l@{{}}}}{{\footnotesize {escape(line)}}} \\")
-    return "\n".join([*lines, r"\end{tabular}"])
+    room = max(_NARROWEST_NOTE, int(1.15 * _characters([headings, *rows])))
+    for line in (
+        line for note in notes for line in textwrap.wrap(note, room, break_on_hyphens=False)
+    ):
+        lines.append(rf"\multicolumn{{{count}}}{{@{{}}l@{{}}}}{{\scriptsize {escape(line)}}} \\")
+    return "\n".join([*lines, r"\end{tabular}}"])
+
+
+def of_table(table: TextTable) -> str:
+    """A table with all that must be said of it, its title first, in the notes."""
+    notes = [f"{table.title}."] * bool(table.title) + table.notes + table.legend
+    return booktabs(table.headings, table.rows, left=table.names, notes=notes)
 
 
 def _characters(rows: Sequence[Sequence[str]]) -> int:
-    """About how many small letters fit across the table."""
+    """About how many letters fit across the table."""
     columns = zip(*(row for row in rows if len(row) == len(rows[0])), strict=True)
     return sum(2 + max(len(line) for text in own for line in text.split("\n")) for own in columns)
 
 
-def _row(entries: Sequence[str]) -> str:
-    return " & ".join(map(escape, entries)) + r" \\"
+def _row(entries: Sequence[str], numbers_from: int) -> str:
+    texts = [*map(escape, entries[:numbers_from]), *map(_number, entries[numbers_from:])]
+    return " & ".join(texts) + r" \\"
+
+
+def _number(text: str) -> str:
+    """A mark hangs to the right, so that the digits of a column stay in line."""
+    if text.endswith(MARKS):
+        return rf"{escape(text[:-1])}\rlap{{{escape(text[-1])}}}"
+    return escape(text)

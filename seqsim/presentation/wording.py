@@ -24,6 +24,18 @@ def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
     return cells
 
 
+def has_results(row: Row) -> bool:
+    """False if the agent failed in the row's cell, or has no trials there yet."""
+    return row["mean_steps"] is not None
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    words = list(names)
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -51,10 +63,8 @@ def mean_steps(row: Row) -> str:
 
 
 def error_rate(row: Row) -> str:
-    """The share of wrong decisions or, where neither is wrong, of decisions for H1."""
+    """The share of wrong decisions, with its interval if it has one."""
     rate, interval = row["error_rate"], row["error_ci"]
-    if rate is None:
-        return percent(row["accept_h1"])
     if interval is None:
         return percent(rate)
     if rate == 0:
@@ -65,6 +75,56 @@ def error_rate(row: Row) -> str:
     return f"{value} ({low}–{high})"
 
 
+def brief_error_rate(row: Row) -> str:
+    """The share of wrong decisions or, if there were none, the top of its interval."""
+    rate, interval = row["error_rate"], row["error_ci"]
+    return f"<{percent(interval[1], 2)}" if interval and not rate else aligned_percent(rate)
+
+
+def aligned_percent(share: float) -> str:
+    """A share in per cent, with one decimal unless it is too near 0 or 100 for that."""
+    return f"{100 * share:.1f}" if 0.01 <= share <= 0.999 else percent(share, 2)
+
+
+def coverage(row: Row) -> str:
+    low, high = row["coverage_ci"]
+    decimals = max(1, -math.floor(math.log10(50 * (high - low))))
+
+    def rounded(share: float) -> str:
+        return "100" if share == 1 else f"{min(100 * share, 100 - 0.1**decimals):.{decimals}f}"
+
+    return f"{rounded(row['coverage'])} ({rounded(low)}–{rounded(high)})"
+
+
+def estimate(value: float, width: float) -> str:
+    """A figure on the scale of the estimate, to a hundredth of the interval's width or finer."""
+    if not 1e-6 < width < 1e9:
+        return f"{value:.4g}"
+    decimals = max(0, 2 - math.floor(math.log10(width)))
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def brief(claim: str) -> str:
+    """A guarantee with its δ left to the legend."""
+    return claim.replace("not private", "none").partition(", δ=")[0] + "+δ" * ("δ" in claim)
+
+
+def legend(rows: Iterable[Row], figures: str, *, errors_column: bool = True) -> str:
+    """What the columns of guarantees mean, around what is said of the `figures`."""
+    rows = list(filter(has_results, rows))
+    claims, guarantees = set(map(privacy, rows)), {row["error_guarantee"] for row in rows}
+    deltas = sorted({str(claim).partition(", δ=")[2] for claim in claims} - {""})
+    text = "privacy: what is proved" + (f" (δ = {' or '.join(deltas)})" if deltas else "") + ". "
+    if errors_column:
+        text += "errors: how α and β are guaranteed. "
+    else:
+        text += f"Every agent's guarantee of α and β is “{', '.join(guarantees)}”. "
+    text += figures
+    if any(claim.kind == "unproved" for claim in claims):
+        text += " An unproved agent has no privacy guarantee: do not count it as private."
+    return text
+
+
 def privacy(row: Row, field: str = "privacy") -> Privacy:
     return Privacy(**row[field])
 
@@ -72,25 +132,6 @@ def privacy(row: Row, field: str = "privacy") -> Privacy:
 def marked(label: str, claim: Privacy) -> str:
     """A label for places that do not show the guarantee beside it."""
     return label if claim.proved else f"{label} ({claim})"
-
-
-def headings(cell: Cell, *, exact: bool) -> list[str]:
-    rate = "accept H1 %" if cell.wrong is None else "wrong %" if exact else "wrong % (95% CI)"
-    return ["agent", "privacy", "errors", "mean steps", "95th", rate]
-
-
-def entries(row: Row) -> list[str]:
-    """The texts under `headings`."""
-    if row["mean_steps"] is None:
-        return [row["agent"], NOTHING, NOTHING, "failed" if row["failure"] else "no trials", "", ""]
-    return [
-        row["agent"],
-        str(privacy(row)),
-        row["error_guarantee"],
-        mean_steps(row),
-        f"{row['quantiles']['95']:,}",
-        error_rate(row),
-    ]
 
 
 def remarks(cell: Cell, rows: Sequence[Row]) -> list[str]:
@@ -145,3 +186,8 @@ def paired_entries(row: Row) -> list[str]:
 def value(thing: object) -> str:
     """Any JSON value in a plug-in's table."""
     return NOTHING if thing is None else f"{thing:.6g}" if isinstance(thing, float) else str(thing)
+
+
+def numerical_error(rows: Iterable[Row]) -> str:
+    worst = max(row.get("numerical_error", 0) for row in rows)
+    return f"Estimated numerical error of any probability: {max(worst, 1e-15):.0e}."

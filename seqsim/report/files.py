@@ -5,23 +5,42 @@ import secrets
 from collections.abc import Mapping
 from pathlib import Path
 
+from seqsim.log.directory import MANIFEST
 from seqsim.model.errors import InputError
 
 FIGURES = "figures"
 
 # A file of any other name in the folder is the user's, and stays.
 _OURS = re.compile(
-    r"((steps|errors|decisions)(-by-(epsilon|alpha|beta|truth))?|histograms|cumulative|paths"
-    r"|analyser-\d+[a-z0-9-]*)\.(svg|pdf)"
+    r"((steps|errors|decisions|coverage|estimates|privacy-cost)"
+    r"(-by-(epsilon|alpha|beta|baseline|truth|option[a-z0-9-]*))?|steps-against-error"
+    r"|boundaries|by-effect|by-baseline"
+    r"|histograms|cumulative|paths|analyser-\d+[a-z0-9-]*)(\.\d+)?\.(svg|pdf)"
 )
 
 
 def analyser_stem(number: int, name: str) -> str:
-    return "-".join(["analyser", str(number), *re.findall("[a-z0-9]+", name.lower()[:40])])
+    return _stem(f"analyser-{number}", name)
 
 
-def publish(directory: Path, page: str, figures: Mapping[str, bytes]) -> Path:
-    """Write the figures and then the page, and remove the figures of an earlier report."""
+def option_stem(option: str) -> str:
+    return _stem("by-option", option)
+
+
+def _stem(start: str, name: str) -> str:
+    return "-".join([start, *re.findall("[a-z0-9]+", name.lower()[:40])])
+
+
+def publish(
+    directory: Path, page: str, figures: Mapping[str, bytes], *, run: Path | None = None
+) -> Path:
+    """Write the figures and then the page, and remove the figures of an earlier report.
+
+    `run` is the directory of the run that the page is about, if any.
+    """
+    if (directory / MANIFEST).exists() and not (run and directory.samefile(run)):
+        problem = "this is a run's directory, and the report there is that run's"
+        raise InputError(problem, where=str(directory), fix="choose another folder")
     folder, path = directory / FIGURES, directory / "report.html"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -35,7 +54,7 @@ def publish(directory: Path, page: str, figures: Mapping[str, bytes]) -> Path:
         raise InputError(
             f"cannot write the report: {error.strerror}",
             where=str(error.filename2 or error.filename or directory),
-            fix="make room for it there, or copy the run to a folder that you can write to",
+            fix="make room for it there, or use a folder that you can write to",
         ) from None
     return path
 

@@ -1,16 +1,19 @@
-"""Which settings a run grid, and which of its cells a page has room for."""
+"""A run's rows by cell, and which of its cells a page has room for."""
 
-from collections.abc import Collection, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
 
-from seqsim.analysis.run import Run
 from seqsim.model.cell import Cell
-from seqsim.presentation.wording import Row
+from seqsim.presentation.remarks import Remarks, by_agent
+from seqsim.presentation.settings import CellSettings, true_value
+from seqsim.presentation.wording import Row, by_cell, has_results
+from seqsim.report.results import Results
 
 T = TypeVar("T")
 
 MOST_PANELS = 6
-SYMBOLS = {"alpha": "α", "beta": "β", "epsilon": "ε"}
+MOST_UNDECIDED = 0.01
 
 
 def spread(things: Sequence[T], most: int) -> list[T]:
@@ -23,78 +26,91 @@ def spread(things: Sequence[T], most: int) -> list[T]:
 def left_out(shown: int, total: int, what: str, flags: str = "--csv") -> list[str]:
     if shown == total:
         return []
-    return [f"Shown: {shown:,} of {total:,} {what}. “seqsim analyse RUN {flags}” has them all."]
+    return [f"Shown: {shown:,} of {total:,} {what}. The output of “{flags}” has them all."]
 
 
 def position(cell: Cell, key: str) -> float:
     """The cell's place along a numeric sweep."""
-    return cell.truth if key == "truth" else float(getattr(cell.problem, key))
+    if key == "truth":
+        return true_value(cell)
+    return float(getattr(cell if key == "baseline" else cell.problem, key))
 
 
-def at_hypothesis(cell: Cell) -> bool:
-    return cell.truth in (cell.problem.h0, cell.problem.h1)
+def sweep_of(row: Row) -> tuple[str, Mapping[str, Any]]:
+    """The name that the agent shares with the rest of its sweep, and its swept options."""
+    match row.get("swept"):  # An analyser may own the field.
+        case {"group": str(group), "options": dict(options)} if options:
+            return group, options
+    return row["agent"], {}
 
 
-class CellGrid:
-    def __init__(self, run: Run) -> None:
-        self.cells = run.cells
-        self._rows, self._width = run.rows, len(run.agents)
-        self.measured = [index for index in range(len(run.cells)) if self.rows(index)]
+class CellGrid(CellSettings):
+    """The cells of a scenario with their rows, to be looked up by cell or along a sweep."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__(results.cells)
+        self.cells = results.cells
+        self.remarks = Remarks(results.cells, results.rows)
+        self.exact = any(row["trials"] is None for row in results.rows)
+        self._all = by_cell(results.rows)
+        self._rows = {
+            index: {row["agent"]: row for row in rows}
+            for index, rows in by_cell(filter(has_results, results.rows)).items()
+        }
+        self.measured = list(self._rows)
         """The cells in which some agent has results."""
-        self.beta_follows = all(cell.problem.alpha == cell.problem.beta for cell in run.cells)
-        self._settings = [self._settings_of(cell) for cell in run.cells]
-        self._swept = self._differing(range(len(run.cells)))
 
     def all_rows(self, cell: int) -> list[Row]:
-        return [*self._rows[cell * self._width : (cell + 1) * self._width]]
+        return self._all.get(cell, [])
 
-    def rows(self, cell: int) -> list[Row]:
-        """Of the agents that have results in the cell."""
-        return [row for row in self.all_rows(cell) if row["trials"]]
+    def rows(self, *cells: int) -> list[Row]:
+        """Of the agents that have results in these cells."""
+        return [row for cell in cells for row in self._rows.get(cell, {}).values()]
+
+    def row(self, cell: int, agent: str) -> Row | None:
+        return self._rows.get(cell, {}).get(agent)
 
     def series(self, key: str, cells: Iterable[int]) -> list[list[int]]:
-        """The cells in groups that differ in this setting alone, each in ascending order."""
-        groups: dict[tuple[str, ...], list[int]] = {}
-        for index in cells:
-            others = tuple(text for own, text in self._settings[index].items() if own != key)
-            groups.setdefault(others, []).append(index)
-        return [sorted(g, key=lambda i: position(self.cells[i], key)) for g in groups.values()]
+        """Groups of two or more cells that differ in this setting alone, in ascending order."""
+        groups = self.groups(key, (index for index in cells if key in self.of[index]))
+        return [
+            sorted(group, key=lambda index: position(self.cells[index], key))
+            for group in groups
+            if len(group) > 1
+        ]
 
-    def is_swept(self, key: str) -> bool:
-        return key in self._swept
+    def for_panels(self, cells: Sequence[int]) -> list[int]:
+        """As many of these cells as a figure has room for, with each setting's truths together."""
+        groups = self.groups("truth", cells)
+        if max(map(len, groups)) > 2:
+            return spread(cells, MOST_PANELS)
+        return [i for own in spread(groups, MOST_PANELS // max(map(len, groups))) for i in own]
 
-    def name(self, cell: int) -> str:
-        """What tells the cell from the run's others."""
-        return self._words(cell, self._swept or self._settings[cell])
+    @cached_property
+    def without_privacy(self) -> dict[str, str]:
+        """For a private agent, the one that differs only in an option that turns privacy off."""
+        plain: list[Row] = []
+        private: list[Row] = []
+        for rows in by_agent(self.rows(*self.measured)).values():
+            tried = [row for row in rows if row["privacy"]["kind"] != "none"]
+            if isinstance(rows[0]["options"], dict):
+                (private if tried else plain).append((tried or rows)[0])
+        return {
+            row["agent"]: other["agent"]
+            for row in private
+            for other in plain
+            if row["method"] == other["method"]
+            and sum(value != other["options"].get(k) for k, value in row["options"].items()) == 1
+        }
 
-    def titles(self, cells: Sequence[int], along: str = "") -> tuple[str, list[str]]:
-        """The settings that these cells share, and each one's own, but for the one on an axis."""
-        keys, differing = self._settings[cells[0]].keys() - {along}, self._differing(cells)
-        own = [self._words(cell, keys & differing) for cell in cells]
-        return self._words(cells[0], keys - differing), own
-
-    def _words(self, cell: int, keys: Collection[str]) -> str:
-        return ", ".join(text for key, text in self._settings[cell].items() if key in keys)
-
-    def _differing(self, cells: Sequence[int]) -> set[str]:
-        first = self._settings[cells[0]]
-        return {key for key in first if any(self._settings[i][key] != first[key] for i in cells)}
-
-    def _settings_of(self, cell: Cell) -> dict[str, str]:
-        p = cell.problem
-        family = "" if p.family == "bernoulli" else f"{p.family} "
-        sd = "" if p.sd is None else f" (sd {_exactly(p.sd)})"
-        settings = {"hypotheses": f"{family}{_exactly(p.h0)} vs {_exactly(p.h1)}{sd}"}
-        if self.beta_follows:
-            settings["alpha"] = f"α=β={_exactly(p.alpha)}"
-        else:
-            settings |= {"alpha": f"α={_exactly(p.alpha)}", "beta": f"β={_exactly(p.beta)}"}
-        if p.epsilon is not None:
-            settings["epsilon"] = f"ε={_exactly(p.epsilon)}"
-        truth = {p.h0: "H0", p.h1: "H1"}.get(cell.truth, _exactly(cell.truth))
-        return settings | {"truth": f"truth {truth}" + ("" if cell.steady else " at first")}
-
-
-def _exactly(value: float) -> str:
-    # Enough digits that neighbours in a fine sweep do not share a name.
-    return f"{value:.12g}"
+    def privacy_cost(self, row: Row) -> float | None:
+        """How many more steps the agent takes than it would without privacy, as a share."""
+        other = self.row(row["cell"], self.without_privacy.get(row["agent"], ""))
+        if other is None or row["epsilon"] is None:
+            return None
+        # Steps are comparable only between agents that are held to the same errors, and decide.
+        for own in (row, other):
+            unsound = own["error_guarantee"] == "none" or self.remarks.missed(own)
+            if unsound or own["undecided"] > MOST_UNDECIDED:
+                return None
+        return float(row["mean_steps"] / other["mean_steps"] - 1)

@@ -1,30 +1,36 @@
 """The page: the summary, the figures, the tables, and what reproduces them."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import attrs
 
 from seqsim.analysis.paired import HeadToHead
 from seqsim.analysis.run import Run
-from seqsim.model.errors import PLUGIN_FAULTS, PluginError, explain
+from seqsim.model.analyser import Section
+from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain
 from seqsim.presentation import wording
+from seqsim.presentation.tables import ResultTables
+from seqsim.presentation.text_table import TextTable
 from seqsim.report import files, html, tables
 from seqsim.report.figures import charts, fonts, layout
+from seqsim.report.figures.options import FigureOptions
 from seqsim.report.figures.plugin import draw_section
 from seqsim.report.grid import CellGrid, left_out, spread
 from seqsim.report.ranking import rank
 from seqsim.report.recipe import as_yaml
+from seqsim.report.results import Results
 from seqsim.report.styles import MOST_DRAWN, SeriesStyle, in_cell, styles_of
 from seqsim.report.summary import summarise
-from seqsim.report.tables import TextTable
 
 _MOST_FAULTS = 4
 
 
 @attrs.define
 class _PluginSection:
-    """A plug-in's section."""
+    """An analyser's section, with its figure or why it has none."""
 
     title: str
     text: str
@@ -35,80 +41,112 @@ class _PluginSection:
     failure: str = ""
 
 
-def write_report(run: Run) -> Path:
-    """Write RUN/report.html and RUN/figures, and return the page's path.
+def write_report(
+    run: Results,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    width: float | str | None = None,
+    titles: bool = True,
+    style: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write report.html and figures/ in `out`, by default the run's directory. Return the page.
 
+    The files in figures/ can be made for a journal: `width` is in inches, or text such as "85mm";
+    `titles=False` leaves off their titles; `style` is a Matplotlib style, as a file or a name.
     If an analyser's figure fails, the page is still written, and `PluginError` is raised after.
     """
-    grid, styles = CellGrid(run), styles_of(run)
-    head_to_head = run.sections.get(HeadToHead.name)
+    options = FigureOptions.read(width, titles, style)
+    simulated = run if isinstance(run, Run) else None
+    home = simulated.path if simulated else None
+    if (folder := out or home) is None:
+        raise InputError("exact results have no directory", key="out", fix="name one")
+    grid = CellGrid(run)
+    styles = styles_of(grid, run.agents)
+    sections = dict(simulated.sections) if simulated else {}
+    head_to_head = sections.pop(HeadToHead.name, None)
     pairs = wording.by_cell(head_to_head.rows if head_to_head else ())
     rankings = rank(grid, pairs)
-    plotted = list(styles.values())[:MOST_DRAWN]
-    letters = "".join(style.label for style in plotted)
-    figures = layout.render(list(charts(run, grid, plotted)), letters)
-    extras = _extras(run, styles, letters)
+    letters = "".join(sorted(set("".join(styles))))
+    figures = layout.render(list(charts(run, grid, styles)), letters, options)
+    extras = _plugin_sections(sections, styles, letters, options)
 
     listed = spread(rankings, tables.MOST_CELLS)
-    cells = [ranking.cell for ranking in listed] or [0]
-    rows = {index: grid.all_rows(index) for index in cells}
-    local = {index: in_cell(styles, rows[index]) for index in cells}
+    cells = [ranking.cell for ranking in listed] or [run.rows[0]["cell"]]
+    local = {index: in_cell(styles, grid.all_rows(index)) for index in cells}
+    made = ResultTables(run.cells, run.rows)
+    estimates = [tables.estimates(made, grid.all_rows(i), local[i]) for i in cells]
+    source = run.scenario["source"]
     page = html.render(
         "seqsim.report",
         "page.html",
         run=run,
+        exact=grid.exact,
+        effort=_effort(run, grid),
         caveats=_caveats(run),
         summary=summarise(grid, rankings, styles),
         most_agents=MOST_DRAWN,
         leaders=tables.leaders(grid, listed, styles) if any(r.gaps for r in listed) else None,
         figures=figures,
-        figure_notes=left_out(len(plotted), len(styles), "agents in the figures"),
+        figure_notes=left_out(min(MOST_DRAWN, len(styles)), len(styles), "agents in most figures"),
         lacks_glyphs=fonts.lacks_glyphs(letters),
-        results=[tables.results(i, run.cells[i], rows[i], local[i]) for i in cells],
+        legend=made.legend(grid.rows(*cells))
+        + f" {wording.numerical_error(run.rows)}" * grid.exact,
+        results=[tables.results(made, grid, i, local[i]) for i in cells],
+        estimates=[table for own in estimates for table in own],
         head_to_head=head_to_head,
-        paired=[tables.paired(i, run.cells[i], pairs[i], local[i]) for i in cells if i in pairs],
+        paired=[tables.paired(run.cells, pairs[i], local[i]) for i in cells if i in pairs],
         cell_notes=left_out(len(cells), len(run.cells), "cells"),
         pair_notes=left_out(len(cells), len(run.cells), "cells", "--paired --csv"),
         extras=extras,
-        source=_source(run),
-        scenario=as_yaml(run.scenario),
+        source=source if isinstance(source, str) else source["kind"],
+        scenario=as_yaml(run.scenario, run.rows),
     )
-    made = [figure.files for figure in figures] + [extra.files for extra in extras]
-    path = files.publish(run.path, page, {name: own[name] for own in made for name in own})
+    drawn = [figure.files for figure in figures] + [extra.files for extra in extras]
+    made_files = {name: own[name] for own in drawn for name in own}
+    path = files.publish(Path(folder), page, made_files, run=home)
     if failures := [extra.failure for extra in extras if extra.failure]:
         raise PluginError(f"{'; '.join(failures)}. The rest of the report is in {path}")
     return path
 
 
-def _extras(run: Run, styles: Mapping[str, SeriesStyle], letters: str) -> list[_PluginSection]:
-    extras: list[_PluginSection] = []
-    for name, section in run.sections.items():
-        if name == HeadToHead.name:
-            continue
-        stem = files.analyser_stem(len(extras) + 1, name)
-        extra = _PluginSection(
-            section.title, section.text, tables.of_section(section, styles), stem
-        )
-        extras.append(extra)
+def _plugin_sections(
+    sections: Mapping[str, Section],
+    styles: Mapping[str, SeriesStyle],
+    letters: str,
+    options: FigureOptions,
+) -> list[_PluginSection]:
+    extras = []
+    for number, (name, section) in enumerate(sections.items(), 1):
+        table, stem = tables.of_section(section, styles), files.analyser_stem(number, name)
+        extras.append(extra := _PluginSection(section.title, section.text, table, stem))
         if section.draw is not None:
             try:
-                with fonts.settings(letters):
-                    extra.image, extra.files = draw_section(section.draw, stem, run.agents)
+                with fonts.settings(letters, {"axes.grid": False, **options.style}):
+                    extra.image, extra.files = draw_section(
+                        section.draw, stem, styles, options.width
+                    )
             except PLUGIN_FAULTS as error:
                 extra.failure = f"the analyser {name!r} failed to draw: {explain(error)}"
     return extras
 
 
-def _caveats(run: Run) -> list[str]:
+def _effort(run: Results, grid: CellGrid) -> str:
+    """How many trials the figures rest on."""
+    if grid.exact:
+        return "computed without simulation"
+    counts = {row["trials"] for row in grid.rows(*grid.measured)} or {0}
+    fewest = f"{min(counts):,} to " * (len(counts) > 1)
+    return f"{fewest}{wording.counted(max(counts), 'trial')} in each cell"
+
+
+def _caveats(run: Results) -> list[str]:
     """Every kind of caveat, but only the first few of a kind that each cell can repeat."""
-    results = run.to_dict()
+    results: dict[str, Any] = {"damaged": [], "complete": True, "notice": None, **run.to_dict()}
     kinds = {"damaged": "damaged files", "failures": "failures"}
     notes = wording.caveats(results | {key: results[key][:_MOST_FAULTS] for key in kinds})
     for key, what in kinds.items():
         notes += left_out(len(results[key][:_MOST_FAULTS]), len(results[key]), what, "--json")
-    return notes
-
-
-def _source(run: Run) -> str:
-    source = run.scenario["source"]
-    return str(source if isinstance(source, str) else source["kind"])
+    skipped = {skip["agent"]: skip["reason"] for skip in results.get("skipped", ())}
+    return notes + [
+        f"{agent} is left out of some or all cells: {why}." for agent, why in skipped.items()
+    ]

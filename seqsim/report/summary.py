@@ -1,28 +1,40 @@
-"""The rankings in plain words."""
+"""The top of the page: the rankings in plain words."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from seqsim.model.targets import misses_target
 from seqsim.presentation import wording
-from seqsim.presentation.wording import Row
-from seqsim.report.grid import CellGrid
-from seqsim.report.ranking import MOST_UNDECIDED, Exclusion, Ranking, StepsBehind, seeks_privacy
-from seqsim.report.styles import MOST_DRAWN, SeriesStyle
+from seqsim.presentation.remarks import by_agent
+from seqsim.presentation.settings import hypothesis
+from seqsim.presentation.wording import Row, counted, listed
+from seqsim.report.accuracy import accuracy
+from seqsim.report.grid import MOST_UNDECIDED, CellGrid, spread
+from seqsim.report.ranking import (
+    EXPECTED_ERRORS,
+    FALSE_LEAD,
+    Exclusion,
+    Ranking,
+    StepsBehind,
+    seeks_privacy,
+)
+from seqsim.report.styles import SeriesStyle, weaker_errors
 
 _MOST_OUTCOMES = 4
 _WORTH_TELLING = 0.05  # How far two leads must differ for both to be given.
 
+Reasons = list[tuple[SeriesStyle, str]]
+
 
 @attrs.frozen
 class Summary:
+    """What a reader who goes no further should know."""
+
     headline: str
-    outcomes: list[str] = attrs.Factory(list)
-    """Who leads, where and by how much."""
-    errors: list[str] = attrs.Factory(list)
-    unranked: list[tuple[SeriesStyle, str]] = attrs.Factory(list)
+    paragraphs: list[str] = attrs.Factory(list)
+    excluded: dict[str, Reasons] = attrs.Factory(dict)
+    """The agents that do not qualify, with why, under a heading that says how widely."""
     rule: str = ""
 
 
@@ -31,230 +43,228 @@ def summarise(
 ) -> Summary:
     if not rankings:
         return Summary("This run has no results.")
-    private = seeks_privacy(grid)
     places = {label: place for place, label in enumerate(styles)}
     groups: dict[tuple[str, ...], list[Ranking]] = {}
     for ranking in rankings:
-        groups.setdefault(tuple(sorted(ranking.leaders, key=places.__getitem__)), []).append(
-            ranking
-        )
+        leaders = tuple(sorted(ranking.leaders, key=places.__getitem__))
+        groups.setdefault(leaders, []).append(ranking)
     ordered = sorted(groups.items(), key=lambda group: -len(group[1]))
     outcomes = [
-        _outcome(grid, leaders, own, alone=len(groups) == 1)
+        _outcome(grid, leaders, own, len(groups))
         for leaders, own in ordered[:_MOST_OUTCOMES]
-        if leaders or len(groups) > 1
+        if leaders or 2 * len(own) <= len(rankings)  # Otherwise the headline says it.
     ]
-    if rest := sum(len(own) for _, own in ordered[_MOST_OUTCOMES:]):
-        outcomes.append(f"Other agents lead or tie in the remaining {_cells(rest)}.")
-    privacy = "its privacy is proved within the cell's ε, " if private else ""
+    if others := sum(len(own) for _, own in ordered[_MOST_OUTCOMES:]):
+        outcomes.append(f"The outcome is different again in {counted(others, 'more cell')}.")
     drifts = not all(grid.cells[index].steady for index in grid.measured)
-    dependent = not all(grid.rows(index)[0]["independent"] for index in grid.measured)
+    dependent = not all(row["independent"] for row in grid.rows(*grid.measured))
+    headline, *rest = [*_privacy_costs(grid), _headline(grid, rankings, *ordered[0])]
     return Summary(
-        "The mean drifts, and error guarantees hold only for a steady one. " * drifts
-        + _headline(*ordered[0], len(rankings), len(grid.cells), private=private),
-        [wording.DEPENDENT] * (dependent and not drifts) + outcomes + _deltas(grid, rankings),
-        _errors(grid, styles),
-        _unranked(rankings, styles),
-        f"An agent qualifies in a cell if {privacy}its error rates are proved or exact, it misses "
-        f"no error target under any truth, and at most {MOST_UNDECIDED:.0%} of its trials are "
-        "undecided. Differences are paired, with 95% intervals that are not adjusted for the "
-        "number of comparisons. One whose interval includes zero is a tie. A miss is an error rate "
-        "whose whole interval is above the target, which chance alone gives in up to one cell "
-        "in 40. Against a proved or exact guarantee, it takes evidence of 1 in 100,000.",
+        "The mean drifts, and error guarantees hold only for a steady one. " * drifts + headline,
+        [
+            *[wording.DEPENDENT] * (dependent and not drifts),
+            *rest,
+            *outcomes,
+            *_provisos(grid, rankings),
+            *accuracy(grid, styles),
+        ],
+        _excluded(grid, rankings, styles),
+        _rule(grid),
+    )
+
+
+def _rule(grid: CellGrid) -> str:
+    privacy = "its privacy is proved within the cell's ε, " * seeks_privacy(grid)
+    text = (
+        f"An agent qualifies if {privacy}its error rates have a guarantee, it misses no error "
+        f"target, and it leaves at most about {MOST_UNDECIDED:.0%} of trials undecided. A failure "
+        "under H0 or H1 counts under every truth."
+    )
+    if grid.exact:
+        return text
+    if any(row["error_guarantee"] == "estimated" for row in grid.rows(*grid.measured)):
+        text += (
+            " Estimated error rates will do if, under both hypotheses, the interval is below the "
+            f"target or there are trials enough to expect {EXPECTED_ERRORS} errors at it."
+        )
+    return (
+        f"{text} Agents tie unless chance would part them so far, anywhere in this report, in "
+        f"under one run in {1 / FALSE_LEAD:,.0f}. Intervals are for one figure at a time."
     )
 
 
 def _headline(
-    leaders: Sequence[str], own: Sequence[Ranking], judged: int, planned: int, *, private: bool
+    grid: CellGrid, rankings: Sequence[Ranking], leaders: Sequence[str], own: Sequence[Ranking]
 ) -> str:
-    field = f"Of the {'private ' * private}agents with proved guarantees"
+    """From the commonest set of leaders, and the cells in which they lead."""
+    private, judged, planned = seeks_privacy(grid), len(rankings), len(grid.cells)
     lead = "" if private else "No agent here is private. "
+    field = f"{lead}Of the {'private ' * private}agents that qualify"
+
+    def where(count: int) -> str:
+        cells = counted(judged, "cell")
+        cells = {1: "the one cell", 2: "both cells"}.get(judged, f"all {cells}")
+        cells = f"{count:,} of {judged:,} cells" if count < judged else cells
+        return "" if planned == 1 else f" in {cells}{' with results' * (judged < planned)}"
+
+    def names(labels: Iterable[str]) -> str:
+        rows = by_agent(grid.rows(*grid.measured))
+        marks = {x: dict.fromkeys(filter(None, map(weaker_errors, rows[x]))) for x in labels}
+        return listed(x + f" ({'; '.join(own)})" * bool(own) for x, own in marks.items())
+
+    always = [x for x in rankings[0].leaders if all(x in ranking.leaders for ranking in rankings)]
+    if always and len(own) < judged:
+        return f"{field}, none is shown to stop sooner than {names(always)} in any cell."
     if 2 * len(own) <= judged:
-        return f"{lead}{field}, which stops soonest depends on the cell."
-    if len(own) < judged:
-        where = f"{len(own):,} of {_cells(judged)}"
-    else:
-        where = {1: "the one cell", 2: "both cells"}.get(judged, f"all {_cells(judged)}")
-    where = "" if planned == 1 else f" in {where}{' with results' * (judged < planned)}"
+        return f"{field}, which stops soonest depends on the cell."
     if not leaders:
-        where *= len(own) < planned
-        return f"{lead}No agent qualifies as the best{' private one' * private}{where}."
+        place = where(len(own)) * (len(own) < planned)
+        return f"{lead}No agent qualifies as the best{' private one' * private}{place}."
     if not any(ranking.gaps for ranking in own):
-        only = f"I{where[2:]}, only" if where else "Only"
-        return f"{lead}{only} one {'private ' * private}agent qualifies: {leaders[0]}."
+        only = f"I{where(len(own))[2:]}, only" if planned > 1 else "Only"
+        return f"{lead}{only} one {'private ' * private}agent qualifies: {names(leaders)}."
     verb = "stops soonest" if len(leaders) == 1 else "tie for the soonest stop"
-    return f"{lead}{field}, {listed(leaders)} {verb}{where}."
+    return f"{field}, {names(leaders)} {verb}{where(len(own))}."
 
 
-def _outcome(grid: CellGrid, leaders: Sequence[str], own: Sequence[Ranking], *, alone: bool) -> str:
-    where = f"at {grid.name(own[0].cell)}" if len(own) == 1 else f"in {_cells(len(own))}"
+def _outcome(grid: CellGrid, leaders: Sequence[str], own: Sequence[Ranking], kinds: int) -> str:
+    """Of the cells that have these leaders, which is one of so many kinds of outcome."""
+    alone = kinds == 1
+    where = f"at {grid.name(own[0].cell)}" if len(own) == 1 else f"in {len(own):,} cells"
     if not leaders:
         return f"No agent qualifies {where}."
-    means = _range([ranking.fastest["mean_steps"] for ranking in own if ranking.fastest])
+    means = [ranking.fastest["mean_steps"] for ranking in own if ranking.fastest]
+    steps = " to ".join(dict.fromkeys(map(wording.steps, (min(means), max(means)))))
     scope = "" if alone else f" {where}"
-    gaps = [(gap, ranking.cell) for ranking in own if (gap := ranking.closest)]
-    gaps.sort(key=lambda entry: entry[0].saving)
+    gaps = sorted((gap for ranking in own if (gap := ranking.closest)), key=lambda g: g.saving)
 
-    def at(cell: int) -> str:
-        return f" ({grid.name(cell)})" if len(own) > 1 else ""
+    def at(gap: StepsBehind) -> str:
+        return f" ({grid.name(gap.rival['cell'])})" if len(own) > 1 else ""
 
     if len(leaders) > 1:
-        gap, cell = gaps[-1]
+        widest = max(gap.steps for ranking in own for gap in ranking.gaps if gap.tied)
+        why = "which chance can explain" if gaps[0].interval else "in too few trials to judge"
+        why = "which rounding can explain" if grid.exact else why
         return (
-            f"{listed(leaders)} tie{scope}, with {means} steps on average for the quicker. The "
-            f"paired difference{at(cell)} is {wording.steps(gap.steps)} ({_interval(gap)})."
+            f"{listed(leaders)} tie{scope}, with {steps} steps on average for the quickest. They "
+            f"differ by at most {wording.steps(widest)} steps, {why}."
         )
-    text = f"{leaders[0]} {'takes' if alone else f'leads{scope}, with'} {means} steps on average."
+    text = f"{leaders[0]} {'takes' if alone else f'leads{scope}, with'} {steps} steps on average."
     if gaps:
-        (least, cell), (most, other) = gaps[0], gaps[-1]
-        text += f" Its {'narrowest ' * (len(gaps) > 1)}lead{at(cell)} is {_lead(least)}."
-        if most.saving - least.saving > _WORTH_TELLING:
-            text += f" Its widest{at(other)} is {_lead(most)}."
+        least, most = gaps[0], gaps[-1]
+        text += f" Its {'narrowest ' * (len(gaps) > 1)}lead{at(least)} is {_lead(least)}."
+        if kinds <= 2 and most.saving - least.saving > _WORTH_TELLING:
+            text += f" Its widest{at(most)} is {_lead(most)}."
     if (unrivalled := len(own) - len(gaps)) and (gaps or not alone):
         text += f" No other agent qualifies {f'in {unrivalled:,} of them' if gaps else 'there'}."
     return text
 
 
-def _deltas(grid: CellGrid, rankings: Sequence[Ranking]) -> list[str]:
-    """The leaders' δ, since the same ε with a δ is a weaker promise."""
-    weaker = [
-        row
-        for ranking in rankings
-        for row in grid.rows(ranking.cell)
-        if row["privacy"]["delta"] and row["agent"] in ranking.leaders
-    ]
-    if not weaker:
-        return []
-    names = listed(dict.fromkeys(row["agent"] for row in weaker))
-    delta = max(row["privacy"]["delta"] for row in weaker)
-    return [f"The privacy of {names} is not pure: it has a δ of up to {wording.value(delta)}."]
-
-
 def _lead(gap: StepsBehind) -> str:
+    ends = " to ".join(map(wording.steps, gap.interval or ()))
+    interval = f" (95% interval {ends})" * bool(ends)
     return (
-        f"{wording.steps(gap.steps)} steps over {gap.rival['agent']} ({_interval(gap)}), "
+        f"{wording.steps(gap.steps)} steps over {gap.rival['agent']}{interval}, "
         f"a saving of {wording.percent(gap.saving, 2)}%"
     )
 
 
-def _interval(gap: StepsBehind) -> str:
-    if gap.interval is None:
-        return "too few trials for an interval"
-    return f"95% interval {' to '.join(map(wording.steps, gap.interval))}"
-
-
-def _errors(grid: CellGrid, styles: Mapping[str, SeriesStyle]) -> list[str]:
-    cells = grid.cells
-    judged = [index for index in grid.measured if cells[index].wrong is not None]
-    misses: dict[str, list[Row]] = {}
-    for row in (row for index in judged for row in grid.rows(index)):
-        if misses_target(cells[row["cell"]], row):
-            misses.setdefault(row["agent"], []).append(row)
-    texts = [
-        _misses(grid, styles[label], rows, len(judged))
-        for label, rows in list(misses.items())[:MOST_DRAWN]
-    ]
-    if len(misses) > MOST_DRAWN:
-        texts.append(f"{len(misses) - MOST_DRAWN:,} more agents miss a target.")
-    if judged and not misses:
-        texts.append("No agent's error rate is above its target by more than chance explains.")
-    if text := _undecided(grid, styles):
-        texts.append(text)
-    if drifting := [index for index in grid.measured if not cells[index].steady]:
-        texts.append(_drift(grid, drifting, styles))
-    if between := len(grid.measured) - len(judged) - len(drifting):
+def _provisos(grid: CellGrid, rankings: Sequence[Ranking]) -> list[str]:
+    """What makes a lead worth less than it seems."""
+    texts = []
+    leading = [row for r in rankings for row in grid.rows(r.cell) if row["agent"] in r.leaders]
+    if weaker := [row for row in leading if row["privacy"]["delta"]]:
+        delta = wording.value(max(row["privacy"]["delta"] for row in weaker))
         texts.append(
-            f"In {_cells(between)} the truth lies between the hypotheses, so neither decision is "
-            "wrong and there is no error rate."
+            f"The privacy of {listed(by_agent(weaker))} is not pure: it has a δ of up to {delta}."
         )
+    grounds = {
+        "estimated": "are estimated by simulation, not proved. They are within their targets here"
+        + ", as far as these trials can tell" * (not grid.exact),
+        "approximate": "rest on a large-sample approximation",
+    }
+    for guarantee, words in grounds.items():
+        if labels := by_agent(row for row in leading if row["error_guarantee"] == guarantee):
+            texts.append(f"The error rates of {listed(labels)} {words}.")
+    for ranking in rankings:
+        leader, gap = ranking.fastest, ranking.closest
+        named = hypothesis(grid.cells[ranking.cell])
+        if named and leader and gap and not gap.tied and _errs_far_more(leader, gap.rival):
+            rates = [wording.brief_error_rate(row) for row in (leader, gap.rival)]
+            texts.append(
+                f"The lead is not at equal error. At {grid.name(ranking.cell)}, {leader['agent']} "
+                f"is wrong in {rates[0]}% of trials and {gap.rival['agent']} in {rates[1]}%."
+            )
+            break
     return texts
 
 
-def _misses(grid: CellGrid, style: SeriesStyle, rows: Sequence[Row], judged: int) -> str:
-    def target(row: Row) -> float:
-        return grid.cells[row["cell"]].error_target or 1.0
-
-    worst = max(rows, key=lambda row: row["error_rate"] / target(row))
-    rate, low, high = map(wording.percent, (worst["error_rate"], *worst["error_ci"]))
-    text = (
-        f"{style.name} misses its error target in {len(rows):,} of {_cells(judged)}"
-        f"{', at worst' if len(rows) > 1 else ':'} {rate}% (95% interval {low} to {high}) against "
-        f"{wording.percent(target(worst))}%, at {grid.name(worst['cell'])}."
-    )
-    if worst["error_guarantee"] in ("proved", "exact") and worst["independent"]:
-        text += f" Its method calls its errors {worst['error_guarantee']}: check with more trials."
-    return text
+def _errs_far_more(row: Row, other: Row) -> bool:
+    if row["error_rate"] is None:
+        return False
+    (low, _), (_, high) = (own["error_ci"] or [own["error_rate"]] * 2 for own in (row, other))
+    return bool(low > 2 * high)
 
 
-def _undecided(grid: CellGrid, styles: Mapping[str, SeriesStyle]) -> str:
-    rows = (row for index in grid.measured for row in grid.rows(index))
-    worst = max(rows, key=lambda row: row["undecided"])
-    if worst["undecided"] <= MOST_UNDECIDED:
-        return ""
+def _privacy_costs(grid: CellGrid) -> list[str]:
+    """At the least and the greatest ε, against the same designs without privacy."""
+    costs: dict[float, list[float]] = {}
+    for row in grid.rows(*grid.measured):
+        if (cost := grid.privacy_cost(row)) is not None:
+            costs.setdefault(row["epsilon"], []).append(cost)
+    parts = []
+    for epsilon in spread(sorted(costs), 2):
+        ends = dict.fromkeys(f"{round(100 * pick(costs[epsilon]))}%" for pick in (min, max))
+        parts.append(f"{' to '.join(ends)} at ε={epsilon:g}")
     return (
-        f"Up to {wording.percent(worst['undecided'])}% of trials are undecided, for "
-        f"{styles[worst['agent']].name} at {grid.name(worst['cell'])}. They count as neither "
-        "right nor wrong, and they cut the mean short."
+        [f"Privacy raises the mean number of steps by {', and by '.join(parts)}."] if parts else []
     )
 
 
-def _drift(grid: CellGrid, drifting: Sequence[int], styles: Mapping[str, SeriesStyle]) -> str:
-    rows = [row for index in drifting for row in grid.rows(index)]
-    low, high = (pick(rows, key=lambda row: row["accept_h1"]) for pick in (min, max))
-    least, most = (
-        f"{wording.percent(row['accept_h1'])}% for {styles[row['agent']].name} at "
-        f"{grid.name(row['cell'])}"
-        for row in (low, high)
-    )
-    return (
-        f"The mean drifts in {_cells(len(drifting))}, where there is no error rate and the error "
-        "guarantees do not apply. The share of trials that accept H1 "
-        + (f"is {least}." if len(rows) == 1 else f"runs from {least} to {most}.")
-    )
-
-
-def _unranked(
-    rankings: Sequence[Ranking], styles: Mapping[str, SeriesStyle]
-) -> list[tuple[SeriesStyle, str]]:
-    reasons: dict[str, Counter[Exclusion]] = {label: Counter() for label in styles}
-    excess: dict[str, list[Row]] = {}
+def _excluded(
+    grid: CellGrid, rankings: Sequence[Ranking], styles: Mapping[str, SeriesStyle]
+) -> dict[str, Reasons]:
+    found: dict[str, list[tuple[Row, list[Exclusion]]]] = {label: [] for label in styles}
     sooner: Counter[str] = Counter()
+    ranked: Counter[str] = Counter()
     for ranking in rankings:
+        if ranking.fastest:
+            ranked.update([ranking.fastest["agent"], *(g.rival["agent"] for g in ranking.gaps)])
         for row, causes in ranking.excluded:
-            reasons[row["agent"]].update(causes)
-            if Exclusion.OVER_BUDGET in causes:
-                excess.setdefault(row["agent"], []).append(row)
+            found[row["agent"]].append((row, causes))
             if ranking.fastest and not {Exclusion.UNDECIDED, Exclusion.FAILED} & set(causes):
                 sooner[row["agent"]] += row["mean_steps"] < ranking.fastest["mean_steps"]
-    unranked = []
-    for label, counts in reasons.items():
-        clauses = []
-        for cause in (cause for cause in Exclusion if counts[cause]):
-            clause = cause.value
-            if counts[cause] < len(rankings):
-                clause += f" (which rules out {_cells(counts[cause])})"
-            if cause is Exclusion.OVER_BUDGET:
-                worst = max(excess[label], key=lambda r: r["privacy"]["epsilon"] / r["epsilon"])
-                clause += f": {wording.privacy(worst)} where {worst['epsilon']:g} was asked for"
-            clauses.append(clause)
-        if clauses:
-            text = "; ".join(clauses) + "."
-            if sooner[label]:
-                text += f" It stops sooner than the leader, on average, in {_cells(sooner[label])}."
-            unranked.append((styles[label], text))
-    return unranked
+    yardsticks = set(
+        grid.without_privacy.values()
+    )  # They are there to be compared with, not ranked.
+    never: Reasons = []
+    partly: Reasons = []
+    for label, cases in found.items():
+        if not cases or (
+            label in yardsticks and all(len(why) == 1 for _, why in cases) and not ranked[label]
+        ):
+            continue
+        text = _why(cases)
+        if ranked[label]:
+            first = grid.name(cases[0][0]["cell"])
+            where = f"In {len(cases):,} cells" if len(cases) > 1 else f"At {first}"
+            text = f"Ranked in {ranked[label]:,} of {len(rankings):,} cells. {where}, {text}"
+        if sooner[label]:
+            cells = counted(sooner[label], "cell")
+            text += f" It stops sooner than the leader, on average, in {cells}."
+        (partly if ranked[label] else never).append((styles[label], text[0].upper() + text[1:]))
+    headed = {"Not ranked": never, "Ranked in some cells only": partly}
+    return {heading: reasons for heading, reasons in headed.items() if reasons}
 
 
-def listed(names: Iterable[str], most: int = 4) -> str:
-    words = list(names)
-    if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
-def _range(values: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(map(wording.steps, (min(values), max(values)))))
-
-
-def _cells(count: int) -> str:
-    return f"{count:,} cell{'s' * (count != 1)}"
+def _why(cases: Sequence[tuple[Row, list[Exclusion]]]) -> str:
+    clauses = []
+    for cause in Exclusion:
+        if not (rows := [row for row, causes in cases if cause in causes]):
+            continue
+        clause = cause.value + f" (in {counted(len(rows), 'cell')})" * (len(rows) < len(cases))
+        if cause is Exclusion.OVER_BUDGET:
+            worst = max(rows, key=lambda row: row["privacy"]["epsilon"] / row["epsilon"])
+            clause += f": {wording.privacy(worst)} where {worst['epsilon']:g} was asked for"
+        clauses.append(clause)
+    return "; ".join(clauses) + "."

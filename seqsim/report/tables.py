@@ -6,12 +6,16 @@ import attrs
 
 from seqsim.model.analyser import Section
 from seqsim.model.cell import Cell
-from seqsim.presentation import wording
-from seqsim.presentation.wording import NOTHING, Row
+from seqsim.presentation import tables, wording
+from seqsim.presentation.remarks import has_estimates
+from seqsim.presentation.tables import ResultTables
+from seqsim.presentation.text_table import TextTable as TextTable
+from seqsim.presentation.wording import NOTHING, Row, listed
 from seqsim.report.grid import CellGrid, left_out
 from seqsim.report.ranking import Ranking
 from seqsim.report.styles import SeriesStyle, in_cell
-from seqsim.report.summary import listed
+
+Styles = Mapping[str, SeriesStyle]
 
 MOST_CELLS = 24
 _MOST_ROWS = 66  # Every pair of twelve agents.
@@ -19,63 +23,58 @@ _MOST_COLUMNS = 20
 _MOST_CHARACTERS = 300
 
 
-@attrs.frozen
-class TextTable:
-    headings: list[str]
-    rows: Sequence[Sequence[str | SeriesStyle]]
-    names: int
-    """How many columns, from the left, hold names and not numbers."""
-    title: str = ""
-    notes: list[str] = attrs.Factory(list)
-
-
-def leaders(
-    grid: CellGrid, rankings: Sequence[Ranking], styles: Mapping[str, SeriesStyle]
-) -> TextTable:
+def leaders(grid: CellGrid, rankings: Sequence[Ranking], styles: Styles) -> TextTable:
     def line(ranking: Ranking) -> list[str | SeriesStyle]:
         name, fastest, gap = grid.name(ranking.cell), ranking.fastest, ranking.closest
         if fastest is None:
             return [name, "none qualifies", NOTHING, NOTHING, NOTHING]
-        tied, own = ranking.leaders, in_cell(styles, grid.rows(ranking.cell))
-        best = f"tie: {listed(tied)}" if len(tied) > 1 else own[fastest["agent"]]
+        own, mean = in_cell(styles, grid.rows(ranking.cell)), wording.mean_steps(fastest)
         if gap is None:
-            return [name, best, NOTHING, wording.mean_steps(fastest), NOTHING]
+            return [name, own[fastest["agent"]], NOTHING, mean, NOTHING]
+        if gap.tied:
+            tied = listed(own[label].name for label in own if label in ranking.leaders)
+            return [name, f"tie: {tied}", NOTHING, mean, NOTHING]
         saved = wording.steps(gap.steps)
         if gap.interval:
             saved += f" ({' to '.join(map(wording.steps, gap.interval))})"
-        return [name, best, own[gap.rival["agent"]], wording.mean_steps(fastest), saved]
+        return [name, own[fastest["agent"]], own[gap.rival["agent"]], mean, saved]
 
-    headings = ["cell", "soonest", "next", "mean steps", "steps saved (95% CI)"]
-    return TextTable(headings, [line(ranking) for ranking in rankings], names=3)
+    saved = "steps saved" + " (95% CI)" * (not grid.exact)
+    return TextTable(["cell", "soonest", "next", "mean steps", saved], [*map(line, rankings)], 3)
 
 
-def results(
-    index: int, cell: Cell, rows: Sequence[Row], styles: Mapping[str, SeriesStyle]
-) -> TextTable:
+def results(made: ResultTables, grid: CellGrid, cell: int, styles: Styles) -> TextTable:
+    rows = grid.all_rows(cell)
     shown = rows[:_MOST_ROWS]
-    return TextTable(
-        wording.headings(cell, exact=False),
-        [[styles[row["agent"]], *wording.entries(row)[1:]] for row in shown],
-        names=3,
-        title=f"Cell {index}: {cell} ({max(row['trials'] for row in rows):,} trials)",
-        notes=wording.remarks(cell, shown) + left_out(len(shown), len(rows), "agents"),
-    )
+    table = _of_one_cell(made.in_full(shown), styles, shown)
+    notes = grid.remarks.calibrated(shown) + left_out(len(shown), len(rows), "agents")
+    return attrs.evolve(table, notes=table.notes + notes)
 
 
-def paired(
-    index: int, cell: Cell, pairs: Sequence[Row], styles: Mapping[str, SeriesStyle]
-) -> TextTable:
+def estimates(made: ResultTables, rows: Sequence[Row], styles: Styles) -> list[TextTable]:
+    shown = list(filter(has_estimates, rows))[:_MOST_ROWS]
+    return [_of_one_cell(table, styles, shown) for table in made.estimates(shown)]
+
+
+def paired(cells: Sequence[Cell], pairs: Sequence[Row], styles: Styles) -> TextTable:
     shown = pairs[:_MOST_ROWS]
-    return TextTable(
-        ["agent", "other", "steps more", "wrong % more"],
-        [[styles[p["agent"]], styles[p["other"]], *wording.paired_entries(p)[2:]] for p in shown],
-        names=2,
-        title=f"Cell {index}: {cell}",
-        notes=left_out(len(shown), len(pairs), "pairs", "--paired --csv"),
-    )
+    table = _of_one_cell(tables.paired(cells, shown, ""), styles, shown, ("agent", "other"))
+    return attrs.evolve(table, notes=left_out(len(shown), len(pairs), "pairs", "--paired --csv"))
 
 
-def of_section(section: Section, styles: Mapping[str, SeriesStyle]) -> TextTable:
+def _of_one_cell(
+    table: TextTable, styles: Styles, rows: Sequence[Row], names: Sequence[str] = ("agent",)
+) -> TextTable:
+    """The table with its one cell's title above it, and each agent's marker beside its name."""
+    (title,), *lines = table.rows
+    lines = [
+        [*(styles[row[name]] for name in names), *line[len(names) :]]
+        for row, line in zip(rows, lines, strict=True)
+    ]
+    return attrs.evolve(table, rows=lines, title=title)
+
+
+def of_section(section: Section, styles: Styles) -> TextTable:
     """A plug-in's rows. An agent's label gains its marks there too."""
 
     def entry(value: object) -> str | SeriesStyle:

@@ -38,7 +38,7 @@ def test_the_page_alone_draws_its_figures_with_no_error_or_request(
     assert page.locator("h1").inner_text() == "<script>alert(1)</script>"
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     figures = page.locator("figure").all()
-    assert len(figures) == 5
+    assert len(figures) == 6
     for figure in figures:
         pixels = imread(io.BytesIO(figure.locator("img").first.screenshot()))[..., :3]
         assert pixels.shape[1] >= 300

@@ -15,7 +15,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def charts_of(run):
-    return {c.stem: c for c in charts(run, CellGrid(run), list(styles_of(run).values()))}
+    grid = CellGrid(run)
+    return {c.stem: c for c in charts(run, grid, styles_of(grid, run.agents))}
 
 
 def drawn(chart, panel=0):
@@ -25,7 +26,13 @@ def drawn(chart, panel=0):
 
 def markers(axes):
     """Where the first agent's markers are."""
-    return np.concatenate([line.get_xydata() for line in axes.lines if line.get_marker() == "o"])
+    return np.concatenate(
+        [
+            line.get_xydata()
+            for line in axes.lines
+            if line.get_marker() == "o" and line.get_markersize() > 3.5
+        ]
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,7 +105,8 @@ def test_a_large_sweep_is_thinned_and_says_so(simulate):
 
 def test_twenty_agents_all_look_different(simulate):
     agents = [{"method": "sprt", "label": str(number)} for number in range(20)]
-    styles = list(styles_of(simulate(scenario(*agents, trials=1))).values())
+    run = simulate(scenario(*agents, trials=1))
+    styles = list(styles_of(CellGrid(run), run.agents).values())
     assert len({(style.colour, style.marker) for style in styles}) == 20
     assert len({x.colour for x in styles[:12]}) == len({x.marker for x in styles[:12]}) == 12
 

@@ -19,7 +19,8 @@ def texts(svg):
 
 
 def test_each_figure_is_an_svg_and_a_pdf(awkward):
-    stems = ["cumulative", "errors-by-epsilon", "histograms", "paths", "steps-by-epsilon"]
+    stems = ["cumulative", "errors-by-epsilon", "histograms", "paths"]
+    stems += ["steps-against-error", "steps-by-epsilon"]
     files = sorted((awkward.path / "figures").iterdir())
     assert [file.name for file in files] == [f"{s}.{k}" for s in stems for k in ("pdf", "svg")]
     assert all(file.read_bytes().startswith(b"%PDF") for file in files[::2])

@@ -83,7 +83,10 @@ def headline(text):
         ({"privacy": "none"}, "(not private) It is not private."),
         ({"privacy": "unproved"}, "(unproved) Its privacy is unproved."),
         ({"spent": 1.01}, "Its proved ε is above the nominal one: ε=1.01 where 1 was asked for."),
-        ({"errors": "estimated"}, "Its error rates are only estimated."),
+        (
+            {"errors": "estimated"},
+            "only estimated, and checking them needs both truths, h0 and h1.",
+        ),
         ({"errors": "none"}, "Its error rates have no guarantee."),
         ({"answer": 1}, "It misses an error target."),
     ],
@@ -121,7 +124,7 @@ def test_a_difference_within_the_interval_is_a_tie(summary):
 def test_one_trial_separates_nothing(summary):
     text = summary(agent("a", 2), agent("b", 50), trials=1)
     assert "a and b tie" in headline(text)
-    assert "too few trials for an interval" in text
+    assert "too few trials to judge" in text
 
 
 def test_winners_that_differ_between_cells(summary):
@@ -143,7 +146,7 @@ def test_an_unproved_agent_alone_is_not_best(summary):
 def test_agents_that_are_not_private_are_ranked_among_themselves(summary):
     text = summary(agent("a", 9, privacy="none"), agent("b", 3, privacy="none"))
     assert headline(text) == (
-        "No agent here is private. Of the agents with proved guarantees, b stops soonest."
+        "No agent here is private. Of the agents that qualify, b stops soonest."
     )
 
 
@@ -171,3 +174,47 @@ def test_a_failed_agent_is_named_and_not_ranked(summary):
 def test_a_run_in_which_every_agent_failed(summary):
     with pytest.warns(UserWarning, match="no luck"):
         assert summary(agent("broken", -1)) == "This run has no results."
+
+
+@pytest.mark.parametrize("guarantee", ["estimated", "approximate"])
+def test_weaker_error_rates_that_the_run_supports_are_ranked_and_marked(simulate, read, guarantee):
+    run = simulate(scenario("grouped-sprt", "dp-sprt", trials=400))
+    for row in run.rows[::2]:
+        row["error_guarantee"] = guarantee
+    text = read(write_report(run)).text("summary").strip()
+    assert headline(text).endswith(
+        f"grouped-sprt (errors {guarantee}) stops soonest in both cells."
+    )
+    assert "The lead is not at equal error" in text
+    assert "Not ranked" not in text
+
+
+def test_estimated_error_rates_need_enough_trials_or_an_interval_below_the_target(simulate, read):
+    run = simulate(scenario("grouped-sprt", "dp-sprt", trials=399))
+    for row in run.rows:
+        row["error_guarantee"] = "estimated"
+    text = read(write_report(run)).text("summary").strip()
+    assert headline(text).endswith("qualifies: dp-sprt (errors estimated).")
+    assert "too few trials to check them" in text
+
+
+def test_designs_that_often_leave_h1_undecided_lead_nowhere(summary):
+    sizes = [{"method": "grouped-sprt", "group_size": size} for size in ("auto", 100, 75)]
+    problem = {"hypotheses": {"h0": 0.17, "h1": 0.09}, "alpha": 0.025, "beta": 0.2}
+    text = summary(*sizes, **problem, max_steps=300, truth=[0.05, "h1", "h0", 0.2], trials=4000)
+    assert headline(text) == "No agent qualifies as the best private one."
+    assert text.count("It leaves over 1% of trials undecided.") == 3
+    assert " leads " not in text
+    assert " tie at " not in text
+
+
+def test_an_agent_that_leads_somewhere_is_not_called_unranked(summary):
+    text = summary(agent("a", 5, at_high_epsilon=99), agent("b", 10), epsilon=[1, 2], max_steps=50)
+    assert "a leads at ε=1" in text
+    assert "Ranked in 1 of 2 cells. At ε=2, it leaves over 1% of trials undecided." in text
+    assert "Not ranked" not in text
+
+
+def test_a_leader_that_sometimes_ties_is_still_named(summary):
+    text = summary(agent("a", 5), agent("b", 5, at_high_epsilon=9), epsilon=[1, 2])
+    assert headline(text).endswith("none is shown to stop sooner than a in any cell.")

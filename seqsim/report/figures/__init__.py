@@ -1,31 +1,31 @@
 """The figures that fit a run's sweeps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 from seqsim.analysis.run import Run
-from seqsim.report.figures import by_agent, by_sweep, distributions, paths
+from seqsim.presentation.settings import hypothesis
+from seqsim.report.figures import by_agent, by_option, by_sweep, distributions, paths
 from seqsim.report.figures.chart import Chart
-from seqsim.report.grid import SYMBOLS, CellGrid, at_hypothesis
-from seqsim.report.styles import SeriesStyle
+from seqsim.report.grid import CellGrid
+from seqsim.report.results import Results
+from seqsim.report.styles import MOST_DRAWN, SeriesStyle
 
 
-def charts(run: Run, grid: CellGrid, styles: Sequence[SeriesStyle]) -> Iterator[Chart]:
-    drawn = {style.label for style in styles}
-    cells = [i for i in grid.measured if any(r["agent"] in drawn for r in grid.rows(i))]
+def charts(results: Results, grid: CellGrid, every: Mapping[str, SeriesStyle]) -> Iterator[Chart]:
+    styles = list(every.values())[:MOST_DRAWN]
+    cells = [i for i in grid.measured if any(grid.row(i, style.label) for style in styles)]
     if not cells:
         return
-    named = [index for index in cells if at_hypothesis(run.cells[index])]
-    truths = grid.series("truth", cells) if len(named) < len(cells) else []
-    curves = [series for series in truths if len(series) > 1]
-    if curves:
-        yield from by_sweep.operating_curves(grid, curves, styles)
+    named = [index for index in cells if hypothesis(grid.cells[index])]
+    if len(named) < len(cells) and grid.series("truth", cells):
+        yield from by_sweep.operating_curves(grid, cells, styles)
         cells = named or cells  # The curves have shown the other truths.
-    swept = False
-    for key in filter(grid.is_swept, reversed(SYMBOLS)):
-        if any(len(series) > 1 for series in grid.series(key, cells)):
-            swept = True
-            yield from by_sweep.charts(grid, key, cells, styles)
-    if not swept:
-        yield from by_agent.charts(grid, cells, styles)
-    yield from distributions.charts(run, grid, cells, styles)
-    yield from paths.charts(run, grid, cells, styles)
+    along = [chart for key in by_sweep.NAMES for chart in by_sweep.charts(grid, key, cells, styles)]
+    options = list(by_option.charts(grid, cells, every))
+    trade_off = list(by_option.steps_against_error(grid, cells, every))
+    lanes = [] if along else list(by_agent.charts(grid, cells, styles))
+    # What the scenario sweeps comes first.
+    yield from [*along, *trade_off, *options, *lanes] if options else [*along, *lanes, *trade_off]
+    yield from distributions.charts(results, grid, cells, styles)
+    if isinstance(results, Run):
+        yield from paths.charts(results, grid, cells, styles)

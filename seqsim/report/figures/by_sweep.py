@@ -1,6 +1,5 @@
 """A curve for each agent along a swept setting, and a panel for each choice of the others."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -8,43 +7,45 @@ import attrs
 import numpy as np
 from matplotlib.axes import Axes
 
-from seqsim.report.figures import scales
-from seqsim.report.figures.chart import (
-    ARROWS,
-    HYPOTHESES,
-    PRIVATE_BOUND,
-    Chart,
-    Guide,
-    Subplot,
-    arrow,
-    line,
-    marker,
+from seqsim.presentation.settings import true_value
+from seqsim.report.figures import measures, scales
+from seqsim.report.figures.chart import HYPOTHESES, Chart, Guide, Subplot
+from seqsim.report.figures.curves import (
+    MOST_MARKERS,
+    NUDGED,
+    MeasuredCurve,
+    draw_curves,
+    have_bars,
+    nudged,
 )
-from seqsim.report.figures.measures import DECISIONS, ERRORS, MEASURES, STEPS, Measure
-from seqsim.report.grid import MOST_PANELS, SYMBOLS, CellGrid, left_out, position, spread
+from seqsim.report.figures.measures import ERRORS, PRIVATE_BOUND, Measure
+from seqsim.report.grid import MOST_PANELS, CellGrid, left_out, position, spread
 from seqsim.report.styles import SeriesStyle
 
-_MOST_POINTS = 25
-_MOST_BANDS = 6  # More than this blur into one, and are drawn as bars.
-_APART = 0.07  # The share of the axis over which such bars are spread.
+NAMES = {"epsilon": "ε", "baseline": "the baseline", "beta": "β", "alpha": "α"}
+_MOST_EXACT_POINTS = 200
+_MOST_SLOTS = 12
 
 
 def charts(
     grid: CellGrid, key: str, cells: Sequence[int], styles: Sequence[SeriesStyle]
 ) -> Iterator[Chart]:
-    for measure in MEASURES:
-        if series := grid.series(key, (i for i in cells if measure.applies(grid, i))):
+    for measure, own in measures.fitting(grid, cells):
+        if series := grid.series(key, own):
             yield _chart(grid, key, measure, series, styles)
 
 
 def operating_curves(
-    grid: CellGrid, series: Sequence[Sequence[int]], styles: Sequence[SeriesStyle]
+    grid: CellGrid, cells: Sequence[int], styles: Sequence[SeriesStyle]
 ) -> Iterator[Chart]:
     for measure, title in (
-        (DECISIONS, "Operating characteristic"),
-        (STEPS, "Expected sample size"),
+        (measures.DECISIONS, "Operating characteristic"),
+        (measures.STEPS, "Expected sample size"),
+        (measures.ESTIMATES, "Mean estimate against the truth"),
+        (measures.COVERAGE, "Coverage against the truth"),
     ):
-        yield attrs.evolve(_chart(grid, "truth", measure, series, styles), title=title)
+        if series := grid.series("truth", (i for i in cells if measure.applies(grid, i))):
+            yield attrs.evolve(_chart(grid, "truth", measure, series, styles), title=title)
 
 
 def _chart(
@@ -54,15 +55,18 @@ def _chart(
     series: Sequence[Sequence[int]],
     styles: Sequence[SeriesStyle],
 ) -> Chart:
-    shown = [spread(cells, _MOST_POINTS) for cells in spread(series, MOST_PANELS)]
+    most = _MOST_EXACT_POINTS if grid.exact else MOST_MARKERS
+    shown = [spread(cells, most) for cells in spread(series, MOST_PANELS)]
     every = [index for cells in shown for index in cells]
     setting, titles = grid.titles([cells[0] for cells in shown], along=key)
+    styles = measures.having(grid, measure, styles, every)
     draw = partial(_draw, grid, key, measure, measure.limits(grid, every), styles)
-    nudge = " Agents are moved slightly apart, sideways." if _crowded(measure, styles) else ""
+    moved = len(styles) > 1 and measure is not ERRORS
+    moved &= have_bars(measure.points(grid, grid.rows(*every)))
     return Chart(
         stem=f"{measure.stem}-by-{key}",
-        title=f"{measure.title} against {SYMBOLS.get(key)}",
-        caption=measure.caption + nudge,
+        title=f"{measure.title}, against {NAMES.get(key)}",
+        caption=measure.described(grid, every) + NUDGED * moved,
         setting=setting,
         panels=[Subplot(t, partial(draw, cells)) for t, cells in zip(titles, shown, strict=True)],
         legend=styles,
@@ -70,93 +74,67 @@ def _chart(
     )
 
 
-def _crowded(measure: Measure, styles: Sequence[SeriesStyle]) -> bool:
-    return measure is STEPS and len(styles) > _MOST_BANDS
-
-
 def _draw(
     grid: CellGrid,
     key: str,
     measure: Measure,
-    limits: tuple[float, float] | None,
+    limits: tuple[float, float],
     styles: Sequence[SeriesStyle],
     cells: Sequence[int],
     axes: Axes,
 ) -> Iterator[Guide]:
     places: list[float] = [position(grid.cells[index], key) for index in cells]
+    last = grid.cells[cells[-1]]
+    truth = "True mean" if last.baseline is None else "True effect: treated less control"
     label = {
         "epsilon": "Privacy budget ε",
         "alpha": "Error target α" + " = β" * grid.beta_follows,
         "beta": "Error target β",
-        "truth": "True mean" if grid.cells[cells[-1]].steady else "True mean at first",
+        "baseline": "Baseline: the control arm's mean",
+        "truth": truth + " at first" * (not last.steady),
     }[key]
-    if measure is ERRORS:
-        # Agents often share an error rate, so each value gets room for them side by side.
-        scales.slots(axes, label, places)
-        places, gap = list(range(len(cells))), min(0.03, 0.85 / len(cells) / len(styles))
+    # Agents often share an error rate, so each value gets room for them side by side.
+    slots = len(cells) * (measure is ERRORS and len(cells) <= _MOST_SLOTS)
+    if slots:
+        scales.slots(axes, label, list(map(scales.short, places)))
+        places = list(range(slots))
     else:
-        scales.swept(axes, label, places, log=key != "truth")
-        gap = _APART / len(styles) if _crowded(measure, styles) else 0
+        scales.swept(axes, label, places, log=key not in ("truth", "baseline"))
     measure.scale(axes, "y", limits)
     if key == "truth":
-        problem = grid.cells[cells[0]].problem
-        for mean in (problem.h0, problem.h1):
-            axes.axvline(mean, **HYPOTHESES.line, zorder=1)
+        for mean in last.hypotheses:
+            axes.axvline(true_value(attrs.evolve(last, truth=mean)), **HYPOTHESES.line, zorder=1)
         yield HYPOTHESES
-    yield from _draw_reference(axes, grid, key, measure, cells, places)
-
-    bands = measure is STEPS and not _crowded(measure, styles) and len(cells) > 1
-    size = 3.4 if len(cells) > 13 or (measure is ERRORS and gap < 0.022) else 4.5
-    rows = [{row["agent"]: row for row in grid.rows(index)} for index in cells]
-    for number, style in enumerate(styles):
-        points = [measure.point(own[style.label]) if style.label in own else None for own in rows]
-        value, low, high, bound = np.array(
-            [attrs.astuple(point) if point else [np.nan] * 4 for point in points], float
-        ).T
-        x = _nudged(axes, places, gap * (number - (len(styles) - 1) / 2))
-        if bands:
-            axes.fill_between(x, low, high, color=style.colour, alpha=0.09, linewidth=0)
-        else:
-            axes.vlines(x, low, high, color=style.colour, linewidth=0.8, alpha=0.7)
-        if measure is not ERRORS:
-            axes.plot(x, value, **line(style))
-        axes.plot(x, value, **marker(style, size))
-        for k in np.flatnonzero(np.abs(bound) == 1):
-            arrow(axes, style, (x[k], value[k]), (0, int(bound[k])))
-            yield ARROWS[int(bound[k])]
-
-
-def _nudged(axes: Axes, places: Sequence[float], share: float) -> list[float]:
-    """The places moved by a share of the axis, so that agents' bars do not hide one another."""
-    low, high = axes.get_xlim()
-    if axes.get_xscale() == "log":
-        return [place * math.exp(share * (math.log(high) - math.log(low))) for place in places]
-    return [place + share * (high - low) for place in places]
+    references: dict[Guide, dict[float, float]] = {}
+    for place, index in zip(places, cells, strict=True):
+        for value, guide in measure.references(grid, index):
+            references.setdefault(guide, {})[place] = value
+    for guide, values in references.items():
+        if key == "epsilon" and guide is PRIVATE_BOUND:
+            # The bound has a corner, and a chord across that would overstate it.
+            fine = np.geomspace(min(values), max(values), 100).tolist()
+            values = {e: last.problem.lower_bound(last.truth, e) or np.nan for e in fine}
+        _draw_reference(axes, guide, values, len(cells), slots)
+        yield guide
+    curves = []
+    for style in styles:
+        rows = (grid.row(index, style.label) for index in cells)
+        points = [measure.point(grid, row) if row else None for row in rows]
+        curves.append(MeasuredCurve(style, places, points))
+    yield from draw_curves(axes, curves, slots=slots)
 
 
 def _draw_reference(
-    axes: Axes,
-    grid: CellGrid,
-    key: str,
-    measure: Measure,
-    cells: Sequence[int],
-    places: Sequence[float],
-) -> Iterator[Guide]:
-    found = [(x, measure.reference(grid, index)) for x, index in zip(places, cells, strict=True)]
-    known = [(x, *reference) for x, reference in found if reference]
-    if not known:
-        return
-    xs, ys, guides = zip(*known, strict=True)
-    style, joined = guides[0].line | {"zorder": 3}, key != "truth"
-    if joined and len(set(ys)) == 1:
+    axes: Axes, guide: Guide, values: dict[float, float], places: int, slots: int
+) -> None:
+    """A line through the places, or a stroke at each if it does not hold at them all."""
+    xs, ys, style = list(values), list(values.values()), guide.line
+    style["zorder"] = 3
+    everywhere = len(xs) >= places
+    if everywhere and len(set(ys)) == 1:
         axes.axhline(ys[0], **style)
-    elif key == "epsilon" and guides[0] is PRIVATE_BOUND:
-        # The bound has a corner, and a chord across that would overstate it.
-        cell, fine = grid.cells[cells[0]], np.geomspace(xs[0], xs[-1], 100)
-        axes.plot(fine, np.array([cell.problem.lower_bound(cell.truth, e) for e in fine]), **style)
-    elif joined and measure is not ERRORS:
+    elif everywhere and not slots:
         axes.plot(xs, ys, **style)
     else:
-        reach = 0.5 / len(cells) if joined else 0.05
-        axes.hlines(ys, _nudged(axes, xs, -reach), _nudged(axes, xs, reach), **style)
-    yield guides[0]
+        reach = 0.5 / slots if slots else 0.05
+        axes.hlines(ys, nudged(axes, xs, -reach), nudged(axes, xs, reach), **style)

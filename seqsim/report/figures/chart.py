@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import attrs
+import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from seqsim.model.cell import Cell
-from seqsim.report.grid import CellGrid
-from seqsim.report.styles import SeriesStyle
+from seqsim.report.styles import COLOURS, SeriesStyle
 
 INK = "#222222"
 GREY = "#9a9a9a"
+LINE_WIDTH, MARKER_SIZE = 1.4, 5.0
 
 
 @attrs.frozen
@@ -24,28 +24,25 @@ class Guide:
     name: str
     dashes: tuple[float, ...] = ()
     colour: str = INK
-    arrow: bool = False
+    arrow: int = 0
+    """If it is an arrow: 1 for one that points to larger values, or -1."""
 
     @property
     def line(self) -> dict[str, Any]:
         style = (0, self.dashes) if self.dashes else "-"
-        return {"color": self.colour, "linewidth": 1.1, "linestyle": style}
+        ink = mpl.rcParams["text.color"] if self.colour == INK else self.colour
+        return {"color": ink, "linewidth": 1.1, "linestyle": style}
 
 
-PRIVATE_BOUND = Guide("Lower bound for pure ε-DP tests", (1, 1.6))
-WALD_BOUND = Guide("Lower bound for any test (Wald)", (5, 1.6, 1, 1.6))
 TARGET = Guide("Error target", (6, 2.5))
-STEADY_TARGET = Guide("Limit if the mean did not drift", (6, 2.5))
-ARROWS = {
-    -1: Guide("Arrow: no error seen, so a 95% upper bound", arrow=True),
-    1: Guide("Arrow: undecided trials cut the mean short", arrow=True),
-}
 HYPOTHESES = Guide("H0 and H1", colour=GREY)
 THRESHOLDS = Guide("Thresholds", colour=GREY)
 
 
 @attrs.frozen
 class Subplot:
+    """One panel of a chart."""
+
     title: str
     draw: Callable[[Axes], Iterable[Guide]]
     """Draws, and returns the guides that it used."""
@@ -53,6 +50,8 @@ class Subplot:
 
 @attrs.frozen(kw_only=True)
 class Chart:
+    """A figure with its words. `stem` names its files."""
+
     stem: str
     title: str
     caption: str
@@ -66,20 +65,34 @@ class Chart:
 
 
 def marker(style: SeriesStyle, size: float = 5.0) -> dict[str, Any]:
+    size *= mpl.rcParams["lines.markersize"] / MARKER_SIZE
     return {
-        "color": style.colour,
+        "color": colour(style),
         "marker": style.marker,
         "markersize": size * {"*": 1.5, "D": 0.85, "s": 0.9, "o": 1.0}.get(style.marker, 1.15),
-        "markerfacecolor": style.fill,
-        "markeredgewidth": 1.0 if style.unproved else 0.4,
+        "markerfacecolor": mpl.rcParams["axes.facecolor"] if style.dashes else colour(style),
+        "markeredgewidth": 1.0 if style.dashes else 0.4,
         "linestyle": "none",
         "zorder": 4,
     }
 
 
-def line(style: SeriesStyle, width: float = 1.4) -> dict[str, Any]:
-    dashes = (0, (3, 1.5)) if style.unproved else "-"
-    return {"color": style.colour, "linewidth": width, "linestyle": dashes}
+def line(style: SeriesStyle, width: float = LINE_WIDTH) -> dict[str, Any]:
+    width *= mpl.rcParams["lines.linewidth"] / LINE_WIDTH
+    dashes = (0, style.dashes) if style.dashes else "-"
+    return {"color": colour(style), "linewidth": width, "linestyle": dashes}
+
+
+def bars(style: SeriesStyle) -> dict[str, Any]:
+    return line(style, 0.6) | {"linestyle": "-", "alpha": 0.7}
+
+
+def colour(style: SeriesStyle) -> Any:
+    """The series' colour, or the one in its place if a Matplotlib style brings its own."""
+    cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", COLOURS)
+    return (
+        cycle[COLOURS.index(style.colour) % len(cycle)] if style.colour in COLOURS else style.colour
+    )
 
 
 def arrow(
@@ -96,25 +109,4 @@ def arrow(
         "markerfacecolor": "none",
         "markeredgewidth": 0.9,
     }
-    axes.plot(*at, color=style.colour, clip_on=False, zorder=3, **outline)
-
-
-def lower_bound(grid: CellGrid, index: int) -> tuple[float, Guide] | None:
-    """The bound to draw beside a cell's agents, if one applies."""
-    cell, rows = grid.cells[index], grid.rows(index)
-    if all(row["lower_bound"] is None for row in rows):
-        return None
-    problem = cell.problem
-    private = problem.family == "bernoulli" and any(r["privacy"]["kind"] != "none" for r in rows)
-    epsilon = problem.epsilon if private else None
-    bound = problem.lower_bound(cell.truth, epsilon)
-    return None if bound is None else (bound, WALD_BOUND if epsilon is None else PRIVATE_BOUND)
-
-
-def steady_limit(cell: Cell) -> float | None:
-    """In a drifting cell, what would have limited the share that accepts H1."""
-    if cell.steady:
-        return None
-    return {cell.problem.h0: cell.problem.alpha, cell.problem.h1: 1 - cell.problem.beta}.get(
-        cell.truth
-    )
+    axes.plot(*at, color=colour(style), clip_on=False, zorder=3, **outline)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from seqsim.analysis.run import Run
 from seqsim.model.law import Law
 from seqsim.report.figures import scales
 from seqsim.report.figures.by_agent import name_lanes, say_empty
-from seqsim.report.figures.chart import Chart, Guide, Subplot, line, marker
-from seqsim.report.grid import MOST_PANELS, CellGrid, spread
+from seqsim.report.figures.chart import Chart, Guide, Subplot, colour, line, marker
+from seqsim.report.grid import CellGrid
+from seqsim.report.results import Results
 from seqsim.report.styles import SeriesStyle
 
 _BINS = 48
@@ -20,19 +20,18 @@ _CORNERS = 250
 
 
 def charts(
-    run: Run, grid: CellGrid, cells: Sequence[int], styles: Sequence[SeriesStyle]
+    run: Results, grid: CellGrid, cells: Sequence[int], styles: Sequence[SeriesStyle]
 ) -> Iterator[Chart]:
-    shown = spread(cells, MOST_PANELS)
+    shown = grid.for_panels(cells)
     setting, titles = grid.titles(shown)
     laws = [[run.law(index, style.label) for style in styles] for index in shown]
-    ends = [int(law.steps[k]) for own in laws for law in own if law for k in (0, -1)]
+    # A computed law goes on into tails that no figure could show.
+    ends = [law.quantile(level) for own in laws for law in own if law for level in (1e-4, 1 - 1e-4)]
     limits = scales.around([min(ends) * 0.8, max(ends) + 0.5])
     notes = []
     if len(shown) < len(run.cells):
-        notes.append(
-            f"Shown: {len(shown)} of {len(run.cells):,} cells. Every trial's stopping time is in "
-            "RUN/events/stop."
-        )
+        rest = " Every trial's stopping time is in RUN/events/stop." * (not grid.exact)
+        notes.append(f"Shown: {len(shown)} of {len(run.cells):,} cells.{rest}")
     panels = list(zip(titles, laws, strict=True))
     yield Chart(
         stem="histograms",
@@ -48,7 +47,7 @@ def charts(
         stem="cumulative",
         title="Trials decided by each step",
         caption="The cumulative distribution of the stopping time. A curve ends short of 100% by "
-        "the share of undecided trials. The marker is the median of those that decide.",
+        "the share of undecided trials. The markers are the quartiles of those that decide.",
         setting=setting,
         panels=[Subplot(title, partial(_cumulative, styles, own, limits)) for title, own in panels],
         legend=styles,
@@ -76,13 +75,13 @@ def _histograms(
             for weights in (law.weights(), law.undecided)
         )
         top, decided = (0.45 * bars / ended.max() - lane for bars in (ended, ended - undecided))
-        axes.axhline(-lane, color=style.colour, linewidth=0.4)
+        axes.axhline(-lane, color=colour(style), linewidth=0.4)
         fill: dict[str, Any] = {"fill": True, "linewidth": 0}
-        axes.stairs(decided, edges, baseline=-lane, color=style.colour, alpha=0.55, **fill)
+        axes.stairs(decided, edges, baseline=-lane, color=colour(style), alpha=0.55, **fill)
         if undecided.any():
             hatch: dict[str, Any] = {
                 "facecolor": "white",
-                "edgecolor": style.colour,
+                "edgecolor": colour(style),
                 "hatch": "//////",
             }
             axes.stairs(top, edges, baseline=decided, **hatch, **fill)
@@ -104,8 +103,11 @@ def _cumulative(
         decided = np.cumsum(law.h0 + law.h1) / law.weights().sum()
         levels = np.linspace(0, decided[-1], _CORNERS)
         kept = np.unique(np.searchsorted(decided, levels))
-        x = [limits[0], *law.steps[kept], limits[1]]
+        x = [limits[0], *np.clip(law.steps[kept], *limits), limits[1]]
         axes.step(x, [0, *decided[kept], decided[-1]], where="post", **line(style, 1.3))
-        if half := decided[-1] / 2:
-            axes.plot(law.steps[np.searchsorted(decided, half)], half, **marker(style))
+        if decided[-1]:
+            quartiles = decided[-1] * np.array([0.25, 0.5, 0.75])
+            axes.plot(
+                law.steps[np.searchsorted(decided, quartiles)], quartiles, **marker(style, 4.5)
+            )
     return []

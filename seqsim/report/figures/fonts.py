@@ -1,27 +1,34 @@
-"""Matplotlib's settings while a report is drawn, and users' text inside figures."""
+"""Matplotlib's settings and fonts while a report is drawn, and users' text inside figures."""
 
 import contextlib
 import functools
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import attrs
 import matplotlib as mpl
-from matplotlib import font_manager
+from matplotlib import font_manager, rcsetup
 from matplotlib.ft2font import FT2Font
 
-from seqsim.report.figures.chart import INK
-from seqsim.report.styles import SeriesStyle
+from seqsim.report.figures.chart import INK, LINE_WIDTH, MARKER_SIZE
+from seqsim.report.styles import COLOURS, SeriesStyle
 
 SIZE = 9.0
 _FONT = "DejaVu Sans"  # Matplotlib ships it.
 
 _STYLE = {
     "font.size": SIZE,
+    "font.family": ["sans-serif"],
     "font.sans-serif": [_FONT, "Helvetica", "Arial"],
     "text.color": INK,
-    "axes.titlesize": SIZE,
+    "axes.titlesize": "medium",
+    "axes.grid": True,
+    "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
+    "lines.linewidth": LINE_WIDTH,
+    "lines.markersize": MARKER_SIZE,
+    "legend.frameon": False,
     "axes.labelcolor": INK,
     "axes.edgecolor": "#666666",
     "axes.linewidth": 0.7,
@@ -30,23 +37,37 @@ _STYLE = {
     "axes.axisbelow": True,
     "grid.color": "#e6e6e6",
     "grid.linewidth": 0.6,
-    **{f"{side}tick.labelsize": SIZE - 0.5 for side in "xy"},
-    **{f"{side}tick.color": "#666666" for side in "xy"},
-    **{f"{side}tick.labelcolor": INK for side in "xy"},
+    **{f"{side}tick.color": "#444444" for side in "xy"},
     # Text stays text, which is small, editable, and drawn with the reader's fonts in any script.
     "svg.fonttype": "none",
     "svg.hashsalt": "seqsim",
 }
+# What no style may change: a label is never code for LaTeX, and a figure has the size asked for.
+_FIXED = {
+    "text.usetex": False,
+    "savefig.bbox": "standard",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 
 
 @contextlib.contextmanager
-def settings(text: str) -> Iterator[None]:
-    """Ours alone, whatever the user's are, with fonts for this text."""
+def settings(text: str, style: Mapping[str, Any] | None = None) -> Iterator[None]:
+    """Ours and then the style's, whatever the user's are, with fonts for this text."""
     fallbacks, _ = _fonts(text)
-    chosen: dict[Any, Any] = {k: v for k, v in mpl.rcParamsDefault.items() if k != "backend"}
-    chosen |= _STYLE | {"font.family": ["sans-serif", *fallbacks]}
     # Publishers ask for TrueType, but not every system font can be embedded that way.
-    chosen["pdf.fonttype"] = 3 if fallbacks else 42
+    chosen: dict[Any, Any] = {
+        **mpl.rcParamsDefault,
+        **_STYLE,
+        "pdf.fonttype": 3 if fallbacks else 42,
+    }
+    chosen |= {**(style or {}), **_FIXED}
+    chosen["font.family"] = [
+        *chosen["font.family"],
+        *[_FONT] * any(key.startswith("font.") for key in style or ()),
+        *fallbacks,
+    ]
+    chosen.pop("backend", None)
     with warnings.catch_warnings(), mpl.rc_context(chosen):
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
@@ -90,33 +111,47 @@ def _ems(character: str) -> float:
     return float(_usual().load_char(ord(character)).linearHoriAdvance) / 65536 / 100
 
 
-def width(text: str) -> float:
-    """In inches."""
-    return sum(map(_ems, text)) * SIZE / 72
+def size(*keys: str) -> float:
+    """In points, the largest type of these settings, or that of plain text."""
+    sizes = (mpl.rcParams[key] for key in keys or ["font.size"])  # type: ignore[index]
+    return max(font_manager.FontProperties(size=own).get_size_in_points() for own in sizes)
 
 
-def fitted(style: SeriesStyle, inches: float) -> str:
+def width(text: str, size: float) -> float:
+    """In inches. The usual font is a wide one, so that text in another fits too."""
+    return sum(map(_ems, text)) * size / 72
+
+
+def fitted(style: SeriesStyle, inches: float, size: float = SIZE) -> str:
     """An agent's name within a width. The label loses its middle, and the mark stays."""
     label = "".join(c if c.isprintable() else " " for c in style.label)
     keep, text = len(label), label
-    while keep > 6 and width(text + style.mark) > inches:
+    while keep > 14 and width(text + style.mark, size) > inches:
         keep -= 1
-        text = f"{label[: keep - keep // 3]}…{label[-(keep // 3) :]}"
+        text = f"{label[: keep // 2]}…{label[-(keep - keep // 2) :]}"
     text += style.mark
-    while width(text) > inches:  # Marks alone can be too long, and the gravest comes first.
+    # Marks alone can be too long, and the gravest comes first.
+    while len(text) > 3 and width(text, size) > inches:
         text = text[:-3] + "…)"
     return text
 
 
-def wrapped(text: str, inches: float) -> list[str]:
+def in_lines(style: SeriesStyle, inches: float, size: float) -> list[str]:
+    """An agent's name in a legend, with its mark on a second line if there is no room beside."""
+    if not style.mark or width(style.name, size) <= inches:
+        return [fitted(style, inches, size)]
+    return [fitted(attrs.evolve(style, mark=""), inches, size), *wrapped(style.mark, inches, size)]
+
+
+def wrapped(text: str, inches: float, size: float) -> list[str]:
     lines: list[str] = []
     for word in text.split():
-        if lines and width(f"{lines[-1]} {word}") <= inches:
+        if lines and width(f"{lines[-1]} {word}", size) <= inches:
             lines[-1] += f" {word}"
             continue
         lines.append("")
         for character in word:
-            if width(lines[-1] + character) > inches:
+            if width(lines[-1] + character, size) > inches:
                 lines.append("")
             lines[-1] += character
     return lines

@@ -1,6 +1,6 @@
 """The figure of a plug-in's section."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -12,10 +12,10 @@ _MOST_BYTES = 1_000_000
 
 
 def draw_section(
-    draw: Callable[[Any], object], stem: str, labels: Sequence[str]
+    draw: Callable[[Any], object], stem: str, labels: Collection[str], width: float | None
 ) -> tuple[tuple[str, bytes], dict[str, bytes]]:
     """The image for the page, with its media type, and the files."""
-    figure = Figure((4.6, 3.2), layout="constrained")
+    figure = Figure((width or 4.6, 0.7 * (width or 4.6)), layout="constrained")
     draw(figure)
     for axes in figure.axes:
         axes.get_xticklabels()  # Ticks have no text until asked for it.
