@@ -1,7 +1,7 @@
-"""Reads one column of observations from a data file, as people really keep them."""
+"""Reads observations from a data file, as people really keep them."""
 
 from seqsim.data.encoding import decode_text
-from seqsim.data.reader import Observations, read_column, read_observations
+from seqsim.data.reader import Observations, read_observations
 from seqsim.data.selection import Selection
 
-__all__ = ["Observations", "Selection", "decode_text", "read_column", "read_observations"]
+__all__ = ["Observations", "Selection", "decode_text", "read_observations"]

@@ -14,17 +14,19 @@ from numpy.typing import NDArray
 
 from seqsim.data.header import SUMMARY_LABELS
 from seqsim.data.splitting import PADDING
-from seqsim.data.table import Column
+from seqsim.data.table import CodedColumn
 
 _QUOTE, _NEWLINE = b'"\n'
 _SUMMARY_STARTS = [int.from_bytes(label[:3].encode()) for label in SUMMARY_LABELS]
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
-class Bulk(NamedTuple):
+class BulkRows(NamedTuple):
+    """The complete rows of a block."""
+
     # The line of the block, from 0, on which each row starts.
     lines: NDArray[np.intp]
-    columns: list[Column]
+    columns: list[CodedColumn]
     # The rows that need a closer look: those that span lines, or start as a summary does.
     unusual: list[bytes]
     line_count: int
@@ -34,7 +36,7 @@ class Bulk(NamedTuple):
 
 def split_in_bulk(
     raw: bytes, delimiter: str, width: int, columns: Sequence[int], spare: Sequence[int]
-) -> Bulk | None:
+) -> BulkRows | None:
     """None unless quoting is regular and each row has `width` cells, blank in `spare` columns."""
     data = np.frombuffer(raw, np.uint8)
     ends = np.flatnonzero(data == _NEWLINE)
@@ -66,9 +68,9 @@ def split_in_bulk(
     summary = np.isin(lower[0] << 16 | lower[1] << 8 | lower[2], _SUMMARY_STARTS, kind="sort")
     unusual = np.flatnonzero(summary | (lines < last_lines))
     chosen = [_column(table, index) for index in columns]
-    return Bulk(
+    return BulkRows(
         lines=lines[kept],
-        columns=[Column(values, codes[kept[parsed]]) for values, codes in chosen],
+        columns=[CodedColumn(values, codes[kept[parsed]]) for values, codes in chosen],
         unusual=[raw[starts[row] : ends[row] + 1] for row in unusual],
         line_count=int(last_lines[-1]) + 1,
         rest=raw[ends[-1] + 1 :],

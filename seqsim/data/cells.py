@@ -10,7 +10,7 @@ import unicodedata
 from typing import TypeAlias
 
 # A float is a number that the format itself typed, so its decimal mark is not in doubt.
-Cell: TypeAlias = str | float
+CellValue: TypeAlias = str | float
 
 # The rest are in folded form.
 MISSING = frozenset({"", ".", "na", "n/a", "n.a", "<na>", "nan", "-nan", "null"})
@@ -18,6 +18,17 @@ MISSING = frozenset({"", ".", "na", "n/a", "n.a", "<na>", "nan", "-nan", "null"}
 UNCERTAIN = frozenset({"u", "unk", "unknown", "none", "invalid", "missing", "pending", "-", "?"})
 TRUTH = {"1": True, "true": True, "yes": True, "y": True}
 TRUTH |= {"0": False, "false": False, "no": False, "n": False}
+
+# What statistical packages, databases and forms write for "not known", and spreadsheet errors.
+is_missing_code = re.compile(
+    r"u|unk|unknown|missing|pending|\?+|#.*|err:\d+|\\n|\.[a-z_]|nask|asku|navu?|msk|n/[dk]|nat"
+    r"|tb[cd]|undefined|[(<](null|blank|missing|not set)[)>]|ltfu|lost to follow.?up"
+    r"|do(n.?t| not) know|no (data|answer)|not[ _](done|asked|known|available|applicable"
+    r"|assessed|recorded|reported|evaluable|evaluated|collected|measured|answered|tested)"
+    r"|-?(9{2,}[5-8]?|77+|88+|9[78])|-[789]"
+).fullmatch
+# A question, or the row of import codes, in the header of a survey's export.
+is_heading_text = re.compile(r'\S+ \S+ .*\?|\{".*\}').fullmatch
 
 _COLOUR = re.compile(r"\x1b?\[[0-9;]+m")
 
@@ -31,18 +42,20 @@ _NUMBER = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", "."
 _AS_PYTHON = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 
 
-def to_cell(value: object) -> Cell:
-    """A typed value from a workbook, Parquet or JSON."""
+def to_cell(value: object) -> CellValue:
+    """A typed value from any format but delimited text."""
     if value is None:
         return ""
     if isinstance(value, str):
         return value
     if isinstance(value, bool):
         return "true" if value else "false"
+    if isinstance(value, decimal.Decimal) and value.is_finite() and value == int(value):
+        return str(int(value))  # A long identifier has more digits than a float.
     if isinstance(value, float | decimal.Decimal):
         return float(value) if math.isfinite(value) else str(value)
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        return value.decode(errors="backslashreplace")
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return str(value.date())
     if isinstance(value, list | dict):
@@ -51,7 +64,7 @@ def to_cell(value: object) -> Cell:
     return str(value)
 
 
-def text_of(cell: Cell) -> str:
+def text_of(cell: CellValue) -> str:
     return cell.strip() if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
@@ -69,7 +82,7 @@ def tidy(text: str) -> str:
     return text.replace("−", "-")
 
 
-def readings(cell: Cell) -> dict[str, float]:
+def readings(cell: CellValue) -> dict[str, float]:
     """The number that a cell is under each decimal mark that fits it."""
     if isinstance(cell, float):
         return dict.fromkeys(_NUMBER, cell)
@@ -82,7 +95,7 @@ def readings(cell: Cell) -> dict[str, float]:
 
 
 @functools.lru_cache(maxsize=256)
-def fold(cell: Cell) -> str:
+def fold(cell: CellValue) -> str:
     """The form in which names and values are compared: ' Yes.' is 'yes', and 1.0 is '1'."""
     text = tidy(text_of(cell))
     # Only whole numbers are merged. As labels, 1.1 and 1.10 differ, and so do 01 and 1.
@@ -94,5 +107,5 @@ def fold(cell: Cell) -> str:
     return "0" if text == "-0" else text.removesuffix(".") or text
 
 
-def is_blank(cell: Cell) -> bool:
+def is_blank(cell: CellValue) -> bool:
     return isinstance(cell, str) and not cell.strip()

@@ -2,20 +2,32 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data.cells import MISSING, TRUTH, UNCERTAIN, Cell, fold, readings, text_of
+from seqsim.data.cells import (
+    MISSING,
+    TRUTH,
+    UNCERTAIN,
+    CellValue,
+    fold,
+    is_heading_text,
+    is_missing_code,
+    readings,
+    text_of,
+)
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout
 from seqsim.model.errors import InputError, shown
 
 # T and F count only once one of them is named: F alone is as likely to mean female.
 _LETTERS = {"t": True, "f": False}
-# A spreadsheet's errors, a dash, and what stands for a nested value.
-_NOT_A_CODE = re.compile(r"#.*|err:\d+|[-–—?]+|[\[{]\.\.\.[\]}]").fullmatch
+# A dash, what stands for a nested value, and what is short for "not done" and the like.
+_DOUBTFUL = re.compile(r"[-–—?]+|[\[{]\.\.\.[\]}]|n[deik]|dk").fullmatch
+# From this `Selection.magnitude` on, some numbers may have thousands; at five times it, most may.
+_LARGE = 100
 
 
 class Missing(Exception):
@@ -28,6 +40,10 @@ class Unreadable(Exception):
 
 class DecimalDoubt(Exception):
     """The cell is a number, but its decimal mark is in doubt. The argument says why."""
+
+
+class OutOfBounds(Exception):
+    """The cell is a number that the bounds rule out."""
 
 
 def outcome_codes(selection: Selection) -> dict[str, bool]:
@@ -64,54 +80,94 @@ def _twice(value: str) -> InputError:
     )
 
 
-class Outcomes:
+def can_be_failure(value: str, codes: Collection[str]) -> bool:
+    """Whether a folded value may be taken for the failure value, beside these success values."""
+    if value in MISSING or value in UNCERTAIN or is_heading_text(value):
+        return False
+    if re.sub(r"^(not[ _]|no |n)", "", value) in codes:
+        return True
+    # 9 is a rating beside 10, and beside 2 or a word it means "not known".
+    if re.fullmatch(r"-\d|[789]", value):
+        return any(str(int(value) + step) in codes for step in (-2, -1, 1, 2))
+    return not (is_missing_code(value) or _DOUBTFUL(value))
+
+
+class BinaryCoding:
     """Reads 0 and 1. Cells must come in order of first appearance."""
 
-    def __init__(self, selection: Selection, layout: Layout) -> None:
+    def __init__(self, selection: Selection, layout: Layout, tell: Callable[[str], None]) -> None:
+        self._selection, self._layout, self._tell = selection, layout, tell
         self._codes = outcome_codes(selection)
         self._missing = {fold(value) for value in selection.missing_values}
-        self._heading = fold(layout.heading)
         # The value taken to mean failure, when only the success value was named.
         self.inferred: str | None = None
         self.met: set[bool] = set()
 
-    def read(self, cell: Cell) -> float:
+    def is_missing(self, cell: CellValue) -> bool:
         value = fold(cell)
-        if value in self._missing:
+        return value in self._missing or (value in MISSING and value not in self._codes)
+
+    def read(self, cell: CellValue) -> float:
+        if self.is_missing(cell):
             raise Missing
-        if value not in self._codes:
-            if value in MISSING:
-                raise Missing
-            failure_known = False in self._codes.values()
-            if failure_known or value == self._heading or value in UNCERTAIN or _NOT_A_CODE(value):
+        if (value := fold(cell)) not in self._codes:
+            taken = False in self._codes.values() or value == fold(self._layout.heading)
+            if taken or not can_be_failure(value, self._codes):
                 raise Unreadable
-            self._codes[value] = False
-            self.inferred = text_of(cell)
+            self._codes[value], self.inferred = False, text_of(cell)
+            self._tell(
+                f"Note: {shown(self.inferred)} is taken as the failure value, being the first "
+                f"other value. To name it yourself, use {self._selection.spell(failure=['VALUE'])}."
+            )
         self.met.add(self._codes[value])
         return float(self._codes[value])
 
+    def read_plain(self, cells: Sequence[CellValue]) -> NDArray[np.float64]:
+        """NaN for each: there are few codes, and `read` must learn of them in order."""
+        return np.full(len(cells), np.nan)
 
-class Numbers:
-    """Reads finite numbers. The first that fits only one decimal mark sets it for the column."""
 
-    def __init__(self, selection: Selection, layout: Layout) -> None:
-        if selection.success or selection.failure:
-            raise InputError(
-                "success and failure values are for 0/1 outcomes, and this test reads numbers",
-                fix="leave them out, or use the Bernoulli family",
-            )
-        self._missing = {fold(value) for value in selection.missing_values}
+class NumberCoding:
+    """Reads finite numbers, within any bounds.
+
+    Unless the decimal mark is given, the first number that fits only one mark sets it. In a
+    private read that would let one outcome change the others, so each is read on its own.
+    """
+
+    def __init__(self, selection: Selection, layout: Layout, tell: Callable[[str], None]) -> None:
+        self._selection, self._tell = selection, tell
+        self._missing = MISSING | {fold(value) for value in selection.missing_values}
         self._missing_numbers = [
             next(iter(found.values())) for value in self._missing if (found := readings(value))
         ]
-        self._semicolons = layout.semicolons
+        self._low, self._high = selection.bounds or (-math.inf, math.inf)
+        # Semicolons between cells are the habit of countries that write 1.234 for 1234.
+        self._semicolons = layout.delimiter == ";"
+        self._apart = selection.private and selection.decimal is None
         shown_by = (marks for cell in layout.sample if len(marks := list(readings(cell))) == 1)
-        self._mark: str | None = selection.decimal or next(shown_by, [None])[0]
+        self._mark = "point" if self._apart else selection.decimal or next(shown_by, [None])[0]
 
-    def read(self, cell: Cell) -> float:
+        large = selection.magnitude >= _LARGE
+        self._thousands = selection.clip or (
+            max(-self._low, self._high) >= 1000 if selection.bounds else large
+        )
+        usual = selection.magnitude >= 5 * _LARGE and layout.delimiter not in (",", None)
+        if self._apart and self._thousands and (self._semicolons or usual):
+            raise InputError(
+                "a number such as 1.234 could mean 1234 here, and a private test cannot look at "
+                "the other outcomes to tell",
+                fix=name_the_mark(selection),
+                where=layout.origin.name,
+            )
+
+    def is_missing(self, cell: CellValue) -> bool:
+        numbers = readings(cell).values()
+        return fold(cell) in self._missing or any(n in self._missing_numbers for n in numbers)
+
+    def read(self, cell: CellValue) -> float:
         if isinstance(cell, float):
             number = cell
-        elif (value := fold(cell)) in MISSING or value in self._missing:
+        elif fold(cell) in self._missing:
             raise Missing
         else:
             number = self._choose(readings(cell))
@@ -119,34 +175,45 @@ class Numbers:
             raise Missing
         if not math.isfinite(number):
             raise Unreadable
-        return number
+        if not self._low <= number <= self._high:
+            if not self._selection.clip:
+                raise OutOfBounds
+            if is_missing_code(fold(number)):
+                self._tell(
+                    f"Warning: {number:g} is clipped like any other value, but it may be a code "
+                    f"for a missing value. If so, use {skip_them(self._selection, [fold(number)])}."
+                )
+        return min(max(number, self._low), self._high)
 
-    def read_plain(self, cells: Sequence[Cell]) -> NDArray[np.float64]:
+    def read_plain(self, cells: Sequence[CellValue]) -> NDArray[np.float64]:
         """What `read` gives for cells in the usual form, and NaN where it has to be asked.
 
         Measurements seldom repeat, so reading each distinct one in full would be slow.
         """
-        numbers = np.full(len(cells), np.nan)
-        if self._mark is None:
-            return numbers
-        other, found = "," if self._mark == "point" else ".", []
+        other, found = "." if self._mark == "comma" else ",", []
+        unmarked = self._mark is None
         for cell in cells:
             try:
                 if isinstance(cell, float):
                     found.append(cell)
-                elif other in cell or "_" in cell:
+                elif other in cell or "_" in cell or (unmarked and "." in cell):
                     found.append(math.nan)
                 else:
                     found.append(float(cell.replace(",", ".")))
             except ValueError:
                 found.append(math.nan)
-        numbers[:] = found
-        numbers[np.isinf(numbers) | np.isin(numbers, self._missing_numbers)] = np.nan
-        return numbers
+        numbers = np.array(found)
+        outside = (numbers < self._low) | (numbers > self._high)
+        if self._selection.clip:
+            outside &= numbers == np.round(numbers)  # Only these can be codes.
+        numbers[np.isinf(numbers) | outside | np.isin(numbers, self._missing_numbers)] = np.nan
+        return numbers.clip(self._low, self._high)
 
     def _choose(self, numbers: dict[str, float]) -> float:
         if not numbers:
             raise Unreadable
+        if self._apart:
+            return self._choose_alone(numbers)
         if self._mark is None:
             if len(numbers) == 1:
                 (self._mark,) = numbers
@@ -160,3 +227,31 @@ class Numbers:
         if self._mark not in numbers:
             raise DecimalDoubt(f"does not fit the column's decimal {self._mark}")
         return numbers[self._mark]
+
+    def _choose_alone(self, numbers: dict[str, float]) -> float:
+        """Never refuses a number, as the refusal would tell of it."""
+        if self._thousands:
+            number = numbers.get("point", numbers.get("comma", math.nan))
+            doubt, taken = "point" not in numbers, "with a decimal point"
+        else:
+            number = min(numbers.values(), key=abs)
+            either = len(set(numbers.values())) > 1 and not self._semicolons
+            doubt = (either or abs(number) >= 1000) and not self._selection.bounds
+            taken = "as 1.234"
+        if doubt:
+            self._tell(
+                f"Warning: a private test reads any number such as 1,234 or 1.234 {taken}, which "
+                f"may not suit this column. To be sure, {name_the_mark(self._selection)}."
+            )
+        return number
+
+
+def name_the_mark(selection: Selection) -> str:
+    return f"name the decimal mark with {selection.spell(decimal='MARK')}: point or comma"
+
+
+def skip_them(selection: Selection, values: Sequence[str]) -> str:
+    """The settings that leave out the rows with these values."""
+    # A scenario's key replaces its list, where a flag adds to it.
+    kept = selection.missing_values if selection.spelling == "keys" else ()
+    return selection.spell(missing_values=[*kept, *values], missing="skip")

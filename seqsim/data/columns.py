@@ -2,83 +2,151 @@
 
 import difflib
 import itertools
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 
-from seqsim.data.cells import MISSING, Cell, fold, is_blank, readings
-from seqsim.data.coding import outcome_codes
+from seqsim.data.cells import MISSING, CellValue, fold, is_blank, readings
+from seqsim.data.coding import can_be_failure, outcome_codes
 from seqsim.data.selection import Selection
-from seqsim.data.table import SAMPLE_ROWS, Layout, Origin, Row
+from seqsim.data.table import SAMPLE_ROWS, Layout, Origin, TableRow
 from seqsim.model.errors import InputError, shown
 
 # How long a live input is given to show which of its columns holds the outcomes.
 _LIVE_ROWS = 5
 _LISTED = 12
+_PERSON = "user|patient|subject|participant|person|customer|visitor|respondent"
+_IDENTIFIER = re.compile(
+    rf"id|uid|pid|uuid|mrn|email|{_PERSON}|({_PERSON}|member|client|account|student|record"
+    r"|response|u?subj|pat|distinct|anonymous|userpseudo)(id|uuid|no|nr|number)"
+).fullmatch
 
 
 class Wanted:
-    """What the selection says about the table, before the table is seen."""
+    """What the selection says about the table, before the table is seen.
+
+    The layout is settled by asking this what cells could be. In a private test its answers are
+    the same for every valid outcome, so that the layout is too.
+    """
 
     def __init__(self, selection: Selection) -> None:
         self.selection = selection
-        given = [name for name in (selection.column, *selection.where) if name is not None]
+        given = (selection.column, *selection.where, selection.arm, selection.unit)
         # A number may be a position, so it need not be in the header.
-        self.names = {fold(name) for name in given if _position(name) is None}
+        self.names = {fold(name) for name in given if name is not None and _position(name) is None}
+        self.position = _position(selection.column or "")
         self.codes = outcome_codes(selection) if selection.binary else {}
         self.missing = MISSING | {fold(value) for value in selection.missing_values}
+        self.infers_failure = selection.binary and False not in self.codes.values()
+        # Any word may be a failure, so to recognise a success would tell the two apart.
+        self.blind = selection.private and self.infers_failure
 
-    def named_in(self, cells: Iterable[Cell]) -> bool:
+    def named_in(self, cells: Iterable[CellValue]) -> bool:
         return bool(self.names) and self.names <= set(map(fold, cells))
 
-    def is_observation(self, cell: Cell) -> bool:
+    def groups(self, layout: Layout) -> Sequence[int]:
+        """The positions of the filters and the arm."""
+        return layout.columns[1 : len(layout.columns) - (self.selection.unit is not None)]
+
+    def is_observation(self, cell: CellValue) -> bool:
+        if self.blind:
+            return fold(cell) in self.codes or can_be_failure(fold(cell), self.codes)
         return fold(cell) in self.codes if self.selection.binary else bool(readings(cell))
 
-    def is_data(self, cells: Sequence[Cell]) -> bool:
-        """Whether a row holds something that a header would not."""
+    def is_data(self, cells: Sequence[CellValue], outcomes: int | None = None) -> bool:
+        """Whether a row holds what a header would not. Blind, it skips the `outcomes` column."""
+        if self.blind:
+            unseen = self.position if outcomes is None else outcomes
+            return unseen is not None and any(
+                readings(c) for i, c in enumerate(cells) if i != unseen
+            )
         if any(fold(cell) in self.codes or readings(cell) for cell in cells):
             return True
         # Not any(): Na is also a heading, for sodium.
         return all(fold(cell) in self.missing for cell in cells)
 
-    def could_be_outcomes(self, cells: Sequence[Cell]) -> bool:
+    def could_be_outcomes(self, cells: Sequence[CellValue]) -> bool:
+        if self.blind:
+            return True
         present = [cell for cell in cells if fold(cell) not in self.missing]
         fitting = sum(map(self.is_observation, present))
-        if self.selection.binary:
-            if len(set(self.codes.values())) == 1:
-                return fitting > 0
-            if _counts_up(present):
-                return False
+        if self.infers_failure:
+            return fitting > 0
+        if self.selection.binary and _counts_up(present):
+            return self.selection.private and fitting == len(present)
         # Half is enough: a column with some bad cells must not lose to a clean one unremarked.
         return fitting > 0 and 2 * fitting >= len(present)
 
 
-def lay_out(names: Sequence[str], rows: Iterable[Row], wanted: Wanted, origin: Origin) -> Layout:
+def lay_out(
+    names: Sequence[str], rows: Iterable[TableRow], wanted: Wanted, origin: Origin
+) -> Layout:
     """Chooses the columns, reading as few of a live input's rows as it can."""
-    selection = wanted.selection
-    filters = [
-        _find(name, names, selection, origin, filter_on=value)
-        for name, value in selection.where.items()
+    selection, spell = wanted.selection, wanted.selection.spell
+    roles = [("where", name) for name in selection.where]
+    roles += [
+        (key, name) for key in ("arm", "unit") if (name := getattr(selection, key)) is not None
     ]
+    others = [_find(key, name, names, selection, origin) for key, name in roles]
     if selection.column is None:
-        column, sample = _only_candidate(names, rows, filters, wanted, origin)
+        column, sample = _only_candidate(names, rows, others, wanted, origin)
     else:
-        column = _find(selection.column, names, selection, origin)
+        column = _find("column", selection.column, names, selection, origin)
         sample = list(itertools.islice(rows, 0 if origin.live else SAMPLE_ROWS))
+        for (key, name), other in zip(roles, others, strict=True):
+            if other == column and (selection.private or key != "where"):
+                given = {name: selection.where[name]} if key == "where" else name
+                raise InputError(
+                    f"{spell(**{key: given})} names the column of observations, so the outcomes "
+                    "would decide which rows are tested",
+                    fix="name another column there",
+                    where=origin.name,
+                )
+    people = [
+        i for i, name in enumerate(names) if _is_identifier(name) and i not in (column, *others)
+    ]
+    # A bare `id` may number the rows, beside the `user_id` that repeats.
+    people.sort(key=lambda index: fold(names[index]) in ("id", "uuid"))
     return Layout(
         origin=origin,
-        columns=[column, *filters],
-        heading=names[column],
+        headings=names,
+        columns=[column, *others],
+        identifier=people[0] if people and selection.unit is None else None,
         sample=[row.cell(column) for row in sample],
     )
 
 
-def nearest(word: str, choices: Iterable[str]) -> list[str]:
-    """The choices, those most like the word first."""
+def _is_identifier(heading: str) -> bool:
+    """Whether a heading plainly says that its column identifies people."""
+    return bool(_IDENTIFIER(re.sub(r"[\W_]", "", fold(heading))))
 
-    def likeness(choice: str) -> tuple[bool, float]:
+
+def misspelt(word: str, choices: Iterable[str]) -> str | None:
+    """The one choice that the word is a slip for or a part of, if there is only one.
+
+    The nearest would not do: followed blindly, female for male or site2 for site1 is wrong.
+    """
+
+    def is_slip(choice: str) -> bool:
         a, b = fold(word)[:100], fold(choice)[:100]
-        return len(a) > 2 and a in b, difflib.SequenceMatcher(None, a, b).ratio()
+        if len(a) > 2 and re.fullmatch(rf"[\d\W_]*{re.escape(a)}([\W_].*)?", b):
+            return True
+        if (
+            a.endswith(b)
+            or b.endswith(a)
+            or re.findall(r"\d+|\b\w\b", a) != re.findall(r"\d+|\b\w\b", b)
+        ):
+            return False
+        return abs(len(a) - len(b)) < 3 and difflib.SequenceMatcher(None, a, b).ratio() > 0.7
 
-    return sorted(choices, key=likeness, reverse=True)
+    slips = list(filter(is_slip, choices))
+    return slips[0] if len(slips) == 1 else None
+
+
+def choose(word: str, choices: Sequence[str], spell: Callable[[str], str], blank: str) -> str:
+    """A fix for a word that is not among the choices. `blank` stands for one, such as NAME."""
+    if (meant := misspelt(word, choices)) is not None:
+        return f"did you mean {spell(meant)}? The choices are {listed(choices)}"
+    return f"give one of {listed(choices)} with {spell(blank)}"
 
 
 def listed(values: Sequence[str]) -> str:
@@ -99,17 +167,11 @@ def _labels(names: Sequence[str]) -> list[str]:
     ]
 
 
-def _find(
-    name: str,
-    names: Sequence[str],
-    selection: Selection,
-    origin: Origin,
-    filter_on: str | None = None,
-) -> int:
+def _find(key: str, name: str, names: Sequence[str], selection: Selection, origin: Origin) -> int:
+    """The position of the column that the selection's `key` names."""
+
     def spell(label: str) -> str:
-        if filter_on is None:
-            return selection.spell(column=label)
-        return selection.spell(where={label: filter_on})
+        return selection.spell(**{key: {label: selection.where[name]} if key == "where" else label})
 
     found = [index for index, heading in enumerate(names) if heading == name.strip()]
     found = found or [index for index, heading in enumerate(names) if fold(heading) == fold(name)]
@@ -122,24 +184,27 @@ def _find(
     problem = f"there is no column {shown(name)}"
     if found:
         problem = f"{len(found)} columns are named {shown(name)}"
-        fix = "choose by number: " + " or ".join(spell(str(i + 1)) for i in found[:_LISTED])
+        fix = f"choose by number with {spell('NUMBER')}: " + " or ".join(str(i + 1) for i in found)
     elif any(names):
-        labels = nearest(name, _labels(names))
-        fix = f"did you mean {spell(labels[0])}? The columns are {listed(labels)}"
+        fix = choose(name, _labels(names), spell, "NAME")
         if not all(text.isascii() for text in names) and not name.isascii():
             fix += f". If they look garbled, add {selection.spell(encoding='NAME')}"
     else:
-        fix = f"no header was found, so choose by number, from {spell('1')} to {len(names)}"
+        fix = f"no header was found, so choose with {spell('NUMBER')}, from 1 to {len(names)}"
     raise InputError(problem, fix=fix, where=origin.name)
 
 
 def _only_candidate(
-    names: Sequence[str], rows: Iterable[Row], filters: list[int], wanted: Wanted, origin: Origin
-) -> tuple[int, list[Row]]:
+    names: Sequence[str],
+    rows: Iterable[TableRow],
+    filters: list[int],
+    wanted: Wanted,
+    origin: Origin,
+) -> tuple[int, list[TableRow]]:
     others = [index for index in range(len(names)) if index not in filters]
-    sample: list[Row] = []
+    sample: list[TableRow] = []
 
-    def cells(column: int) -> list[Cell]:
+    def cells(column: int) -> list[CellValue]:
         return [row.cell(column) for row in sample]
 
     def inventory() -> tuple[list[int], list[int]]:
@@ -163,7 +228,9 @@ def _only_candidate(
     choices = [labels[index] for index in candidates or used or range(len(names))]
     if candidates:
         problem = f"several columns could hold the observations: {listed(choices)}"
-        fix = f"choose one, such as {selection.spell(column=choices[-1])}"
+        fix = f"choose one with {selection.spell(column='NAME')}"
+        if wanted.blind:
+            fix += ". A private test cannot look for the column that holds the success value"
         if not selection.binary and not any(names) and len(names) == 2:
             fix += f"; if a row is one number, add {selection.spell(decimal='comma')}"
     else:
@@ -174,7 +241,7 @@ def _only_candidate(
     raise InputError(problem, fix=fix, where=origin.name)
 
 
-def _counts_up(cells: Sequence[Cell]) -> bool:
+def _counts_up(cells: Sequence[CellValue]) -> bool:
     """Whether these are row numbers, which begin with 0 or 1 as outcomes might."""
     values = [fold(cell) for cell in cells]
     return "2" in values and any(

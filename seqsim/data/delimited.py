@@ -1,5 +1,6 @@
-"""Reads CSV, TSV and one value a line."""
+"""Reads CSV, TSV, space-separated tables and one value a line."""
 
+import itertools
 import re
 from collections.abc import Generator, Iterable, Iterator
 
@@ -7,9 +8,16 @@ import attrs
 
 from seqsim.data.cells import is_blank
 from seqsim.data.columns import Wanted
-from seqsim.data.header import Top, read_top, refuse_summary
-from seqsim.data.splitting import Splitter, find_delimiter
-from seqsim.data.table import Batch, Lookahead, Origin, Row, Table, gather
+from seqsim.data.header import TableTop, read_top, refuse_summary
+from seqsim.data.splitting import (
+    DELIMITERS,
+    PADDING,
+    SPACES,
+    Splitter,
+    find_delimiter,
+    single_spaced,
+)
+from seqsim.data.table import Lookahead, OpenTable, Origin, RowBatch, TableRow, gather
 from seqsim.model.errors import InputError
 
 # Arrow takes as long to import as this many rows take to split without it.
@@ -17,29 +25,76 @@ BULK_AFTER_ROWS = 20_000
 # A smaller block, such as a line from a live feed, is quicker to split than to hand over.
 BULK_BLOCK_SIZE = 8192
 
+# Not #N/A, nor an order number such as #1001.
+_COMMENT = re.compile(r'"?#(\s|$|[-=*#]|\w+ ?[:=])').match
+_ANY_DELIMITER = re.compile(f'[{DELIMITERS}"]').split
+
 
 def lines_of(blocks: Iterable[bytes]) -> Iterator[str]:
     for block in blocks:
         yield from block.decode().split("\n")[:-1]
 
 
-def read_delimited(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> Table:
+def read_delimited(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> OpenTable:
     # Excel's way to declare the delimiter.
     declared = re.fullmatch(
         r'"?sep=([\t -!#-~])"?[\t ,;]*', next(lines_of(blocks.look()), ""), re.IGNORECASE
     )
-    start = 2 if declared else 1
+    start = _past_comments(blocks, 2 if declared else 1, wanted)
     if declared and wanted.selection.delimiter is None:
         delimiter = declared[1]
     else:
         delimiter = find_delimiter(lines_of(_from_line(blocks.look(), start)), wanted, origin)
+    if delimiter == SPACES:
+        blocks, delimiter = Lookahead(map(single_spaced, blocks.drain())), " "
     rows = Splitter(delimiter, origin, start).rows(_from_line(blocks.look(), start))
-    top = read_top(Lookahead(rows), wanted, origin)
-    layout = attrs.evolve(top.layout, semicolons=delimiter == ";")
+    top = read_top(Lookahead(_with_row_names(Lookahead(rows), blocks, wanted)), wanted, origin)
+    layout = attrs.evolve(top.layout, delimiter=delimiter)
     if top.first is None:
-        return Table(layout, iter(()))
+        return OpenTable(layout, iter(()))
     body = _Body(top, top.first, delimiter, wanted)
-    return Table(layout, body.batches(_from_line(blocks.drain(), top.first.number)))
+    return OpenTable(layout, body.batches(_from_line(blocks.drain(), top.first.number)))
+
+
+def _past_comments(blocks: Lookahead[bytes], start: int, wanted: Wanted) -> int:
+    """The line after any opening comments, or the last of them if that may be the header."""
+    last, comment = None, ""
+    for number, line in enumerate(lines_of(_from_line(blocks.look(), start)), start):
+        if _COMMENT(line):
+            last, comment = number, line
+        elif line.strip(PADDING):
+            break
+    if last is None:
+        return start
+    if wanted.selection.header and wanted.names:
+        heads = wanted.named_in(_ANY_DELIMITER(comment))
+    elif wanted.selection.header:
+        heads = wanted.infers_failure or wanted.is_data(_ANY_DELIMITER(line))
+    else:
+        cells = _ANY_DELIMITER(comment)
+        heads = wanted.named_in(cells) or not wanted.is_data(cells)
+    return last if heads and wanted.selection.header is not False else last + 1
+
+
+def _with_row_names(
+    rows: Lookahead[TableRow], blocks: Lookahead[bytes], wanted: Wanted
+) -> Iterator[TableRow]:
+    """The rows, with a blank heading for the row names that R writes without one."""
+    header = rows.get(0)
+    if header and wanted.named_in(header.cells) and (first := rows.get(1)):
+        wider = len(first.cells) == len(header.cells) + 1 and not is_blank(first.cells[-1])
+        # R quotes them or, if told not to, they count up, as a private test's outcomes might.
+        lines = itertools.islice(lines_of(_from_line(blocks.look(), header.number)), 2)
+        names = (row.cells[0] for row in rows.look(1, 3))
+        if wider and (
+            all(line.startswith('"') for line in lines)
+            or (
+                list(names) == ["1", "2", "3"]
+                and not (wanted.selection.private and wanted.is_observation("3"))
+            )
+        ):
+            return itertools.chain([TableRow(header.number, ["", *header.cells])], rows.look(1))
+    return rows.look()
 
 
 def _from_line(blocks: Iterable[bytes], number: int) -> Iterator[bytes]:
@@ -55,8 +110,8 @@ def _from_line(blocks: Iterable[bytes], number: int) -> Iterator[bytes]:
 class _Body:
     """The rows under the header, each checked against the table's shape."""
 
-    def __init__(self, top: Top, first: Row, delimiter: str, wanted: Wanted) -> None:
-        self._origin, self._columns = top.layout.origin, top.layout.columns
+    def __init__(self, top: TableTop, first: TableRow, delimiter: str, wanted: Wanted) -> None:
+        self._top, self._origin = top, top.layout.origin
         self._first, self._wanted = first, wanted
         self._splitter = Splitter(delimiter, self._origin, first.number)
         self._model = top.header or first
@@ -67,7 +122,7 @@ class _Body:
         if len(first.cells) > self._width and all(map(is_blank, first.cells[self._width :])):
             self._widths.add(len(first.cells))
 
-    def batches(self, blocks: Iterable[bytes]) -> Iterator[Batch]:
+    def batches(self, blocks: Iterable[bytes]) -> Iterator[RowBatch]:
         splitter = self._splitter
         for block in blocks:
             if splitter.number > BULK_AFTER_ROWS and len(block) > BULK_BLOCK_SIZE:
@@ -79,14 +134,15 @@ class _Body:
             yield from self._one_by_one(block)
         splitter.close()
 
-    def _in_bulk(self, block: bytes) -> Generator[Batch, None, bytes]:
+    def _in_bulk(self, block: bytes) -> Generator[RowBatch, None, bytes]:
         """Gives what Arrow is sure to read as the splitter would, and returns the rest."""
         from seqsim.data.bulk import split_in_bulk
 
         splitter = self._splitter
         count = len(self._first.cells)
         spare = range(self._width, count)
-        bulk = split_in_bulk(block, splitter.delimiter, count, self._columns, spare)
+        columns = self._top.layout.columns_from(splitter.number)
+        bulk = split_in_bulk(block, splitter.delimiter, count, columns, spare)
         if bulk is None or count not in self._widths:
             return block
         try:
@@ -95,22 +151,23 @@ class _Body:
                     self._check(row)
         except InputError:
             return block
-        yield Batch(bulk.lines + splitter.number, bulk.columns)
+        yield RowBatch(bulk.lines + splitter.number, bulk.columns)
         splitter.number += bulk.line_count
         return bulk.rest
 
-    def _one_by_one(self, block: bytes) -> Iterator[Batch]:
-        return gather(map(self._check, self._splitter.feed(block)), self._columns)
+    def _one_by_one(self, block: bytes) -> Iterator[RowBatch]:
+        columns = self._top.layout.columns_from(self._splitter.number)
+        return gather(map(self._check, self._splitter.feed(block)), columns)
 
-    def _check(self, row: Row) -> Row:
-        refuse_summary(row, self._first, self._origin)
+    def _check(self, row: TableRow) -> TableRow:
+        refuse_summary(row, self._top, self._wanted)
         count = len(row.cells)
         if count not in self._widths or (count > self._width and self._spills(row)):
             raise InputError(
                 f"this row has {count} {'cell' if count == 1 else 'cells'}, "
                 f"but row {self._model.number} has {self._width}",
-                fix="give each row a cell for each column, put quotation marks round a cell "
-                f"that holds {self._splitter.delimiter!r}, and delete any notes under the table",
+                fix="give each column a heading and a cell in each row, put quotation marks round "
+                f"a cell that holds {self._splitter.delimiter!r}, and delete any notes below",
                 where=self._origin.at(row.number),
             )
         for cell in row.cells:
@@ -118,17 +175,17 @@ class _Body:
                 self._refuse_swallowed_rows(row)
         return row
 
-    def _spills(self, row: Row) -> bool:
+    def _spills(self, row: TableRow) -> bool:
         return not all(map(is_blank, row.cells[self._width :]))
 
-    def _refuse_swallowed_rows(self, row: Row) -> None:
+    def _refuse_swallowed_rows(self, row: TableRow) -> None:
         """Two stray quotation marks, such as ditto marks, make one valid cell of several rows."""
         delimiter = self._splitter.delimiter
         lines = delimiter.join(map(str, row.cells)).split("\n")
-        apart = [Row(0, line.split(delimiter)) for line in lines]
+        apart = [TableRow(0, line.split(delimiter)) for line in lines]
         if all(
             len(line.cells) in self._widths
-            and self._wanted.is_observation(line.cell(self._columns[0]))
+            and self._wanted.is_observation(line.cell(self._top.layout.columns[0]))
             for line in apart
         ):
             raise InputError(

@@ -4,7 +4,8 @@ import codecs
 import contextlib
 import io
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Sequence
 
 from seqsim.data.cells import tidy
 from seqsim.model.errors import InputError
@@ -17,7 +18,7 @@ _MARKS = {
 }
 _DOUBLE_BYTE = ("cp932", "gb18030", "cp949", "cp950")
 _PAGES = ("cp1252", "cp1250", "cp1251", *(f"cp{n}" for n in range(1253, 1259)), "cp874")
-_PAGES_OF_OLD_EXPORTS = ("mac_roman", "cp850")
+_ALL_PAGES = (*_PAGES, *_DOUBLE_BYTE, "mac_roman", "cp850")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 # Other scripts, read as Western European, give runs of accents or symbols inside words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[a-z][¹³¿¾¥£¯ŒŸ]|[³¿£][a-z]{2}")
@@ -34,14 +35,21 @@ class Decoder:
     """Brings a stream that begins with `head` to UTF-8, piece by piece.
 
     A code page is not marked in the file and is hard to tell from a few letters, so the one
-    in which some of the `expected` words appear wins over a statistical guess.
+    in which some of the `expected` words appear wins over a statistical guess. Either would
+    let one outcome change how the others are read, so a `private` read chooses no page.
     """
 
     def __init__(
-        self, head: bytes, where: str, encoding: str | None = None, expected: Iterable[str] = ()
+        self,
+        head: bytes,
+        where: str,
+        encoding: str | None = None,
+        expected: Sequence[str] = (),
+        private: bool = False,
     ) -> None:
         self._where = where
         self._expected = [tidy(word) for word in expected if not word.isascii()]
+        self._spellings = _spellings(expected) if private else None
         self._page: str | None = None
         self._guess: str | None = None
         self._encoding = _wide_encoding(head) or encoding
@@ -76,6 +84,8 @@ class Decoder:
         return lines.replace(codecs.BOM_UTF8, b"") if b"\xef" in lines else lines
 
     def _unmarked(self, raw: bytes) -> bytes:
+        if self._spellings is not None:
+            return _word_by_word(raw, self._spellings)
         if self._page not in _DOUBLE_BYTE:
             with contextlib.suppress(UnicodeDecodeError):
                 raw.decode()
@@ -96,7 +106,7 @@ class Decoder:
             return None
         words = b"\n".join(set(raw.translate(_WORD_BREAKS).split()))
         parts = [part for word in self._expected for part in re.split(r"[\s\d,;]", word)]
-        for page in (*_PAGES, *_DOUBLE_BYTE, *_PAGES_OF_OLD_EXPORTS):
+        for page in _ALL_PAGES:
             text = tidy(words.decode(page, errors="replace"))
             for part in parts:
                 if not part.isascii() and re.search(rf"(?<!\w){re.escape(part)}(?!\w)", text):
@@ -105,6 +115,29 @@ class Decoder:
 
 
 _WORD_BREAKS = bytes.maketrans(b"0123456789,;", b" " * 12)
+
+
+def _spellings(expected: Sequence[str]) -> dict[bytes, bytes]:
+    """The bytes of each expected word in every code page, with its bytes in UTF-8."""
+    text = " ".join(expected).encode(errors="surrogateescape").decode(errors="replace")
+    text = unicodedata.normalize("NFC", text)
+    words = re.split(r"[\s\d,;]", f"{text} {text.lower()} {text.upper()} {text.title()}")
+    spellings: dict[bytes, bytes] = {}
+    for page in _ALL_PAGES:
+        for word in words:
+            with contextlib.suppress(UnicodeError):
+                if not (spelt := word.encode(page)).isascii():
+                    spellings.setdefault(spelt, word.encode())
+    return spellings
+
+
+def _word_by_word(raw: bytes, spellings: dict[bytes, bytes]) -> bytes:
+    """UTF-8 in which the expected words are right, and the rest is read as Western European."""
+    if present := [spelt for spelt in spellings if spelt in raw]:
+        words = b"|".join(map(re.escape, sorted(present, key=len, reverse=True)))
+        whole = rb"(?<![A-Za-z\x80-\xff])(?:%b)(?![A-Za-z\x80-\xff])" % words
+        raw = re.sub(whole, lambda word: spellings[word[0]], raw)
+    return _mixed_line(raw, "cp1252").encode()
 
 
 def _mixed_line(line: bytes, page: str) -> str:

@@ -1,39 +1,69 @@
-"""Tells the titles, the header and the data apart, in text and in worksheets."""
+"""Tells the titles, the header and the data apart, in text and in worksheets.
+
+In a private test, no rule here may treat two valid outcomes differently: see `Wanted`.
+"""
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
 
-from seqsim.data.cells import UNCERTAIN, fold, is_blank, readings, text_of
+from seqsim.data.cells import (
+    TRUTH,
+    UNCERTAIN,
+    CellValue,
+    fold,
+    is_blank,
+    is_heading_text,
+    is_missing_code,
+    readings,
+    text_of,
+)
+from seqsim.data.coding import can_be_failure
 from seqsim.data.columns import Wanted, lay_out
-from seqsim.data.table import HEAD_ROWS, SAMPLE_ROWS, Layout, Lookahead, Origin, Row
+from seqsim.data.table import (
+    HEAD_ROWS,
+    NAMED_HEAD_ROWS,
+    SAMPLE_ROWS,
+    Layout,
+    Lookahead,
+    Origin,
+    TableRow,
+)
 from seqsim.model.errors import InputError, shown
 
 SUMMARY_LABELS = ("total", "totals", "subtotal", "grand total", "sum", "mean", "average")
 
 
+# Rows of questions, units or import codes that may stand under the header.
+_FURTHER_ROWS = 3
+_DATE_OR_TIME = re.compile(r"\d{1,4}[-/.:]\d").match
+_SERIAL = re.compile(r"[\w#-]*\d[\w-]*").fullmatch
+
+
 @attrs.frozen
-class Top:
-    """The top of a table. Either row may be absent, but not both."""
+class TableTop:
+    """A table's layout, its header and its first row of data. One of the two may be absent."""
 
     layout: Layout
-    header: Row | None
-    first: Row | None
+    header: TableRow | None
+    first: TableRow | None
+    # The first row of data that is not labelled as a summary is.
+    typical: TableRow | None
 
 
-def read_top(rows: Lookahead[Row], wanted: Wanted, origin: Origin) -> Top:
+def read_top(rows: Lookahead[TableRow], wanted: Wanted, origin: Origin) -> TableTop:
     """`rows` holds no empty row."""
     if rows.get(0) is None:
         raise origin.empty()
     stated = wanted.selection.header
     if stated is not None:
-        return _top(rows, int(stated), stated, wanted, origin)
+        return _past_further_headers(rows, _top(rows, int(stated), stated, wanted, origin), wanted)
     if (index := named_header(rows, wanted)) is not None:
         top = _top(rows, index + 1, True, wanted, origin)
         _refuse_data_above(list(rows.look(0, index + 1)), top.layout, wanted)
-        return top
+        return _past_further_headers(rows, top, wanted)
 
     for start, has_header in _likely_starts(rows, wanted, origin):
         top = _top(rows, start, has_header, wanted, origin)
@@ -42,52 +72,72 @@ def read_top(rows: Lookahead[Row], wanted: Wanted, origin: Origin) -> Top:
         if not has_header or _is_heading(top, others, wanted):
             break
     doubtful_row = top.first.number if top.first else None
-    return attrs.evolve(top, layout=attrs.evolve(top.layout, doubtful_row=doubtful_row))
+    top = attrs.evolve(top, layout=attrs.evolve(top.layout, doubtful_row=doubtful_row))
+    return _past_further_headers(rows, top, wanted)
 
 
-def named_header(rows: Lookahead[Row], wanted: Wanted) -> int | None:
+def named_header(rows: Lookahead[TableRow], wanted: Wanted) -> int | None:
     """The index of the row that holds the columns that were asked for by name."""
-    for index, row in enumerate(rows.look(0, HEAD_ROWS if wanted.names else 0)):
+    for index, row in enumerate(rows.look(0, NAMED_HEAD_ROWS if wanted.names else 0)):
         if wanted.named_in(row.cells):
             # A title or a group heading may use the name too, just above the real header.
-            below = rows.get(index + 1)
+            # So may an outcome, just below it.
+            below = None if wanted.names & wanted.codes.keys() else rows.get(index + 1)
             if not (below and wanted.named_in(below.cells) and _filled(below) > _filled(row)):
                 return index
     return None
 
 
-def refuse_summary(row: Row, first: Row, origin: Origin) -> None:
-    """A total under the data would pass for an observation."""
-    for column, cell in enumerate(row.cells):
-        if is_blank(cell):
-            continue
-        if not isinstance(cell, str) or cell.strip(" :").lower() not in SUMMARY_LABELS:
-            return
-        # "Total" can also be a category, but not among identifiers or in a half-empty row.
-        if re.search(r"\d", text_of(first.cell(column))) or _filled(row) < _filled(first) - 1:
-            raise InputError(
-                f"{shown(cell)} marks a summary row, which is not an observation",
-                fix="delete the row, or move it to another sheet",
-                where=origin.at(row.number),
-            )
+def refuse_summary(row: TableRow, top: TableTop, wanted: Wanted) -> None:
+    """A total above or under the data would pass for an observation."""
+    if (column := _summary_label(row)) is None or top.typical is None:
         return
+    cell, typical = row.cell(column), top.typical
+    if column == top.layout.columns[0] and wanted.is_observation(cell):
+        return
+    # "Total" can also be a category, but not among identifiers or in a half-empty row.
+    if re.search(r"\d", text_of(typical.cell(column))) or _filled(row) < _filled(typical) - 1:
+        raise InputError(
+            f"{shown(cell)} marks a summary row, which is not an observation",
+            fix="delete the row, or move it to another sheet",
+            where=top.layout.origin.at(row.number),
+        )
 
 
-def _top(rows: Lookahead[Row], start: int, has_header: bool, wanted: Wanted, origin: Origin) -> Top:
+def _summary_label(row: TableRow) -> int | None:
+    """The column of the row's first content, if that is a word such as Total."""
+    for column, cell in enumerate(row.cells):
+        if not is_blank(cell):
+            labelled = isinstance(cell, str) and cell.strip(" :").lower() in SUMMARY_LABELS
+            return column if labelled else None
+    return None
+
+
+def _top(
+    rows: Lookahead[TableRow], start: int, has_header: bool, wanted: Wanted, origin: Origin
+) -> TableTop:
     header, first = rows.get(start - 1) if has_header else None, rows.get(start)
     names = [text_of(cell) for cell in header.cells] if header else []
     if first and not header:
         names = [""] * len(first.cells)
-    return Top(lay_out(names, rows.look(start), wanted, origin), header, first)
+    layout = lay_out(names, rows.look(start), wanted, origin)
+    typical = first
+    if first and _summary_label(first) not in (None, layout.columns[0]):
+        typical = rows.get(start + 1)
+    return TableTop(layout, header, first, typical)
 
 
-def _refuse_data_above(rows: list[Row], layout: Layout, wanted: Wanted) -> None:
+def _refuse_data_above(rows: list[TableRow], layout: Layout, wanted: Wanted) -> None:
     """Sorting a whole sheet moves its header down, and the rows above would pass for titles."""
     if len(rows) < 2:
         return
     above, header = rows[-2:]
     alike = above.number + 1 == header.number and _filled(above) == _filled(header)
-    if alike and wanted.is_observation(above.cell(layout.columns[0])):
+    if wanted.blind:
+        is_data = any(map(_is_serial, _beside(above, layout.columns[:1]).values()))
+    else:
+        is_data = wanted.is_observation(above.cell(layout.columns[0]))
+    if alike and is_data:
         raise InputError(
             "the header stands below a row of data",
             fix="move it to the top, or put an empty row above it if what is above is not data",
@@ -95,13 +145,100 @@ def _refuse_data_above(rows: list[Row], layout: Layout, wanted: Wanted) -> None:
         )
 
 
+def _past_further_headers(rows: Lookahead[TableRow], top: TableTop, wanted: Wanted) -> TableTop:
+    """The top, with its data starting under any further rows of the header."""
+    if top.header is None or top.first is None:
+        return top
+    start = end = next(i for i, row in enumerate(rows.look()) if row is top.first)
+    while end < start + _FURTHER_ROWS and _is_further_header(rows, end, top.layout, wanted):
+        end += 1
+    if end == start:
+        return top
+    passed = [row.number for row in rows.look(start, end - start)]
+    layout = attrs.evolve(top.layout, further_headers=passed)
+    return TableTop(layout, top.header, rows.get(end), rows.get(end))
+
+
+def _is_further_header(
+    rows: Lookahead[TableRow], index: int, layout: Layout, wanted: Wanted
+) -> bool:
+    if (row := rows.get(index)) is None:
+        return False
+    column = layout.columns[0]
+    cell, others = row.cell(column), _beside(row, [column])
+    value = fold(cell)
+    if any(map(_is_serial, others.values())) or _summary_label(row) in others:
+        return False
+    if (wanted.is_observation(cell) or _is_figure(cell)) and not wanted.blind:
+        return False
+    unsure = wanted.infers_failure and (
+        value in wanted.codes or can_be_failure(value, wanted.codes)
+    )
+    if (
+        value not in wanted.codes
+        and value
+        and (value == fold(layout.heading) or is_heading_text(value))
+    ):
+        return True
+    if not unsure and value and not _is_word(cell, wanted):
+        return False
+    if not others or (below := rows.get(index + 1)) is None:
+        return False
+
+    # Its words stand where the rows below have numbers, dates or serials, or it gives a unit.
+    lower = list(rows.look(index + 1, 1 if layout.origin.live else 5))
+    labels = any(
+        _is_word(word, wanted)
+        and all(
+            (_is_serial if " " in text_of(word) else _is_figure)(each.cell(i)) for each in lower
+        )
+        for i, word in _beside(row, [column, *wanted.groups(layout)]).items()
+    )
+    unit = not wanted.selection.binary and all(map(is_blank, others.values())) and value.isalpha()
+    if not (labels or unit or text_of(below.cell(column)).startswith('{"')):
+        return False
+    if not unsure:
+        return True
+    if not wanted.blind:
+        rest = rows.look(index + 1, HEAD_ROWS if layout.origin.live else SAMPLE_ROWS)
+        for later in (fold(each.cell(column)) for each in rest):
+            if later not in wanted.codes and can_be_failure(later, wanted.codes):
+                return later != value
+    raise InputError(
+        "this row could be a second row of the header, or the first of the data",
+        fix=f"name the value that counts as 0 with {wanted.selection.spell(failure=['VALUE'])}",
+        where=layout.origin.at(row.number),
+    )
+
+
+def _beside(row: TableRow, columns: Sequence[int]) -> dict[int, CellValue]:
+    """The row's cells in the other columns, by position."""
+    return {index: cell for index, cell in enumerate(row.cells) if index not in columns}
+
+
+def _is_figure(cell: CellValue) -> bool:
+    return bool(readings(cell) or _DATE_OR_TIME(text_of(cell)))
+
+
+def _is_serial(cell: CellValue) -> bool:
+    """Whether this is a number, a date, or a label such as P07."""
+    return _is_figure(cell) or bool(_SERIAL(text_of(cell)))
+
+
+def _is_word(cell: CellValue, wanted: Wanted) -> bool:
+    """Whether this could be a heading: neither a figure nor a way to write "not known"."""
+    value = fold(cell)
+    unknown = value in wanted.missing or value in UNCERTAIN or is_missing_code(value)
+    return not (unknown or _is_figure(cell))
+
+
 def _likely_starts(
-    rows: Lookahead[Row], wanted: Wanted, origin: Origin
+    rows: Lookahead[TableRow], wanted: Wanted, origin: Origin
 ) -> Iterator[tuple[int, bool]]:
     """Where the data may start and whether a header is just above, the likeliest first."""
     if not origin.live and (index := _header_under_details(rows, wanted)):
         yield index + 1, True
-    above: list[Row] = []
+    above: list[TableRow] = []
     data = None
     for index, row in enumerate(rows.look(0, HEAD_ROWS)):
         if wanted.is_data(row.cells) and not _only_looks_like_data(rows, index, wanted, origin):
@@ -123,42 +260,56 @@ def _likely_starts(
     yield next((i for i, row in enumerate(above) if _filled(row) >= min(widest, 2)), 0), False
 
 
-def _only_looks_like_data(rows: Lookahead[Row], index: int, wanted: Wanted, origin: Origin) -> bool:
+def _only_looks_like_data(
+    rows: Lookahead[TableRow], index: int, wanted: Wanted, origin: Origin
+) -> bool:
     """Whether this is a header such as `x,y` or pandas's `,0`, or a `""` under a title."""
-    row = next(rows.look(index))
+    row, private = next(rows.look(index)), wanted.selection.private
     values = [fold(cell) for cell in row.cells]
     if values == [""]:
         below = rows.get(index + 1)
         return index > 0 and below is not None and not wanted.is_data(below.cells)
-    if values == ["", "0"]:
-        below = rows.get(index + 1)
-        return below is not None and fold(below.cell(0)) == "0"
+    if len(values) == 2 and not values[0] and not (private and wanted.position == 0):
+        # In a private test, what goes for a 0 goes for every outcome.
+        indexed = wanted.is_observation(row.cells[1]) if private else values[1] == "0"
+        if indexed and (below := rows.get(index + 1)) and fold(below.cell(0)) == "0":
+            return True
     words = [column for column, value in enumerate(values) if value in wanted.codes]
-    if not words or any(map(readings, values)):
+    if not words or wanted.blind:
         return False
-    if len(values) == 1 and values != ["y"]:
+    rest = list(_beside(row, words).values())
+    if any(map(readings, rest)):
         return False
-    if len(values) > 1 and any(len(values[column]) > 1 for column in words):
+    # Codes of the user's own may be spelt in any way, which must then make no difference.
+    alike = private and not TRUTH.keys() <= wanted.codes.keys()
+    if not rest and len(values) == 1:
+        if alike or values[0] not in (("y", "n") if private else ("y",)):
+            return False
+    elif not alike and any(len(values[c]) > 1 or readings(values[c]) for c in words):
         return False
-    below = rows.get(index + 1)
-    if below is None:
+    if (below := rows.get(index + 1)) is None:
         return False
-    if all(readings(below.cell(column)) for column in words):
+    # A letter is a name if the outcomes under it are digits or, in a private test, words too.
+    under = [below.cell(column) for column in words]
+    spelt_out = [len(fold(cell)) > 1 and fold(cell) in wanted.codes for cell in under]
+    if not alike and (all(map(readings, under)) or (private and spelt_out[0])):
         return True
     # A name such as `id` has no digit where the row below has an identifier or a date.
-    if not re.search(r"\d", "".join(values)) and any(
-        value and re.search(r"\d", text_of(below.cell(column)))
-        for column, value in enumerate(values)
-        if column not in words
+    if not re.search(r"\d", "".join(map(fold, rest))) and any(
+        fold(cell)
+        and not (alike and not _is_word(cell, wanted))
+        and re.search(r"\d", text_of(below.cell(column)))
+        for column, cell in _beside(row, words).items()
     ):
+        if alike:
+            raise _name_or_outcome(row, words[0], wanted, origin)
         return True
-    under = fold(below.cell(words[0]))
-    if len(under) > 1 and under in wanted.codes:
-        raise _name_or_outcome(text_of(row.cell(words[0])).strip(), row, wanted, origin)
+    if not alike and spelt_out[0]:
+        raise _name_or_outcome(row, words[0], wanted, origin)
     return False
 
 
-def _header_under_details(rows: Lookahead[Row], wanted: Wanted) -> int | None:
+def _header_under_details(rows: Lookahead[TableRow], wanted: Wanted) -> int | None:
     """A header set off from narrower rows, such as `Version,1`, that would pass for data."""
     head = list(rows.look(0, HEAD_ROWS))
     for index, row in enumerate(head[1:-1], 1):
@@ -170,22 +321,26 @@ def _header_under_details(rows: Lookahead[Row], wanted: Wanted) -> int | None:
     return None
 
 
-def _is_heading(top: Top, others: Iterable[Row], wanted: Wanted) -> bool:
+def _is_heading(top: TableTop, others: Iterable[TableRow], wanted: Wanted) -> bool:
     """Whether the word above the column is a name, and not its first value."""
     layout, header, first = top.layout, top.header, top.first
-    if header is None or first is None:
+    if header is None or (first is None and not wanted.blind):
         return True
     column = layout.columns[0]
-    if any(
-        readings(cell) and not is_blank(header.cell(index))
-        for index, cell in enumerate(first.cells)
-        if index != column
-    ):
+    pairs = [(header.cell(i), cell) for i, cell in _beside(first or header, [column]).items()]
+    if wanted.blind and any(_shape(a) == _shape(b) and _is_serial(a) for a, b in pairs):
+        return False
+    # NA above a number is no name, though Na is.
+    if any(readings(b) and (_is_word(a, wanted) or a == "Na" or readings(a)) for a, b in pairs):
         return True
     heading = fold(layout.heading)
+    if wanted.blind:
+        if any(_is_word(a, wanted) and not _is_serial(a) and _is_serial(b) for a, b in pairs):
+            return True
+        raise _name_or_outcome(header, column, wanted, layout.origin)
     if heading in wanted.missing or heading in UNCERTAIN:
         return False
-    if not wanted.selection.binary or False in wanted.codes.values():
+    if not wanted.infers_failure:
         return True
 
     # Only the success value is known, so the word could be the failure value.
@@ -200,17 +355,22 @@ def _is_heading(top: Top, others: Iterable[Row], wanted: Wanted) -> bool:
             break
     if other:
         return True
-    raise _name_or_outcome(layout.heading, header, wanted, layout.origin)
+    raise _name_or_outcome(header, column, wanted, layout.origin)
 
 
-def _name_or_outcome(word: str, row: Row, wanted: Wanted, origin: Origin) -> InputError:
+def _shape(cell: CellValue) -> str:
+    return re.sub(r"\d+", "0", text_of(cell))
+
+
+def _name_or_outcome(row: TableRow, column: int, wanted: Wanted, origin: Origin) -> InputError:
     spell = wanted.selection.spell
     return InputError(
-        f"{shown(word)} could be the column's name or its first outcome",
-        fix=f"add {spell(column=word)} if it is the name, or else {spell(header=False)}",
+        f"{shown(text_of(row.cell(column)))} could be the column's name or its first outcome",
+        fix=f"if it is the name, give it with {spell(column='NAME')}; "
+        f"if not, add {spell(header=False)}",
         where=origin.at(row.number),
     )
 
 
-def _filled(row: Row) -> int:
+def _filled(row: TableRow) -> int:
     return sum(not is_blank(cell) for cell in row.cells)

@@ -4,18 +4,18 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
-from seqsim.data.cells import Cell, fold, to_cell
+from seqsim.data.cells import CellValue, fold, to_cell
 from seqsim.data.columns import Wanted, lay_out
 from seqsim.data.delimited import lines_of
 from seqsim.data.table import (
     HEAD_ROWS,
     SAMPLE_ROWS,
-    Batch,
     Layout,
     Lookahead,
+    OpenTable,
     Origin,
-    Row,
-    Table,
+    RowBatch,
+    TableRow,
     gather,
 )
 from seqsim.model.errors import InputError, shown
@@ -35,7 +35,7 @@ def is_json(blocks: Lookahead[bytes]) -> bool:
     return bool(_JSON(next((line for line in lines_of(blocks.look()) if not _IGNORED(line)), "")))
 
 
-def read_jsonl(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> Table:
+def read_jsonl(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> OpenTable:
     head = Lookahead(_objects(lines_of(blocks.look()), 1, origin))
     keys: dict[str, str] = {}
     for _, pairs in head.look(0, HEAD_ROWS if origin.live else SAMPLE_ROWS):
@@ -46,13 +46,15 @@ def read_jsonl(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> Tabl
     if not keys:
         raise origin.empty()
     names = list(keys.values())
-    rows = (Row(number, [_value(pairs, name) for name in names]) for number, pairs in head.look())
+    rows = (
+        TableRow(number, [_value(pairs, name) for name in names]) for number, pairs in head.look()
+    )
     layout = lay_out(names, rows, wanted, origin)
-    return Table(layout, _batches(blocks.drain(), [names[i] for i in layout.columns], layout))
+    return OpenTable(layout, _batches(blocks.drain(), layout))
 
 
-def _batches(blocks: Iterable[bytes], names: list[str], layout: Layout) -> Iterator[Batch]:
-    def row(number: int, pairs: _Object) -> Row:
+def _batches(blocks: Iterable[bytes], layout: Layout) -> Iterator[RowBatch]:
+    def row(number: int, pairs: _Object) -> TableRow:
         cells = []
         for name in names:
             found = _values(pairs, name)
@@ -63,21 +65,22 @@ def _batches(blocks: Iterable[bytes], names: list[str], layout: Layout) -> Itera
                     where=layout.origin.at(number),
                 )
             cells.append(found[0] if found else "")
-        return Row(number, cells)
+        return TableRow(number, cells)
 
     start = 1
     for block in blocks:
+        names = [layout.headings[index] for index in layout.columns_from(start)]
         objects = _objects(lines_of([block]), start, layout.origin)
         yield from gather((row(*numbered) for numbered in objects), range(len(names)))
         start += block.count(b"\n")
 
 
-def _values(pairs: _Object, name: str) -> list[Cell]:
+def _values(pairs: _Object, name: str) -> list[CellValue]:
     folded = fold(name)
     return [to_cell(value) for key, value in pairs if fold(key) == folded]
 
 
-def _value(pairs: _Object, name: str) -> Cell:
+def _value(pairs: _Object, name: str) -> CellValue:
     return next(iter(_values(pairs, name)), "")
 
 

@@ -11,38 +11,49 @@ import pyarrow.parquet
 
 from seqsim.data.cells import to_cell
 from seqsim.data.columns import Wanted, lay_out
-from seqsim.data.table import BATCH_ROWS, SAMPLE_ROWS, Batch, Column, Origin, Row, Table
-from seqsim.model.errors import InputError
+from seqsim.data.table import (
+    BATCH_ROWS,
+    SAMPLE_ROWS,
+    CodedColumn,
+    Layout,
+    OpenTable,
+    Origin,
+    RowBatch,
+    TableRow,
+)
 
 
-def read_parquet(file: IO[bytes], wanted: Wanted, origin: Origin) -> Table:
+def read_parquet(file: IO[bytes], wanted: Wanted, origin: Origin) -> OpenTable:
     with _readable(origin):
-        parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20)
+        parquet = pyarrow.parquet.ParquetFile(
+            file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
+        )
         names = parquet.schema_arrow.names
         if not names:
             raise origin.empty()
-        rows: list[Row] = []
+        rows: list[TableRow] = []
         for head in itertools.islice(parquet.iter_batches(SAMPLE_ROWS, use_threads=False), 1):
             columns = [map(to_cell, _values(array)) for array in head.columns]
-            rows = [Row(*row) for row in enumerate(zip(*columns, strict=True), 1)]
+            rows = [TableRow(*row) for row in enumerate(zip(*columns, strict=True), 1)]
     layout = lay_out([name.strip() for name in names], rows, wanted, origin)
-    return Table(layout, _batches(parquet, names, list(layout.columns), origin))
+    return OpenTable(layout, _batches(parquet, names, layout))
 
 
-def _batches(parquet: Any, names: list[str], columns: list[int], origin: Origin) -> Iterator[Batch]:
+def _batches(parquet: Any, names: list[str], layout: Layout) -> Iterator[RowBatch]:
     # Arrow selects by name, so where names repeat, every column is read.
-    chosen = [names[index] for index in columns] if len(set(names)) == len(names) else None
+    keys: list[Any] = names if len(set(names)) == len(names) else list(range(len(names)))
+    chosen = [names[index] for index in set(layout.columns_from(1))] if keys is names else None
     start = 1
-    with _readable(origin):
+    with _readable(layout.origin):
         for batch in parquet.iter_batches(BATCH_ROWS, columns=chosen, use_threads=False):
-            arrays = [batch.column(key) for key in chosen or columns]
-            yield Batch(np.arange(start, start + len(batch)), list(map(_encode, arrays)))
+            arrays = [batch.column(keys[index]) for index in layout.columns_from(start)]
+            yield RowBatch(np.arange(start, start + len(batch)), list(map(_encode, arrays)))
             start += len(batch)
         if start - 1 != parquet.metadata.num_rows:
             raise pa.ArrowInvalid("the file holds another number of rows than it declares")
 
 
-def _encode(array: Any) -> Column:
+def _encode(array: Any) -> CodedColumn:
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     try:
@@ -50,12 +61,14 @@ def _encode(array: Any) -> Column:
     except pa.ArrowNotImplementedError:
         encoded = None
     if encoded is None or encoded.indices.null_count:
-        return Column(list(map(to_cell, _values(array))), np.arange(len(array)))
+        return CodedColumn(list(map(to_cell, _values(array))), np.arange(len(array)))
     codes: Any = np.from_dlpack(encoded.indices)
-    return Column(list(map(to_cell, _values(encoded.dictionary))), codes)
+    return CodedColumn(list(map(to_cell, _values(encoded.dictionary))), codes)
 
 
 def _values(array: Any) -> list[object]:
+    if pa.types.is_nested(array.type):
+        return [None if absent else [] for absent in array.is_null().to_pylist()]
     try:
         return list(array.to_pylist())
     except (ValueError, OverflowError):
@@ -68,8 +81,4 @@ def _readable(origin: Origin) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError):
-        raise InputError(
-            "this Parquet file is damaged or incomplete",
-            fix="write or copy it again",
-            where=origin.name,
-        ) from None
+        raise origin.damaged("Parquet file") from None

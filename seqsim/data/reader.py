@@ -1,170 +1,146 @@
-"""Tells the format, then turns its batches of cells into observations."""
+"""Reads observations in two steps: the table's layout is settled, then its values are read."""
 
-import contextlib
-import re
+import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from seqsim.data.cells import fold
-from seqsim.data.coding import DecimalDoubt, Missing, Numbers, Outcomes, Unreadable
-from seqsim.data.columns import Wanted
-from seqsim.data.delimited import read_delimited
-from seqsim.data.faults import Fault, Faults
+from seqsim.data.advice import Advice
+from seqsim.data.arms import CONTROL, TREATED, ArmColumn
+from seqsim.data.coding import (
+    BinaryCoding,
+    DecimalDoubt,
+    Missing,
+    NumberCoding,
+    OutOfBounds,
+    Unreadable,
+)
+from seqsim.data.columns import Wanted, listed
+from seqsim.data.faults import Faults, Rows
 from seqsim.data.filters import Filters
-from seqsim.data.jsonl import is_json, read_jsonl
+from seqsim.data.formats import open_table
+from seqsim.data.people import FirstRows, RepeatWatch
 from seqsim.data.selection import Selection
-from seqsim.data.stream import Stream, open_stream
-from seqsim.data.table import Batch, Layout, Lookahead, Origin, Table
+from seqsim.data.table import Layout, RowBatch
+from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError
-
-_OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": ("an old xls workbook, or one with a password", "save it as plain xlsx"),
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": ("compressed", "unpack it, or pipe it in"),
-    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": ("HTML or XML", "save it as CSV"),
-    rb"%PDF-": ("a PDF", "export the data as CSV"),
-}
 
 
 class Observations(NamedTuple):
     """Some observations in file order and, with two arms, which of them are treated."""
 
-    values: NDArray[np.float64]
-    treated: NDArray[np.bool_] | None
+    values: Floats
+    treated: Bools | None
 
 
 def read_observations(
     path: Path | None, selection: Selection, tell: Callable[[str], None]
 ) -> Iterator[Observations]:
-    """The selected observations, in chunks. `tell` takes messages for the holder of the data."""
-    wanted = Wanted(selection)
-    if selection.arm is not None:
-        wanted = Wanted(attrs.evolve(selection, where={**selection.where, selection.arm: ""}))
-    with open_stream(path) as stream, _open_table(stream, wanted) as (layout, batches):
-        reading = _Reading(selection, layout)
-        for batch in batches:
-            treated = None
-            plain = Batch(batch.numbers, batch.columns[: 1 + len(selection.where)])
-            values = reading.read(plain)
-            if reading.faults.first:
-                if len(values) and layout.origin.live and selection.arm is None:
-                    yield Observations(values, None)
-                raise reading.faults.error(reading.faults.first)
-            if selection.arm is not None:
-                cells, codes = batch.columns[-1]
-                arms = np.array([fold(cell) != fold(selection.control or "") for cell in cells])
-                treated = arms[codes][np.isin(batch.numbers, reading.kept)]
-            if selection.bounds and selection.clip:
-                values = values.clip(*selection.bounds)
-            if len(values):
-                yield Observations(values, treated)
-        reading.filters.refuse_no_match(layout.origin)
-
-
-def read_column(path: Path | None, selection: Selection) -> Iterator[NDArray[np.float64]]:
     """The selected observations in file order, in chunks that are never empty.
 
-    None is standard input. A pipe gives each observation as its line arrives, and every good
-    one before an error. A file is known to be sound only once it has been read to its end.
+    None is standard input. A pipe gives each observation as its line arrives. Every good one
+    comes before an error, so a file is known to be sound only once it has been read to its end.
+    `tell` takes notes and warnings, which may quote outcomes and are for the holder of the data.
     """
-    wanted = Wanted(selection)
-    with open_stream(path) as stream, _open_table(stream, wanted) as (layout, batches):
-        reading = _Reading(selection, layout)
-        faults = reading.faults
+    selection.check()
+    with open_table(path, Wanted(selection)) as (layout, batches):
+        # The cache makes it say each thing once.
+        reader = _ValueReader(selection, layout, functools.cache(tell))
         try:
             for batch in batches:
-                observations = reading.read(batch)
-                if len(observations) and (layout.origin.live or faults.first is None):
+                if len((observations := reader.read(batch)).values):
                     yield observations
-                if faults.enough:
+                if reader.faults.enough:
                     break
         except InputError:
-            # Only reading on for a fuller message met this error, and the earlier fault is due.
-            if faults.first is None:
-                raise
-        if faults.first is None or (faults.first.column and not faults.enough):
-            reading.filters.refuse_no_match(layout.origin)
-        if faults.first:
-            raise faults.error(faults.first)
+            # If only reading on for a fuller message met this error, the earlier fault is due.
+            reader.faults.raise_first()
+            raise
+        reader.finish()
 
 
-@contextlib.contextmanager
-def _open_table(stream: Stream, wanted: Wanted) -> Iterator[Table]:
-    """Content decides the format, as exports are often misnamed and a pipe has no name."""
-    name = stream.origin.name
-    if stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        from seqsim.data.workbook import read_workbook
+class _ValueReader:
+    """The one path from cells to observations: filters, then the arm, the person, the outcome."""
 
-        with stream.whole() as file:
-            yield read_workbook(file, wanted, Origin(name))
-        return
-    if wanted.selection.sheet is not None:
-        raise InputError(
-            "this is not an xlsx workbook, so it has no sheets",
-            fix=f"remove {wanted.selection.spell(sheet=wanted.selection.sheet)}",
-            where=name,
-        )
-    if re.match(rb"PAR1[\0-\x08\x0e-\x1f]", stream.head):
-        from seqsim.data.parquet import read_parquet
+    def __init__(self, selection: Selection, layout: Layout, tell: Callable[[str], None]) -> None:
+        self._selection, self._layout, self._tell = selection, layout, tell
+        self.faults = faults = Faults(selection, layout)
+        self._filters = Filters(selection, faults)
+        self._arms = None if selection.arm is None else ArmColumn(selection, layout, faults)
+        self._people = None if selection.unit is None else FirstRows(selection, layout, faults)
+        self._watch = RepeatWatch(selection, layout, tell)
+        self._coding = (BinaryCoding if selection.binary else NumberCoding)(selection, layout, tell)
+        self._advice = Advice(selection, layout, self._coding)
+        self._used = 0
+        for row in layout.further_headers:
+            tell(f"Note: row {row} is read as part of the header.")
 
-        with stream.whole() as file:
-            yield read_parquet(file, wanted, Origin(name))
-        return
-    for signature, (kind, fix) in _OTHER_FORMATS.items():
-        if re.match(signature, stream.head):
-            raise InputError(f"this is {kind}, which cannot be read", fix=fix, where=name)
-    blocks = Lookahead(stream.blocks(wanted.selection))
-    yield (read_jsonl if is_json(blocks) else read_delimited)(blocks, wanted, stream.origin)
-
-
-class _Reading:
-    """The one path from cells to observations, for every format."""
-
-    def __init__(self, selection: Selection, layout: Layout) -> None:
-        self._stop_at_missing = selection.missing == "stop"
-        self._coding = (Outcomes if selection.binary else Numbers)(selection, layout)
-        self._live = layout.origin.live
-        self._where = list(selection.where)
-        self.filters = Filters(selection)
-        self.faults = Faults(selection, layout, self._coding)
-
-    def read(self, batch: Batch) -> NDArray[np.float64]:
+    def read(self, batch: RowBatch) -> Observations:
         """The batch's observations, as far as the first fault."""
-        rows, doubt = self.filters.apply(batch)
-        if doubt and self._stop_at_missing and self._live:
-            # What lies past a fault may not have arrived, so it must not shape the message.
-            rows = rows[rows < doubt[0]]
-        values, codes = batch.columns[0]
-        numbers, codes = batch.numbers[rows], codes[rows]
+        cells, codes = batch.columns[0]
+        meanings = self._coding.read_plain(cells)
+        rows = self._arrived(batch, self._filters.matching(batch))
+        arms = np.full(len(codes), CONTROL, np.int8)
+        if self._arms:
+            arms = self._arms.read(batch, rows)
+            rows = self._arrived(batch, rows[arms[rows] > 0])
+        self.faults.placed += len(rows)
+        if self._people:
+            usable = np.ones(len(cells), bool)
+            if self._selection.missing == "skip":
+                unread = np.flatnonzero(np.isnan(meanings)).tolist()
+                usable[unread] = [not self._coding.is_missing(cells[code]) for code in unread]
+                self.faults.gaps[0] += int(np.count_nonzero(~usable[codes[rows]]))
+            rows = self._arrived(batch, self._people.pick(batch, rows, arms, usable[codes]))
+        self._read_outcomes(batch, rows, meanings)
 
-        # A coding learns as it goes, so it meets the distinct values in the order of the rows.
-        first = np.full(len(values), len(codes))
-        np.minimum.at(first, codes, np.arange(len(codes)))
-        first = np.sort(first[first < len(codes)])
-        meanings = np.full(len(values), np.nan)
-        if isinstance(self._coding, Numbers):
-            meanings = self._coding.read_plain(values)
-            first = first[np.isnan(meanings[codes[first]])]
-        for row, code in zip(numbers[first].tolist(), codes[first].tolist(), strict=True):
+        rows = self.faults.before(batch, rows)
+        values = meanings[codes[rows]]
+        if (gaps := np.isnan(values)).any():
+            self.faults.gaps[0] += int(gaps.sum())
+            rows, values = rows[~gaps], values[~gaps]
+        self._used += len(rows)
+        self._watch.see(batch, rows)
+        return Observations(values, arms[rows] == TREATED if self._arms else None)
+
+    def _arrived(self, batch: RowBatch, rows: Rows) -> Rows:
+        """What lies past a pipe's fault may not have arrived, so it must not shape the message."""
+        return self.faults.before(batch, rows) if self._layout.origin.live else rows
+
+    def _read_outcomes(self, batch: RowBatch, rows: Rows, meanings: Floats) -> None:
+        """Fill in what each cell means. A coding learns as it goes, so this is in row order."""
+        column = batch.columns[0]
+        first = column.first_appearances(rows)
+        for index in first[np.isnan(meanings[column.codes[first]])].tolist():
+            cell, row = column.at(index), int(batch.numbers[index])
             try:
-                meanings[code] = self._coding.read(values[code])
-            except (Missing, Unreadable, DecimalDoubt) as reason:
-                if self._stop_at_missing or not isinstance(reason, Missing):
-                    self.faults.add(Fault(row, values[code], reason))
-                    if self.faults.enough:
-                        break
-        if doubt and self._stop_at_missing:
-            index, name = doubt
-            column = batch.columns[1 + self._where.index(name)]
-            cell = column.values[column.codes[index]]
-            self.faults.add(Fault(int(batch.numbers[index]), cell, Missing(), name))
+                meanings[column.codes[index]] = self._coding.read(cell)
+            except (Missing, Unreadable, DecimalDoubt, OutOfBounds) as reason:
+                if isinstance(reason, Missing) and self._selection.missing == "skip":
+                    continue
+                self.faults.add(row, functools.partial(self._advice.error, row, cell, reason))
+                if self._advice.note(cell, reason) or self._layout.origin.live:
+                    self.faults.enough = True
+                    return
 
-        if self.faults.first:
-            codes = codes[numbers < self.faults.first.row]
-        observations: NDArray[np.float64] = meanings[codes]
-        self.kept = numbers[: len(codes)][~np.isnan(observations)]
-        return observations[~np.isnan(observations)]
+    def finish(self) -> None:
+        """Raise the first fault, or else say what only the whole input shows."""
+        selection, tell = self._selection, self._tell
+        if not self.faults.enough:
+            self._filters.refuse_no_match(self._layout.origin)
+        self.faults.raise_first()
+        if self._arms:
+            self._arms.review(tell)
+        self.faults.review_gaps(self._used, tell)
+        if self._people and self._people.repeats:
+            tell(f"Note: later rows of the same people are left out: {self._people.repeats:,}.")
+        if isinstance(self._coding, BinaryCoding):
+            if self._coding.inferred and self._coding.met == {False}:
+                tell(f"Warning: no row has the success value {listed(selection.success)}.")
+            if self._coding.met == {True} and self.faults.gaps[0]:
+                tell(
+                    "Warning: every outcome is a success, and missing ones are left out. If those "
+                    f"are failures, name them with {selection.spell(failure=['VALUE'])}."
+                )

@@ -62,9 +62,16 @@ class _ArmQueue:
 
 def imbalance_warning(queue: RoundQueue, setting: str = "--allocation") -> str | None:
     """A warning if randomising in the queue's ratio cannot explain the sizes of its arms."""
-    (control, treated), share = queue.totals, queue.allocation
+    return imbalance_of(queue.totals, queue.allocation, setting)
+
+
+def imbalance_of(totals: tuple[int, int], share: tuple[int, int], setting: str) -> str | None:
+    """The same for arms of these sizes. `setting` is how the user gives the allocation."""
+    control, treated = totals
+    rounds = min(control // share[0], treated // share[1])
+    spare = control - rounds * share[0], treated - rounds * share[1]
     # A round of a fine ratio may be unfinished, which is no sign of anything.
-    if sum(queue.waiting) < sum(share):
+    if sum(spare) < sum(share):
         return None
     from scipy.special import bdtr
 
@@ -73,7 +80,7 @@ def imbalance_warning(queue: RoundQueue, setting: str = "--allocation") -> str |
         return None
     waiting = " and ".join(
         f"{count:,} {arm} {'row' if count == 1 else 'rows'}"
-        for count, arm in zip(queue.waiting, ("control", "treated"), strict=True)
+        for count, arm in zip(spare, ("control", "treated"), strict=True)
         if count
     )
     return (

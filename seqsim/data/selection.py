@@ -8,6 +8,9 @@ from typing import Literal
 
 import attrs
 
+from seqsim.model.errors import InputError
+from seqsim.model.problem import Problem
+
 
 @attrs.frozen(kw_only=True)
 class Selection:
@@ -36,13 +39,15 @@ class Selection:
     # The least and the greatest number. One outside them stops the read, unless it is clipped.
     bounds: tuple[float, float] | None = None
     clip: bool = False
+    # How large an ordinary number is, which tells a private read whether 1.234 may be 1234.
+    magnitude: float = 0
     # For a private test: nothing about how the table is read may depend on an outcome.
     private: bool = False
 
     # These five are detected when None.
     sheet: str | None = None
     encoding: str | None = None
-    # One character, or "tab".
+    # One character, "tab", or "space" for runs of spaces.
     delimiter: str | None = None
     decimal: Literal["point", "comma"] | None = None
     # Whether the first row that is not empty is the header (True) or data (False).
@@ -50,6 +55,32 @@ class Selection:
 
     # Whether a fix is spelt as a command-line flag or as a key of a scenario's `source`.
     spelling: Literal["flags", "keys"] = "flags"
+
+    def for_problem(self, problem: Problem) -> "Selection":
+        """This selection, reading the kind of observation that the problem is about."""
+        return attrs.evolve(
+            self,
+            binary=problem.family == "bernoulli",
+            bounds=problem.bounds,
+            magnitude=max(abs(problem.h0), abs(problem.h1)) + 3 * (problem.sd or 0),
+        )
+
+    def check(self) -> None:
+        """Refuse settings that contradict each other, or that lack another."""
+        if self.arm is None and (self.control is not None or self.treated):
+            problem = "an arm's value is named, but not its column"
+            raise InputError(problem, fix=f"add {self.spell(arm='COLUMN')}")
+        if self.arm is not None and self.control is None:
+            problem = "the column of arms is named, but not the control arm"
+            raise InputError(problem, fix=f"add {self.spell(control='VALUE')}")
+        if self.clip and self.bounds is None:
+            fix = f"give the bounds of the outcomes, or remove {self.spell(clip=True)}"
+            raise InputError("there are no bounds to clip to", fix=fix)
+        if not self.binary and (self.success or self.failure):
+            raise InputError(
+                "success and failure values are for 0/1 outcomes, and this test reads numbers",
+                fix="leave them out, or use the Bernoulli family",
+            )
 
     def spell(self, **fields: str | bool | Sequence[str] | Mapping[str, str]) -> str:
         """These fields as the user would type them, ready to paste."""

@@ -1,17 +1,19 @@
 """A file or a pipe, read as it arrives and cut into blocks of whole lines."""
 
 import contextlib
+import io
 import itertools
 import os
 import re
-import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
-from io import BufferedReader
+import zlib
+from collections.abc import Callable, Iterator
+from lzma import LZMAError
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -23,18 +25,16 @@ from seqsim.model.errors import InputError, shown
 LINE_LIMIT = 1_000_000
 # No more than the limit, so that only a line that spans two reads can be too long.
 READ_SIZE = LINE_LIMIT
+# A size and not a ratio, since how well a file packs depends on its outcomes.
+UNPACKED_LIMIT = 2_000_000_000
 
 
-class Stream:
-    def __init__(self, file: BufferedReader, name: str) -> None:
-        self._file = file
-        try:
-            regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
-        except OSError:
-            regular = False
-        self.origin = Origin(name, live=not regular)
-        if not regular:
-            _widen_pipe(file)
+class InputStream:
+    """The bytes of an input, whose first few are in `head`. A `packed` file is an unpacker."""
+
+    def __init__(self, file: io.BufferedIOBase, origin: Origin, *, packed: bool = False) -> None:
+        self._file, self.origin, self.packed = file, origin, packed
+        self._size = 0
         # Enough to tell the format and the encoding, and never more than the first line.
         self.head = b""
         while len(self.head) < 4096 and not re.search(rb"[^\r\n][\r\n]", self.head):
@@ -43,28 +43,51 @@ class Stream:
             self.head += more
 
     def _read(self) -> bytes:
-        return self._file.read1(READ_SIZE)
+        try:
+            piece = (self._file.read1 if self.origin.live else self._file.read)(READ_SIZE)
+        except (OSError, EOFError, zlib.error, LZMAError, BadZipFile):
+            if self.packed:
+                raise self.origin.damaged("archive") from None
+            raise
+        self._size += len(piece)
+        if self.packed and self._size > UNPACKED_LIMIT:
+            raise InputError(
+                "this unpacks to more than the limit of 2 GB",
+                fix="unpack it yourself: a plain file has no size limit",
+                where=self.origin.name,
+            )
+        return piece
+
+    def pieces(self) -> Iterator[bytes]:
+        return itertools.chain([self.head], iter(self._read, b""))
 
     @contextlib.contextmanager
     def whole(self) -> Iterator[IO[bytes]]:
         """The input as a seekable file, for the formats that keep their index at the end."""
-        if not self.origin.live:
+        if not (self.origin.live or self.packed):
             self._file.seek(0)
-            yield self._file
+            yield cast(IO[bytes], self._file)
             return
         with tempfile.TemporaryFile() as copy:
-            copy.write(self.head)
-            shutil.copyfileobj(self._file, copy)
+            copy.writelines(self.pieces())
             copy.seek(0)
             yield copy
 
+    def unpacked(self, unpack: Callable[[Any], Any]) -> "InputStream":
+        """What gzip.open, or the like, makes of this input as it arrives."""
+        return InputStream(unpack(_Pieces(self.pieces())), self.origin, packed=True)
+
     def blocks(self, selection: Selection) -> Iterator[bytes]:
         """The lines that have arrived, in UTF-8, each ended by a line feed."""
-        expected = [selection.column or "", *selection.success, *selection.failure]
-        expected += [*selection.where, *selection.where.values(), *selection.missing_values]
-        decoder = Decoder(self.head, self.origin.name, _encoding(selection), expected)
+        expected = [*selection.success, *selection.failure, *selection.missing_values]
+        expected += [*selection.where, *selection.where.values(), *selection.treated]
+        expected += filter(
+            None, (selection.column, selection.arm, selection.control, selection.unit)
+        )
+        encoding = _encoding(selection)
+        decoder = Decoder(self.head, self.origin.name, encoding, expected, selection.private)
         partial, after_return, number = b"", False, 1
-        for raw in itertools.chain([self.head], iter(self._read, b""), [b""]):
+        for raw in itertools.chain(self.pieces(), [b""]):
             text = decoder.begin(raw, final=not raw)
             if text:
                 # A carriage return ends its line at once, as a line feed may never follow.
@@ -87,7 +110,34 @@ class Stream:
                 number += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
-def _widen_pipe(file: BufferedReader) -> None:
+# The name under which the tests of live pipes know it.
+Stream = InputStream
+
+
+class _Pieces(io.RawIOBase):
+    """A file whose reads give what has arrived, without waiting to fill the buffer."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces, self._rest = pieces, memoryview(b"")
+
+    def readinto(self, buffer: Any) -> int:
+        rest = self._rest or memoryview(next(self._pieces, b""))
+        size = min(len(buffer), len(rest))
+        buffer[:size], self._rest = rest[:size], rest[size:]
+        return size
+
+
+def _start(file: io.BufferedIOBase, name: str) -> InputStream:
+    try:
+        regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+    except OSError:
+        regular = False
+    if not regular:
+        _widen_pipe(file)
+    return InputStream(file, Origin(name, live=not regular))
+
+
+def _widen_pipe(file: io.BufferedIOBase) -> None:
     """Each piece has a fixed cost, so let a fast writer get further ahead than the usual 64 KB."""
     if sys.platform == "linux":
         import fcntl
@@ -119,16 +169,16 @@ def _encoding(selection: Selection) -> str | None:
 
 
 @contextlib.contextmanager
-def open_stream(path: Path | None) -> Iterator[Stream]:
+def open_stream(path: Path | None) -> Iterator[InputStream]:
     name = "standard input" if path is None else str(path)
     try:
         if path is not None:
             with path.open("rb") as file:
-                yield Stream(file, name)
+                yield _start(file, name)
         elif sys.stdin is None:
             raise InputError("it is closed", fix="pipe the data in, or give a file", where=name)
         else:
-            yield Stream(cast(BufferedReader, sys.stdin.buffer), name)
+            yield _start(cast(io.BufferedIOBase, sys.stdin.buffer), name)
     except FileNotFoundError:
         raise InputError("there is no such file", fix="check the path", where=name) from None
     except OSError as error:

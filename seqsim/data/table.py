@@ -8,14 +8,18 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data.cells import Cell
-from seqsim.model.errors import InputError
+from seqsim.data.cells import CellValue
+from seqsim.model.errors import InputError, shown
 
 T = TypeVar("T")
 
 BATCH_ROWS = 65_536
-# The header must lie within this many rows, not counting empty ones.
+# The header must lie within this many rows, not counting empty ones and comments.
 HEAD_ROWS = 20
+# Or this many, if it holds a name that was asked for.
+NAMED_HEAD_ROWS = 200
+# How far a column of identifiers is checked for repeats. Checking all would slow every read.
+WATCHED_ROWS = 100_000
 # How many rows of a file are looked at to choose a column and a decimal mark.
 SAMPLE_ROWS = 500
 
@@ -33,47 +37,87 @@ class Origin:
     def empty(self) -> InputError:
         return InputError("it is empty", fix="give data with one outcome a row", where=self.name)
 
+    def damaged(self, kind: str) -> InputError:
+        problem = f"this {kind} is damaged or incomplete"
+        return InputError(problem, fix="export or copy it again", where=self.name)
 
-class Row(NamedTuple):
+
+class TableRow(NamedTuple):
+    """A row's cells, with the number by which messages name it."""
+
     number: int
-    cells: Sequence[Cell]
+    cells: Sequence[CellValue]
 
-    def cell(self, column: int) -> Cell:
+    def cell(self, column: int) -> CellValue:
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Column(NamedTuple):
-    """Row i holds values[codes[i]], so that each distinct value is interpreted once."""
+class CodedColumn(NamedTuple):
+    """TableRow i holds values[codes[i]], so that each distinct value is interpreted once."""
 
-    values: Sequence[Cell]
+    values: Sequence[CellValue]
     codes: NDArray[np.integer]
 
+    def at(self, index: int) -> CellValue:
+        return self.values[int(self.codes[index])]
 
-class Batch(NamedTuple):
-    """Some rows: their numbers, the column of observations, then one column for each filter."""
+    def first_appearances(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Those of the rows in which a value appears for the first time among them."""
+        first = np.full(len(self.values), len(self.codes))
+        np.minimum.at(first, self.codes[rows], rows)
+        return np.sort(first[first < len(self.codes)])
+
+
+class RowBatch(NamedTuple):
+    """Some rows: their numbers, and their cells in each of `Layout.columns_from`."""
 
     numbers: NDArray[np.integer]
-    columns: Sequence[Column]
+    columns: Sequence[CodedColumn]
 
 
 @attrs.frozen(kw_only=True)
 class Layout:
+    """Where a table keeps what was asked for. It is settled before any value is read."""
+
     origin: Origin
-    # The position of the column of observations, then of each filter's.
+    # The heading of every column, blank if it has none.
+    headings: Sequence[str]
+    # The positions of the observations, each filter, the arm and the unit, in that order.
     columns: Sequence[int]
-    # The heading of the column of observations, blank if it has none.
-    heading: str
-    # That column's first cells.
-    sample: Sequence[Cell]
+    # A column that plainly identifies people, if no unit was asked for.
+    identifier: int | None
+    # The first cells of the column of observations.
+    sample: Sequence[CellValue]
     # A row that was taken as data, but may have been meant as the header.
     doubtful_row: int | None = None
-    # Semicolons between cells are the habit of countries that write 1.234 for 1234.
-    semicolons: bool = False
+    # The rows that were passed over as further rows of the header.
+    further_headers: Sequence[int] = ()
+    # None unless the table is delimited text.
+    delimiter: str | None = None
+
+    @property
+    def heading(self) -> str:
+        return self.headings[self.columns[0]]
+
+    def columns_from(self, row: int) -> Sequence[int]:
+        """The columns of a batch that starts at this row."""
+        if self.identifier is None or row > WATCHED_ROWS:
+            return self.columns
+        return [*self.columns, self.identifier]
+
+    def name(self, column: int) -> str:
+        """A column as messages call it."""
+        return f"column {shown(self.headings[column]) if self.headings[column] else column + 1}"
+
+    def at(self, row: int, column: int) -> str:
+        return f"{self.origin.at(row)}, {self.name(column)}"
 
 
-class Table(NamedTuple):
+class OpenTable(NamedTuple):
+    """A table whose layout is settled, and whose rows are yet to be read."""
+
     layout: Layout
-    batches: Iterator[Batch]
+    batches: Iterator[RowBatch]
 
 
 class Lookahead(Generic[T]):
@@ -98,14 +142,14 @@ class Lookahead(Generic[T]):
         return itertools.chain(seen, self._items)
 
 
-def gather(rows: Iterable[Row], columns: Sequence[int]) -> Iterator[Batch]:
+def gather(rows: Iterable[TableRow], columns: Sequence[int]) -> Iterator[RowBatch]:
     """The rows in batches. Those before a bad one come out before its error does."""
     numbers: list[int] = []
-    cells: list[list[Cell]] = [[] for _ in columns]
+    cells: list[list[CellValue]] = [[] for _ in columns]
 
-    def flush() -> Iterator[Batch]:
+    def flush() -> Iterator[RowBatch]:
         if numbers:
-            yield Batch(np.array(numbers), [_encode(column) for column in cells])
+            yield RowBatch(np.array(numbers), [_encode(column) for column in cells])
         numbers.clear()
         for taken in cells:
             taken.clear()
@@ -123,6 +167,6 @@ def gather(rows: Iterable[Row], columns: Sequence[int]) -> Iterator[Batch]:
     yield from flush()
 
 
-def _encode(cells: list[Cell]) -> Column:
+def _encode(cells: list[CellValue]) -> CodedColumn:
     codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-    return Column(list(codes), np.array([codes[cell] for cell in cells]))
+    return CodedColumn(list(codes), np.array([codes[cell] for cell in cells]))

@@ -1,5 +1,6 @@
 """Looks inside an xlsx file for what calamine does not tell: its size, and cells in error."""
 
+import io
 import posixpath
 import re
 import zipfile
@@ -17,14 +18,8 @@ UNCALCULATED = "#UNCALCULATED"
 _REFERENCE = re.compile(r"([A-Z]+)(\d+)")
 
 
-def sheet_parts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, str]:
-    """The archive's member for each sheet, once the archive is known to be of a safe size."""
-    if "xl/workbook.xml" not in archive.namelist():
-        raise InputError(
-            "this is a zip archive, an ods file or the like, and not an xlsx workbook",
-            fix="unpack it, or save it as xlsx or CSV",
-            where=origin.name,
-        )
+def check_archive(archive: zipfile.ZipFile, origin: Origin) -> None:
+    """Refuse a zipped workbook of any kind that is too large or fails its checksums."""
     if sum(member.file_size for member in archive.infolist()) > UNPACKED_LIMIT:
         raise InputError(
             "this workbook unpacks to more than the limit of 500 MB",
@@ -34,6 +29,12 @@ def sheet_parts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, str]:
     # A member that is longer than it declares fails its checksum.
     if archive.testzip():
         raise zipfile.BadZipFile
+
+
+def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The archive's member for each sheet, if it is an xlsx file."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return {}
     relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {item.attrib["Id"]: item.attrib["Target"] for item in relations}
     parts = {}
@@ -65,6 +66,17 @@ def error_cells(archive: zipfile.ZipFile, part: str, origin: Origin) -> dict[int
             where=origin.name,
         )
     return {row: cells for row, cells in scan.errors.items() if cells}
+
+
+def without_styles(archive: zipfile.ZipFile) -> io.BytesIO:
+    """A copy in which no number is a date or a duration."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as copy:
+        for name in archive.namelist():
+            if not name.startswith("xl/styles."):
+                copy.writestr(name, archive.read(name))
+    file.seek(0)
+    return file
 
 
 class _Scan:

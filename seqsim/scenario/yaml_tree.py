@@ -15,9 +15,23 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INT = re.compile(r"[-+]?\d+(_\d+)*", re.ASCII)
 _FLOAT = re.compile(r"[-+]?(\.\d+|\d+(_\d+)*(\.\d*)?)([eE][-+]?\d+)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
+# Text pasted from a page or a chat has no-break spaces, which YAML takes for letters.
+_ODD = "\u00a0\u2000-\u200a\u202f\u3000"
+_ODD_SPACES = re.compile(
+    rf"""(?<![^\s\[{{,:])("(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+    rf"|(?:^[ {_ODD}-]*+|(?<=[:,\[{{])[ {_ODD}]++|(?<![ {_ODD}])[ {_ODD}]++(?=$|[#,\]}}]))",
+    re.MULTILINE,
+)
+
+
+def _plain_spaces(match: re.Match[str]) -> str:
+    """Only beside YAML's own marks. In quotes, or within a name, they stay."""
+    return match[1] or re.sub(f"[{_ODD}]", " ", match[0])
 
 
 def parse(text: str, origin: str) -> Node:
+    if re.search(f"[{_ODD}]", text):
+        text = _ODD_SPACES.sub(_plain_spaces, text)
     stream = iter(YAML(typ="safe", pure=True).parse(text))
     try:
         documents = [

@@ -1,6 +1,7 @@
 """The source that reads a column of a data file."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -9,8 +10,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data import Selection, read_column
-from seqsim.maths.arrays import Floats
+from seqsim.data import Selection, read_observations
+from seqsim.data.rounds import imbalance_of
+from seqsim.maths.arrays import Floats, Ints
 from seqsim.model.blocks import Span
 from seqsim.model.errors import InputError
 from seqsim.model.problem import Problem
@@ -27,7 +29,7 @@ def _option(default: Any, text: str) -> Any:
 
 @attrs.frozen(kw_only=True)
 class File(Source):
-    """A column of a data file. `truth` is the column's mean."""
+    """A column of a data file. `truth` is its mean, or with two arms the treated arm's."""
 
     name = "file"
 
@@ -43,61 +45,123 @@ class File(Source):
     missing_values: tuple[str, ...] = _option((), "Further values that count as missing")
     sheet: str | None = _option(None, "The sheet of a workbook")
     encoding: str | None = _option(None, "Detected if unset")
-    delimiter: str | None = _option(None, "One character, or tab; detected if unset")
+    delimiter: str | None = _option(None, "One character, tab or space; detected if unset")
     decimal: Literal["point", "comma"] | None = _option(None, "Detected if unset")
     header: bool | None = _option(None, "Whether the first row names columns; detected if unset")
+    arm: str | None = _option(None, "With two arms, the column that gives each row's")
+    control: str | None = _option(None, "The control arm's value")
+    treated: tuple[str, ...] = _option((), "The treated arm's values; the other one if unset")
+    unit: str | None = _option(None, "The column that identifies a person, whose first row is used")
+    clip: bool = _option(False, "Move values outside the bounds to them")
 
     def prepare(self, problem: Problem) -> Feed:
         if not self.path.is_file():
             fix = "give the path of a data file, relative to the scenario"
             raise InputError(f"there is no file {str(self.path)!r}", key="path", fix=fix)
-        options = attrs.asdict(self, recurse=False)
-        del options["path"], options["order"]
-        binary = problem.family == "bernoulli"
-        chunks = read_column(self.path, Selection(**options, binary=binary, spelling="keys"))
-        values = np.concatenate([np.empty(0, np.uint8), *(_compact(c, binary) for c in chunks)])
-        if not len(values):
-            raise InputError("the column has no observations", key="path", fix="check the file")
-        if not (holds := problem.model.holds(values)).all():
-            first = int(np.argmin(holds))
-            raise InputError(
-                f"observation {first + 1} of {self.path.name} is {values[first]:g}, and a "
-                f"{problem.family} observation is {problem.model.support}",
-                key="column",
-                fix="correct the value, or use another column or family",
-            )
+        if problem.arms == 2 and self.arm is None:
+            fix = "add `arm: COLUMN` and `control: VALUE`"
+            raise InputError("two arms need the column that gives each row's arm", fix=fix)
+        if problem.arms == 1 and self.arm is not None:
+            fix = "add `arms: 2` to the hypotheses, or keep one arm with `where`"
+            raise InputError("the hypotheses have one arm", key="arm", fix=fix)
+        arms = self._read(problem)
         with self.path.open("rb") as file:
             fingerprint = hashlib.file_digest(file, "sha256").hexdigest()
-        return _FileFeed(values, self.order, binary, fingerprint)
+        return _FileFeed(arms, problem, self.order, fingerprint)
+
+    def _read(self, problem: Problem) -> list[NDArray[Any]]:
+        """The observations of each arm, the control's first."""
+        options = attrs.asdict(self, recurse=False)
+        del options["path"], options["order"]
+        selection = Selection(**options, spelling="keys").for_problem(problem)
+        parts: list[list[NDArray[Any]]] = [[np.empty(0, np.uint8)] for _ in range(problem.arms)]
+        count = 0
+        for values, treated in read_observations(self.path, selection, _warn):
+            if not (holds := problem.model.holds(values)).all():
+                first = int(np.argmin(holds))
+                raise InputError(
+                    f"observation {count + first + 1} of {self.path.name} is {values[first]:g}, "
+                    f"and a {problem.family} observation is {problem.model.support}",
+                    key="column",
+                    fix="correct the value, or use another column or family",
+                )
+            count += len(values)
+            compact = values.astype(np.uint8) if selection.binary else values
+            split = [compact] if treated is None else [compact[~treated], compact[treated]]
+            for part, chunk in zip(parts, split, strict=True):
+                part.append(chunk)
+        arms = [np.concatenate(part) for part in parts]
+        if not count:
+            raise InputError("the column has no observations", key="path", fix="check the file")
+        if problem.arms == 2:
+            sizes = len(arms[0]), len(arms[1])
+            if any(size < share for size, share in zip(sizes, problem.allocation, strict=True)):
+                raise InputError(
+                    "the arms have {:,} control and {:,} treated observations".format(*sizes)
+                    + f", too few for one round of {problem.ratio}",
+                    key="path",
+                    fix="check the file and the allocation",
+                )
+            # A bootstrap draws from every row in any ratio, so none waits.
+            if self.order != "bootstrap" and (
+                text := imbalance_of(sizes, problem.allocation, "`allocation`")
+            ):
+                _warn(f"Warning: {text}.")
+        return arms
 
 
-def _compact(chunk: Floats, binary: bool) -> NDArray[Any]:
-    return chunk.astype(np.uint8) if binary else chunk
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=1)
 
 
 class _FileFeed(Feed):
-    def __init__(self, values: NDArray[Any], order: str, binary: bool, fingerprint: str) -> None:
-        self._values = values
-        self._order = order
-        self.mean = float(values.mean())
+    """Holds the arms end to end. Each step takes from its own arm's part."""
+
+    def __init__(
+        self, arms: list[NDArray[Any]], problem: Problem, order: str, fingerprint: str
+    ) -> None:
+        self._values, self._order = np.concatenate(arms), order
+        self._sizes = np.array([len(arm) for arm in arms])
+        self._shares = np.array(problem.allocation if problem.arms == 2 else [1])
+        self.mean = float(arms[-1].mean())
+        self.baseline = float(arms[0].mean()) if problem.arms == 2 else None
         self.fingerprint = fingerprint
-        self.length = None if order == "bootstrap" else len(values)
-        self.independent = order == "bootstrap" and binary
+        rounds = int((self._sizes // self._shares).min())
+        self.length = None if order == "bootstrap" else rounds * problem.round_size
+        # Draws from a column are in the family only if that assumes no more than their range.
+        self.independent = order == "bootstrap" and problem.family in ("bernoulli", "bounded")
         if order == "shuffle":
-            self.max_trials = max(1, _SHUFFLE_BYTES // values.nbytes)
+            self.max_trials = max(1, _SHUFFLE_BYTES // self._values.nbytes)
+
+    def with_baseline(self, baseline: float) -> Feed:
+        return self
+
+    def _places(self, span: Span) -> tuple[Ints, Ints, Ints]:
+        """For each step: where its arm starts, its own place in file order, where its arm ends."""
+        rounds, within = np.divmod(span.steps - 1, self._shares.sum())
+        arm = (within >= self._shares[0]).astype(np.intp)
+        start = arm * self._sizes[0]
+        place = start + rounds * self._shares[arm] + within - arm * self._shares[0]
+        return start, place, start + self._sizes[arm]
 
     def start(self, truth: float, trials: int, rng: Rng) -> Stream:
         values = self._values
-        if self._order == "replay":
-            return lambda span: np.broadcast_to(values[span.steps - 1], span.shape).astype(float)
-        if self._order == "bootstrap":
-            return lambda span: values[_below(len(values), rng, span)].astype(float)
+
+        def replayed(span: Span) -> Floats:
+            return np.broadcast_to(values[self._places(span)[1]], span.shape).astype(float)
+
+        def drawn(span: Span) -> Floats:
+            start, _, end = self._places(span)
+            return np.asarray(values[start + _below(end - start, rng, span)], float)
+
+        if self._order != "shuffle":
+            return replayed if self._order == "replay" else drawn
         decks = np.tile(values, (trials, 1))
 
         def shuffled(span: Span) -> Floats:
             # Fisher-Yates, only as far as the trials get.
-            places = span.steps - 1
-            picks = places + _below(len(values) - places, rng, span)
+            _, places, end = self._places(span)
+            picks = places + _below(end - places, rng, span)
             dealt = np.empty(span.shape)
             for column, place in enumerate(places):
                 dealt[:, column] = decks[span.trials, picks[:, column]]
@@ -107,5 +171,5 @@ class _FileFeed(Feed):
         return shuffled
 
 
-def _below(bound: int | NDArray[np.int64], rng: Rng, span: Span) -> NDArray[np.int64]:
+def _below(bound: Ints, rng: Rng, span: Span) -> Ints:
     return np.minimum((rng.uniform(span) * bound).astype(np.int64), bound - 1)

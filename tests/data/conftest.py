@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from seqsim.data import Selection, read_column
+from seqsim.data import Selection, read_observations
 from seqsim.model.errors import InputError
 
 
@@ -35,13 +35,26 @@ def pipe(monkeypatch):
 
 
 @pytest.fixture
-def read(tmp_path):
-    """The observations in a file with this content. Its name says nothing of its format."""
+def told():
+    """The notes and warnings of the last read."""
+    return []
+
+
+@pytest.fixture
+def read(tmp_path, told):
+    """The observations in a file with this content. Its name says nothing of its format.
+
+    With two arms, each is a pair of C or T and its value.
+    """
 
     def read(content, **fields):
-        path = tmp_path / "data"
+        path, found = tmp_path / "data", []
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return [x for chunk in read_column(path, Selection(**fields)) for x in chunk.tolist()]
+        told.clear()
+        for values, treated in read_observations(path, Selection(**fields), told.append):
+            arms = None if treated is None else ["CT"[arm] for arm in treated.tolist()]
+            found += values.tolist() if arms is None else zip(arms, values.tolist(), strict=True)
+        return found
 
     return read
 

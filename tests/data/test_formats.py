@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from seqsim.data import Selection, read_column, xlsx
+from seqsim.data import Selection, read_observations, xlsx
 
 ROWS = [["id", "dead"], [5, True], [6, False], [7, True]]
 
@@ -99,7 +99,7 @@ def test_sheets(read, refusal):
     assert read(workbook(Notes=notes, Empty=[])) == [1, 0, 1]
     assert read(workbook(Notes=notes), column="dead") == [1, 0, 1]
     two = workbook(Pilot=[["dead"], [0]])
-    assert "--sheet Pilot" in refusal(two, column="dead")
+    assert "'Pilot', 'Sheet'" in refusal(two, column="dead")
     assert read(two, sheet="pilot") == [0]
     assert "did you mean --sheet Pilot?" in refusal(two, sheet="Pilto")
 
@@ -107,7 +107,7 @@ def test_sheets(read, refusal):
 def test_workbooks_that_cannot_be_read(refusal, monkeypatch):
     assert "damaged" in refusal(workbook()[:-50])
     assert "damaged" in refusal(rewritten(workbook(), b"</sheetData>", b"<"))
-    assert "old xls" in refusal(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
+    assert "password" in refusal(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
     assert "it is empty" in refusal(workbook([]))
     monkeypatch.setattr(xlsx, "UNPACKED_LIMIT", 1000)
     assert "limit of 500 MB" in refusal(workbook())
@@ -142,7 +142,9 @@ def test_parquet(read, refusal):
 def test_binary_formats_from_a_pipe(pipe):
     for content in (workbook(), parquet(dead=[1, 0, 1])):
         pipe(content[start : start + 3] for start in range(0, len(content), 3))
-        assert [chunk.tolist() for chunk in read_column(None, Selection())] == [[1, 0, 1]]
+        assert [chunk.values.tolist() for chunk in read_observations(None, Selection(), print)] == [
+            [1, 0, 1]
+        ]
 
 
 def test_parquet_with_fewer_rows_than_it_declares(refusal):

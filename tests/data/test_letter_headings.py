@@ -1,15 +1,6 @@
 """A column named y must not gain an observation from its name."""
 
-import numpy as np
 import pytest
-
-from seqsim import InputError
-from seqsim.data import Selection, read_column
-
-
-def read(tmp_path, text, **selection):
-    (tmp_path / "data.csv").write_text(text)
-    return np.concatenate(list(read_column(tmp_path / "data.csv", Selection(**selection)))).tolist()
 
 
 @pytest.mark.parametrize(
@@ -25,11 +16,10 @@ def read(tmp_path, text, **selection):
         ("ann,N\nbob,Y\n", {}),
     ],
 )
-def test_a_letter_is_a_name_or_an_outcome_as_the_rows_show(text, selection, tmp_path):
-    assert read(tmp_path, text, **selection) == [0, 1]
+def test_a_letter_is_a_name_or_an_outcome_as_the_rows_show(text, selection, read):
+    assert read(text, **selection) == [0, 1]
 
 
 @pytest.mark.parametrize("text", ["y\nno\nyes\n", "name,y\nann,true\nbob,false\n"])
-def test_a_letter_above_words_is_not_guessed(text, tmp_path):
-    with pytest.raises(InputError, match="--column y if it is the name"):
-        read(tmp_path, text)
+def test_a_letter_above_words_is_not_guessed(text, refusal):
+    assert "'y' could be the column's name" in refusal(text)

@@ -8,8 +8,12 @@ import tracemalloc
 
 import pytest
 
-from seqsim.data import Selection, bulk, delimited, read_column, stream
+from seqsim.data import Selection, bulk, delimited, read_observations, stream
 from seqsim.model.errors import InputError
+
+
+def read_column(path, selection):
+    return (chunk.values for chunk in read_observations(path, selection, print))
 
 
 def outcome(path, **fields):
@@ -63,10 +67,10 @@ def test_good_rows_come_before_the_error_however_the_bytes_arrive(pipe, encoding
 
 
 def test_standard_input_from_a_file_is_read_as_a_file(tmp_path, monkeypatch):
-    (path := tmp_path / "data").write_text("dead\n1\nU\nV\n")
+    (path := tmp_path / "data").write_text("dead\n1\nU\n?\n")
     with path.open() as file:
         monkeypatch.setattr(sys, "stdin", file)
-        assert "--missing-value U --missing-value V" in outcome(None)[1]
+        assert "--missing-value '?' --missing-value U" in outcome(None)[1]
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

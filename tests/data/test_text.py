@@ -2,7 +2,7 @@
 
 import pytest
 
-from seqsim.data import Selection, decode_text, read_column
+from seqsim.data import Selection, decode_text, read_observations
 from seqsim.model.errors import InputError
 
 CLEAN = "id,site,dead\n7,Zürich,1\n8,Malmö,0\n9,Zürich,0\n10,Zürich,1\n"
@@ -102,7 +102,7 @@ def test_header_and_data_are_told_apart(read, content, fields, expected):
         ("", {}, "it is empty"),
         ("\ufeff\n ,\n", {}, "it is empty"),
         (bytes(range(256)), {}, "binary data"),
-        (b"\x1f\x8b\x08", {}, "compressed"),
+        (b"\x1f\x8b\x08", {}, "archive is damaged"),
         ("<html><table>", {}, "HTML"),
         (CLEAN.encode("utf-16")[:-1], {}, "not valid utf-16"),
         (CLEAN, {"encoding": "hex"}, "not a text encoding"),
@@ -113,7 +113,7 @@ def test_header_and_data_are_told_apart(read, content, fields, expected):
         (CLEAN, {"where": {"site": "Zurich"}}, "did you mean --where 'site=Zürich'?"),
         (CLEAN, {"where": {"site": "Malmö", "id": "7"}}, "no row meets all"),
         ("1,0\n0,1\n", {"column": "dead"}, "no header was found"),
-        ("a,A \n1,0\n", {"column": " a."}, "--column 1 or --column 2"),
+        ("a,A \n1,0\n", {"column": " a."}, "--column NUMBER: 1 or 2"),
         ("a,b\n1,U\n0,Y\n1,N\n", {}, "several columns could hold the observations: 'a', 'b'"),
         ("alive\ndead\n", {"success": ("dead",)}, "--no-header"),
         ("5,1\nid,dead\n6,0\n", {"column": "dead"}, "row 2: the header stands below"),
@@ -146,7 +146,7 @@ def test_the_line_limit(read, refusal):
 def test_paths_that_are_not_files(tmp_path):
     for path, words in [(tmp_path, "directory"), (tmp_path / "absent", "no such file")]:
         with pytest.raises(InputError, match=words):
-            next(read_column(path, Selection()))
+            next(read_observations(path, Selection(), print))
 
 
 def test_arguments_left_undecoded_by_an_ascii_locale(read):

@@ -1,10 +1,7 @@
 """What cells mean, and what the messages about them say."""
 
-from pathlib import Path
-
 import pytest
-
-SHARED = Path(__file__).parents[3] / "shared" / "data"
+from support import TRIAL_DATA, needs_trial_data
 
 
 def table(values):
@@ -42,14 +39,14 @@ def test_codings(read, values, fields, expected):
         ("x|dead", {"success": ("dead",)}, "row 2, column 'x': 'x' is neither"),
         ("alive|dead|lost", {"success": ("dead",)}, "'alive' was taken as the failure value"),
         ("alive|dead", {"success": ("daed",)}, "did you mean --success dead?"),
-        ("alive|dead", {}, "--success alive or --success dead"),
+        ("alive|dead", {}, "Not yet named: 'alive', 'dead'"),
         ("1|2|0", {"success": ("1",), "failure": ("2",)}, "row 4, column 'x': '0' is neither"),
         ("1|none", {"missing": "skip"}, "'none' is neither"),
         ("1", {"success": ("Y",), "failure": ("y",)}, "two meanings"),
         ("1", {"failure": ("alive",)}, "not the success value"),
-        ("1||lost it|1|U", {}, "--missing-value U --missing-value 'lost it' --missing skip"),
-        ("1||9|U", {"spelling": "keys"}, 'missing_values: ["9", U], missing: skip'),
-        ("1|a|b|c|d|e|f|g|h|i", {}, "much that cannot be read"),
+        ("1||not done|U", {}, "--missing-value U --missing-value 'not done' --missing skip"),
+        ("1||99|U", {"spelling": "keys"}, 'missing_values: ["99", U], missing: skip'),
+        ("1|a|b|c|d|e|f|g|h|i|j|k|l|m", {}, "much that cannot be read"),
     ],
 )
 def test_values_that_stop_the_read(refusal, values, fields, words):
@@ -109,15 +106,15 @@ def test_decimal_commas_in_a_file_of_one_column(read, refusal):
     assert read("1,5\n2,5\n", binary=False, decimal="comma") == [1.5, 2.5]
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the trials' data")
+@needs_trial_data
 def test_real_trials(read, refusal):
-    ist = (SHARED / "ist_aspirin.csv").read_text()
+    ist = (TRIAL_DATA / "ist_aspirin.csv").read_text()
     rows = [line.split(",") for line in ist.splitlines()[1:]]
     assert read(ist, column="ID14") == [int(row[1]) for row in rows]
     assert "--missing-value U --missing skip" in refusal(ist, column="FDEAD")
     found = read(ist, column="FDEAD", missing_values=("U",), missing="skip")
     assert found == [row[2] == "Y" for row in rows if row[2] in ("Y", "N")]
 
-    indo = (SHARED / "indo_rct.csv").read_text()
+    indo = (TRIAL_DATA / "indo_rct.csv").read_text()
     found = read(indo, success=("1_yes",), where={"rx": "1_indomethacin"})
     assert found == [line.endswith("1_yes") for line in indo.splitlines() if "1_indo" in line]

@@ -1,0 +1,136 @@
+"""Words the message for an outcome that stops a read.
+
+People follow the first fix that they are shown. Settings that are ready to paste therefore come
+first only where they cannot be wrong. Otherwise the first has a blank to fill, such as VALUE.
+"""
+
+import itertools
+import re
+
+from seqsim.data.cells import CellValue, fold, is_blank, is_heading_text, is_missing_code, text_of
+from seqsim.data.coding import (
+    BinaryCoding,
+    DecimalDoubt,
+    Missing,
+    NumberCoding,
+    OutOfBounds,
+    Unreadable,
+    name_the_mark,
+    skip_them,
+)
+from seqsim.data.columns import listed, misspelt
+from seqsim.data.faults import says_missing
+from seqsim.data.selection import Selection
+from seqsim.data.table import Layout
+from seqsim.model.errors import InputError, shown
+
+# With more kinds of unreadable value than this, the column is the wrong one.
+_MOST_VALUES = 12
+
+
+class Advice:
+    """Collects a column's unreadable values, so that one message can settle them all."""
+
+    def __init__(
+        self, selection: Selection, layout: Layout, coding: BinaryCoding | NumberCoding
+    ) -> None:
+        self._selection, self._layout, self._coding = selection, layout, coding
+        self._unreadable: dict[str, str] = {}
+
+    def note(self, cell: CellValue, reason: Exception) -> bool:
+        """Take in a fault. Returns whether more of them could not improve the message."""
+        if isinstance(reason, Unreadable):
+            self._unreadable.setdefault(fold(cell), text_of(cell))
+        return (
+            isinstance(reason, DecimalDoubt | OutOfBounds) or len(self._unreadable) > _MOST_VALUES
+        )
+
+    def error(self, row: int, cell: CellValue, reason: Exception) -> InputError:
+        selection, layout, value = self._selection, self._layout, shown(text_of(cell))
+        if isinstance(reason, DecimalDoubt):
+            problem = f"{value} {reason}"
+            fix = f"write every number in the same way, and {name_the_mark(selection)}"
+        elif isinstance(reason, OutOfBounds):
+            problem = "{} is outside the bounds, {:g} to {:g}".format(
+                value, *selection.bounds or ()
+            )
+            fix = (
+                "correct it. If it is a code for a missing value, "
+                f"use {skip_them(selection, ['VALUE'])}"
+                f"\n  If it is real, {selection.spell(clip=True)} moves it to the nearer bound, "
+                "and the test is then about the mean of the clipped values"
+            )
+        elif isinstance(reason, Missing):
+            problem, fix = self._advise(says_missing(cell), blank=is_blank(cell))
+        else:
+            kind = "neither a success nor a failure" if selection.binary else "not a finite number"
+            problem, fix = self._advise(f"{value} is {kind}", blank=False)
+            if row == layout.doubtful_row and text_of(cell)[:1].isalpha():
+                fix += f"\n  If this row is the header, use {selection.spell(column='NAME')}"
+        return InputError(problem, fix=fix, where=layout.at(row, layout.columns[0]))
+
+    def _advise(self, problem: str, *, blank: bool) -> tuple[str, str]:
+        selection, coding, spell = self._selection, self._coding, self._selection.spell
+        # In alphabetical order, which says nothing of the rows.
+        odd = sorted(self._unreadable.values())
+        if len(odd) > _MOST_VALUES or any(len(value) > 200 for value in odd):
+            fix = f"correct the column, or choose another with {spell(column='NAME')}"
+            return f"{problem}, and the column holds much that cannot be read", fix
+        if not odd:
+            skip = f"leave such rows out with {spell(missing='skip')}"
+            if blank and isinstance(coding, NumberCoding):
+                return problem, f"fill it in, with 0 if that is what it means, or {skip}"
+            if blank and isinstance(coding, BinaryCoding) and coding.met == {True}:
+                return problem, (
+                    f"fill it in. No row is a failure, so if a blank means one, name it with "
+                    f"{spell(failure=['VALUE'])}, as ''. If it means not known, {skip}"
+                )
+            return problem, f"fill it in, or {skip}"
+
+        real = [value for value in odd if not self._is_no_outcome(fold(value))]
+        if not real:
+            return problem, f"correct it, or leave such rows out with {skip_them(selection, odd)}"
+        unknown = f"Only for a value that means not known, use {skip_them(selection, ['VALUE'])}"
+        if isinstance(coding, NumberCoding):
+            return problem, f"write {listed(real)} as plain numbers. {unknown}"
+        return self._advise_coding(problem, coding, real, unknown)
+
+    def _advise_coding(
+        self, problem: str, coding: BinaryCoding, real: list[str], unknown: str
+    ) -> tuple[str, str]:
+        """For values that may be outcomes, which must not be left out on our word."""
+        selection, spell = self._selection, self._selection.spell
+        others = sorted([*real, coding.inferred]) if coding.inferred else real
+        if coding.inferred:
+            problem += f" ({shown(coding.inferred)} was taken as the failure value)"
+        if selection.success and True not in coding.met:
+            so_far = " so far" if self._layout.origin.live else ""
+            problem += f", and no row{so_far} has the success value {listed(selection.success)}"
+            meant = misspelt(selection.success[0], others)
+            if meant and len(selection.success) == 1:
+                return (
+                    problem,
+                    f"did you mean {spell(success=[meant])}? The column holds {listed(others)}",
+                )
+        failure_unknown = coding.inferred or False not in coding.met
+        if selection.success and failure_unknown and _one_scale([*selection.success, *others]):
+            kept = selection.failure if selection.spelling == "keys" else ()
+            failures = spell(failure=[*kept, *others])
+            return problem, f"name each value that counts as 0: {failures}\n  {unknown}"
+        both = spell(success=["VALUE"], failure=["VALUE"])
+        return problem, (
+            f"correct it, or name every code with {both}, each as often as needed. "
+            f"Not yet named: {listed(others)}\n  {unknown}"
+        )
+
+    def _is_no_outcome(self, value: str) -> bool:
+        heading = value == fold(self._layout.heading) and not self._selection.success
+        return bool(heading or is_missing_code(value) or is_heading_text(value))
+
+
+def _one_scale(values: list[str]) -> bool:
+    """Whether these are whole numbers close together, as ratings are and a code of 9 is not."""
+    if not all(re.fullmatch(r"-?\d{1,9}", fold(value)) for value in values):
+        return False
+    numbers = sorted(int(fold(value)) for value in values)
+    return all(b - a <= 2 for a, b in itertools.pairwise(numbers))

@@ -1,0 +1,104 @@
+"""Tells the control arm's rows from the treated arm's. The arm of a row is public."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqsim.data.cells import MISSING, CellValue, fold, is_missing_code, text_of
+from seqsim.data.columns import choose, listed
+from seqsim.data.faults import Faults, Rows
+from seqsim.data.selection import Selection
+from seqsim.data.table import Layout, RowBatch
+from seqsim.model.errors import InputError, shown
+
+CONTROL, TREATED, _LEFT_OUT, _MISSING = 1, 2, 3, 4
+_REMEMBERED = 1000
+
+
+class ArmColumn:
+    """Reads the column of arms. Unless named, the treated value is the first other one met."""
+
+    def __init__(self, selection: Selection, layout: Layout, faults: Faults) -> None:
+        self._selection, self._layout, self._faults = selection, layout, faults
+        self._slot = 1 + len(selection.where)
+        self._control = selection.control or ""
+        self._arms = dict.fromkeys(map(fold, selection.treated), TREATED)
+        if fold(self._control) in self._arms:
+            fix = f"take it out of {selection.spell(treated=[self._control])}"
+            raise InputError(f"{shown(self._control)} is named as both arms", fix=fix)
+        self._arms[fold(self._control)] = CONTROL
+        # The values met so far, by their folded forms.
+        self._met: dict[str, str] = {}
+
+    def read(self, batch: RowBatch, rows: Rows) -> NDArray[np.int8]:
+        """CONTROL or TREATED for each row of the batch that is among `rows` and in either arm."""
+        column = batch.columns[self._slot]
+        by_value = np.zeros(len(column.values), np.int8)
+        for index in column.first_appearances(rows).tolist():
+            by_value[column.codes[index]] = self._arm(column.at(index), int(batch.numbers[index]))
+            if self._faults.enough:
+                break
+        arms = by_value[column.codes]
+        self._faults.unplaced(batch, rows[arms[rows] == _MISSING], self._slot)
+        return np.where(arms > TREATED, 0, arms)
+
+    def _arm(self, cell: CellValue, row: int) -> int:
+        value = fold(cell)
+        if value in MISSING and value not in self._arms:
+            return _MISSING
+        if len(self._met) < _REMEMBERED or value in self._arms:
+            self._met.setdefault(value, text_of(cell))
+        if value not in self._arms and not self._selection.treated:
+            if TREATED in self._arms.values() or is_missing_code(value):
+                self._faults.add(row, lambda: self._third_arm(cell, row))
+            else:
+                self._arms[value] = TREATED
+        return self._arms.get(value, _LEFT_OUT)
+
+    def _third_arm(self, cell: CellValue, row: int) -> InputError:
+        if fold(self._control) not in self._met and len(self._met) > 1:
+            return self._no_rows("control", self._control)
+        value = shown(text_of(cell))
+        others = sorted(text for key, text in self._met.items() if key != fold(self._control))
+        return InputError(
+            f"{value} may mean not known"
+            if is_missing_code(fold(cell))
+            else f"{value} is a third arm",
+            fix=f"name the treated arm with {self._selection.spell(treated=['VALUE'])}, from "
+            f"{listed(others)}. Several are pooled, and the rows of the rest are left out",
+            where=self._layout.at(row, self._layout.columns[self._slot]),
+        )
+
+    def review(self, tell: Callable[[str], None]) -> None:
+        """At the end of the input: refuse an arm with no rows, and say which were left out."""
+        if not self._met:
+            return
+        if fold(self._control) not in self._met:
+            raise self._no_rows("control", self._control)
+        absent = [value for value in self._selection.treated if fold(value) not in self._met]
+        if not any(self._arms.get(value) == TREATED for value in self._met):
+            raise self._no_rows("treated", absent[0] if absent else None)
+        if absent:
+            tell(f"Warning: no row is in the treated arm {listed(absent)}.")
+        if rest := sorted(text for value, text in self._met.items() if value not in self._arms):
+            tell(f"Note: the rows of other arms are left out: {listed(rest)}.")
+
+    def _no_rows(self, arm: str, value: str | None) -> InputError:
+        def spell(choice: str) -> str:
+            return self._selection.spell(**{arm: choice if arm == "control" else [choice]})
+
+        origin = self._layout.origin
+        column = self._layout.name(self._layout.columns[self._slot])
+        values = sorted(self._met.values())
+        problem = f"the {arm} arm has no rows{' so far' * origin.live}: {column} "
+        problem += (
+            f"holds only {listed(values)}" if value is None else f"never holds {shown(value)}"
+        )
+        fix = (
+            "check the column, and any filter"
+            if value is None
+            else choose(value, values, spell, "VALUE")
+        )
+        fix += "\n  If the trial has only just begun, run this again once both arms have rows"
+        return InputError(problem, fix=fix, where=origin.name)

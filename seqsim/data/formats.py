@@ -1,0 +1,100 @@
+"""Tells an input's format by its content, as exports are often misnamed and a pipe has no name."""
+
+import bz2
+import contextlib
+import gzip
+import lzma
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from seqsim.data.columns import Wanted, listed
+from seqsim.data.delimited import read_delimited
+from seqsim.data.jsonl import is_json, read_jsonl
+from seqsim.data.statistical import PACKAGES, read_statistical
+from seqsim.data.stream import InputStream, open_stream
+from seqsim.data.table import Lookahead, OpenTable, Origin
+from seqsim.model.errors import InputError
+
+_PACKED: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_ZIP, _XLS = (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_UNREAD = {
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": ("a zstd, 7z or rar archive", "unpack it first"),
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": ("HTML or XML", "save it as CSV"),
+    rb"%PDF-": ("a PDF", "export the data as CSV"),
+    rb"(?s).{257}ustar[\0 ]": ("a tar archive", "unpack it first"),
+}
+
+
+@contextlib.contextmanager
+def open_table(path: Path | None, wanted: Wanted) -> Iterator[OpenTable]:
+    """The table in a file or, for None, on standard input."""
+    with open_stream(path) as stream, contextlib.ExitStack() as files:
+        yield _open(stream, wanted, files)
+
+
+def _open(stream: InputStream, wanted: Wanted, files: contextlib.ExitStack) -> OpenTable:
+    # What is read whole has all arrived, even from a pipe.
+    head, origin = stream.head, Origin(stream.origin.name)
+    for signature, unpack in _PACKED.items():
+        if re.match(signature, head):
+            _refuse_packed_twice(stream)
+            return _open(stream.unpacked(unpack), wanted, files)
+    if head.startswith((*_ZIP, _XLS)):
+        file = files.enter_context(stream.whole())
+        if head.startswith(_ZIP) and (member := _only_member(file, origin)):
+            _refuse_packed_twice(stream)
+            return _open(InputStream(member, origin, packed=True), wanted, files)
+        from seqsim.data.workbook import read_workbook
+
+        file.seek(0)
+        return read_workbook(file, wanted, origin)
+    if (sheet := wanted.selection.sheet) is not None:
+        fix = f"remove {wanted.selection.spell(sheet=sheet)}"
+        raise InputError("this is not a workbook, so it has no sheets", fix=fix, where=origin.name)
+    if re.match(rb"PAR1[\0-\x08\x0e-\x1f]", head):
+        from seqsim.data.parquet import read_parquet
+
+        return read_parquet(files.enter_context(stream.whole()), wanted, origin)
+    for signature, package in PACKAGES.items():
+        if re.match(signature, head):
+            return read_statistical(files.enter_context(stream.whole()), package, wanted, origin)
+    for signature, (kind, fix) in _UNREAD.items():
+        if re.match(signature, head):
+            raise InputError(f"this is {kind}, which cannot be read", fix=fix, where=origin.name)
+    blocks = Lookahead(stream.blocks(wanted.selection))
+    return (read_jsonl if is_json(blocks) else read_delimited)(blocks, wanted, stream.origin)
+
+
+def _refuse_packed_twice(stream: InputStream) -> None:
+    if stream.packed:
+        problem = "this is an archive inside an archive"
+        raise InputError(problem, fix="unpack it first", where=stream.origin.name)
+
+
+def _only_member(file: Any, origin: Origin) -> Any:
+    """The one file in a zip archive, opened, or None if the archive is a workbook."""
+    try:
+        archive = zipfile.ZipFile(file)
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            return None
+        # Less folders, and what macOS adds.
+        names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", n)]
+        if len(names) == 1:
+            return archive.open(names[0])
+    except RuntimeError:
+        problem = "this archive has a password, or is packed in an unusual way"
+        raise InputError(problem, fix="unpack it first", where=origin.name) from None
+    except (zipfile.BadZipFile, ValueError):
+        raise origin.damaged("archive or workbook") from None
+    if not names:
+        raise origin.empty()
+    problem = f"this archive holds several files: {listed(names)}"
+    raise InputError(problem, fix="unpack it, and give the one with the data", where=origin.name)

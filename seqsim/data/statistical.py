@@ -1,0 +1,108 @@
+"""Reads the files of SPSS, Stata and SAS with pyreadstat, the extra `formats`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import IO, Any
+
+from seqsim.data.cells import TRUTH, CellValue, fold, is_missing_code, to_cell
+from seqsim.data.columns import Wanted, lay_out
+from seqsim.data.table import SAMPLE_ROWS, OpenTable, Origin, TableRow, gather
+from seqsim.model.errors import InputError, install_extra
+
+# How each kind of file starts, what it is called, and the function that reads it.
+PACKAGES = {
+    rb"\$FL[23]": ("SPSS file", "read_sav"),
+    rb"(?s).{0,200}ASCII SPSS PORT FILE": ("SPSS portable file", "read_por"),
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": ("Stata file", "read_dta"),
+    rb"\0{12}\xc2\xea\x81\x60": ("SAS data set", "read_sas7bdat"),
+    rb"HEADER RECORD\*{7}LIB": ("SAS transport file", "read_xport"),
+}
+
+
+def read_statistical(
+    file: IO[bytes], package: tuple[str, str], wanted: Wanted, origin: Origin
+) -> OpenTable:
+    """Values that the file declares to be missing come as blanks."""
+    (kind, function), selection = package, wanted.selection
+    try:
+        import pyreadstat
+    except ImportError:
+        problem = f"reading this {kind} needs the extra `formats`"
+        raise InputError(problem, fix=install_extra("formats"), where=origin.name) from None
+
+    def read(**options: Any) -> tuple[dict[str, Any], Any]:
+        file.seek(0)
+        options |= {"encoding": selection.encoding} if selection.encoding else {}
+        try:
+            columns, about = getattr(pyreadstat, function)(file, output_format="dict", **options)
+        except (
+            pyreadstat.ReadstatError,
+            pyreadstat.PyreadstatError,
+            ValueError,
+            OverflowError,
+            TypeError,
+        ):
+            error = origin.damaged(kind)
+            error.fix += f". If its text is in a code page, add {selection.spell(encoding='NAME')}"
+            raise error from None
+        return columns, about.variable_value_labels
+
+    def rows(columns: Iterable[Any], cells: list[Callable[[Any], CellValue]]) -> Iterable[TableRow]:
+        shown = (map(cell, column) for cell, column in zip(cells, columns, strict=True))
+        return (TableRow(*row) for row in enumerate(zip(*shown, strict=True), 1))
+
+    # An odd date in a column that is not wanted must not stop the read.
+    head, labels = read(row_limit=SAMPLE_ROWS, disable_datetime_conversion=True)
+    if not (names := list(head)):
+        raise origin.empty()
+    as_outcomes = [_outcomes(labels.get(name, {}), wanted) for name in names]
+    layout = lay_out(names, rows(head.values(), as_outcomes), wanted, origin)
+
+    chosen = [names[index] for index in layout.columns_from(1)]
+    asked = [[value] for value in selection.where.values()]
+    asked += [[selection.control or "", *selection.treated]] * (selection.arm is not None)
+    cells = [as_outcomes[layout.columns[0]]]
+    cells += [
+        _labelled(labels.get(name, {}), words)
+        for name, words in zip(chosen[1:], asked, strict=False)
+    ]
+    cells += [to_cell] * (len(chosen) - len(cells))
+    columns, _ = read(usecols=list(set(chosen)))
+    table = rows((columns[name] for name in chosen), cells)
+    return OpenTable(layout, gather(table, range(len(chosen))))
+
+
+def _outcomes(labels: Mapping[Any, str], wanted: Wanted) -> Callable[[Any], CellValue]:
+    selection = wanted.selection
+    named = [*selection.success, *selection.failure]
+    # Labels of yes and no outrank their codes, of which 1 may well stand for no.
+    meanings = {TRUTH.get(fold(label)) for label in labels.values()}
+    by_label = selection.binary and {True, False} <= meanings
+    by_label &= not set(map(fold, named)) & {fold(to_cell(code)) for code in labels}
+    return _labelled(labels, named, selection.missing_values, by_label=by_label)
+
+
+def _labelled(
+    labels: Mapping[Any, str],
+    named: list[str],
+    missing: Iterable[str] = (),
+    *,
+    by_label: bool = False,
+) -> Callable[[Any], CellValue]:
+    """Shows a value by its label or by its code, whichever the user named.
+
+    The labels alone decide, so one outcome has no bearing on how another is shown.
+    """
+    words = set(map(fold, named))
+    by_label |= bool(words & set(map(fold, labels.values())))
+    words |= set(map(fold, missing))
+    shown = {
+        code: label
+        for code, label in labels.items()
+        if fold(label) in words
+        or (fold(to_cell(code)) not in words and (by_label or _means_missing(label)))
+    }
+    return lambda value: to_cell(shown.get(value, value))
+
+
+def _means_missing(label: str) -> bool:
+    return any(map(str.isalpha, label)) and bool(is_missing_code(fold(label)))
