@@ -27,8 +27,10 @@ from seqsim import (
 from seqsim_builtin.evidence import Evidence, Floats
 from seqsim_builtin.exact import calibration, noisy
 from seqsim_builtin.exact.evaluation import REPORT, SEARCH, Accuracy, ComputedLaw
-from seqsim_builtin.noises import Laplace
+from seqsim_builtin.noises import Laplace, sampler
 from seqsim_builtin.options import between, budget
+
+_KEPT_BLOCKS = 64
 
 
 @attrs.frozen(kw_only=True)
@@ -107,6 +109,17 @@ class DpSprtDesign(Design):
     problem: Problem
     kappa: float
     errors: Literal["proved", "exact", "none"]
+    _zeta: float = attrs.field(init=False, repr=False)
+    _early_edges: dict[tuple[int, int], tuple[Floats, Floats]] = attrs.field(
+        init=False, factory=dict, eq=False, repr=False
+    )
+
+    @_zeta.default
+    def _total_weight(self) -> float:
+        """Σ 1/n^s. It is kept, so that a worker need not import SciPy."""
+        from scipy.special import zeta
+
+        return float(zeta(self.method.s))
 
     @property
     def scales(self) -> tuple[float, float]:
@@ -120,11 +133,9 @@ class DpSprtDesign(Design):
 
     def correction(self, steps: ArrayLike, error: float) -> Floats:
         """κ · c(n, (1 − γ)a): how far the edge is moved out because of the noise."""
-        from scipy.special import zeta
-
         method, epsilon = self.method, budget(self.problem)
         _, rest = method.shares(epsilon)
-        level = method.s * np.log(steps) + math.log(zeta(method.s) / rest) - math.log(error)
+        level = method.s * np.log(steps) + math.log(self._zeta / rest) - math.log(error)
         return self.kappa * method.noise.correction(level, epsilon, method.delta)
 
     def edges(self, steps: ArrayLike) -> tuple[Floats, Floats]:
@@ -135,9 +146,17 @@ class DpSprtDesign(Design):
             self.wald_edge(alpha) + self.correction(steps, alpha),
         )
 
+    def edges_of(self, block: Block) -> tuple[Floats, Floats]:
+        """Its `edges`. Every batch asks for the same first blocks, so those are kept."""
+        key = block.start, block.width
+        edges = self._early_edges.get(key) or self.edges(block.steps)
+        if len(self._early_edges) < _KEPT_BLOCKS:
+            self._early_edges[key] = edges
+        return edges
+
     def mechanism(self, rng: Rng) -> OutsideInterval:
         y, z = self.scales
-        sample = self.method.noise.sample
+        sample = sampler(self.method.noise, rng)
         return OutsideInterval(rng, query_scale=y, threshold_scale=z, sample=sample)
 
     def guarantees(self) -> Guarantees:
@@ -208,4 +227,4 @@ class _Batch:
         # Under subsampling it still compares at every arrival: a test that could stop only at a
         # kept observation would reveal that it was kept.
         q, _ = self.evidence.add(block)
-        return self.mechanism.compare(block, q, *self.design.edges(block.steps))
+        return self.mechanism.compare(block, q, *self.design.edges_of(block))

@@ -1,6 +1,7 @@
 """The two noises of DP-SPRT (Michel, Basu and Kaufmann, arXiv 2508.06377, Table 1)."""
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -62,6 +63,15 @@ class Gaussian(Noise):
         from scipy.special import ndtr
 
         return np.asarray(ndtr(x))
+
+
+_PLAIN: dict[object, str] = {Laplace.sample: "laplace", Gaussian.sample: "normal"}
+
+
+def sampler(noise: Noise, rng: Rng) -> Callable[[Rng, float, Span | None], Floats]:
+    """`noise.sample` or, if it only passes the call on, the generator's own, quicker, method."""
+    name = _PLAIN.get(getattr(noise.sample, "__func__", None))
+    return getattr(type(rng), name) if name else noise.sample
 
 
 def renyi(order: Floats, sigma_y: float, sigma_z: float, outputs: int) -> Floats:

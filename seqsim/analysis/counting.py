@@ -23,7 +23,7 @@ class LawCounter:
         self._widths: Fraction | float = Fraction()
 
     def add(self, steps: Ints, decisions: Codes, estimates: Floats | None = None) -> "LawCounter":
-        keys, counts = np.unique(3 * steps + decisions % 3, return_counts=True)
+        keys, counts = _counted(3 * steps + (decisions + np.int8(3) * (decisions < 0)))
         merged = np.union1d(self._keys, keys)
         totals = np.zeros(len(merged), np.int64)
         totals[np.searchsorted(merged, self._keys)] = self._counts
@@ -48,6 +48,14 @@ class LawCounter:
             summary = EstimateSummary(n, covered, float(self._values / n), float(self._widths / n))
         trials = int(self._counts.sum())
         return Law(steps, weights[0], weights[1], weights[2], trials, estimates=summary)
+
+
+def _counted(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys in order, and how often each comes. Small ones need no sorting."""
+    if len(keys) and keys.max() < len(keys):
+        counts = np.bincount(keys)
+        return np.flatnonzero(counts), counts[counts > 0]
+    return np.unique(keys, return_counts=True)
 
 
 def _exact_sum(values: Floats) -> Fraction | float:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import time
 from collections.abc import Callable, Iterator, Sequence
 
 import attrs
@@ -26,9 +27,19 @@ from seqsim.registry.options import in_brief
 
 _BATCH = 16384
 _TRACED_BATCH = 1024
+_QUICK_BATCH = 0.06
+"""Seconds. Quicker batches grow, which spreads the cost of handling each block over more trials.
+So little time can neither fill much memory nor keep Ctrl-C waiting."""
+_MOST_GROWTH = 4
 
 Watch = Callable[[Span], None]
 """Sees each span before it is drawn, and may raise `CutShort`."""
+
+
+@functools.lru_cache(maxsize=256)
+def _growth_of(*agent_seeds: int) -> list[int]:
+    """How far the batches of these agents in their cell have grown, kept from shard to shard."""
+    return [1]
 
 
 class CutShort(BaseException):
@@ -93,7 +104,9 @@ class CellRunner:
             except PLUGIN_FAULTS as error:
                 log(Failure(agent.index, f"its design could not be loaded: {explain(error)}"))
         seeds = {a.index: agent_seed(self.seed, self.cell, a.definition) for a in self.agents}
-        for numbers in self._batches(trials, traced):
+        # A watch may count the spans, which must then not depend on the clock.
+        growth = _growth_of(*seeds.values()) if watch is None else None
+        for numbers in self._batches(trials, traced, growth):
             first, size = numbers.start, len(numbers)
             batches = [
                 AgentBatch(
@@ -104,12 +117,18 @@ class CellRunner:
             rng = Rng.seeded(source_seed(self.seed, self.cell), size, first=first)
             await run_batch(self._stream(rng, watch), batches, self.limit, log)
 
-    def _batches(self, trials: range, traced: int) -> Iterator[range]:
+    def _batches(self, trials: range, traced: int, growth: list[int] | None) -> Iterator[range]:
+        """The trials of each batch. The caller runs one before it asks for the next."""
         first = trials.start
         while first < trials.stop:
-            size = min(_TRACED_BATCH, traced - first) if first < traced else _BATCH
+            usual = _BATCH * (growth[0] if growth else 1)
+            size = min(_TRACED_BATCH, traced - first) if first < traced else usual
             end = min(first + min(size, self.feed.max_trials or size), trials.stop)
+            began = time.perf_counter()
             yield range(first, end)
+            if growth and end - first >= _BATCH:
+                fitting = (end - first) * _QUICK_BATCH / (time.perf_counter() - began + 1e-6)
+                growth[0] = min(max(int(fitting / _BATCH), 1), _MOST_GROWTH)
             first = end
 
     def _stream(self, rng: Rng, watch: Watch | None) -> Stream:

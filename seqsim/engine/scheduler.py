@@ -4,6 +4,7 @@ A channel carries some 70,000 messages a second, far fewer than the observations
 a message is a block of many trials by some steps, and events travel as columns.
 """
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -57,7 +58,7 @@ async def _source(
             waiting = [batch for batch in outlets if not batch.finished]
             if not waiting:
                 break
-            wanted = np.logical_or.reduce([batch.running for batch in waiting])
+            wanted = functools.reduce(np.logical_or, [batch.running for batch in waiting])
             span = Span(np.flatnonzero(wanted), start, width)
             try:
                 values = stream(span)
@@ -68,6 +69,7 @@ async def _source(
                 break
             for batch in waiting:
                 await outlets[batch].send((span, values))
+            del values  # The next block then gets this one's memory, which is still in the cache.
             # Let the agents take the block, so that the next leaves out the trials it ended.
             await trio.lowlevel.checkpoint()
         for outlet in outlets.values():
@@ -82,7 +84,9 @@ async def _agent(
 ) -> None:
     with inlet, report:
         async for span, values in inlet:
-            for event in [] if batch.finished else batch.take(span, values):
+            events = [] if batch.finished else batch.take(span, values)
+            del values
+            for event in events:
                 await report.send(event)
         if not batch.finished:
             await report.send(batch.give_up(limit))

@@ -7,15 +7,18 @@ cache by the function's own file alone.
 import dis
 import enum
 import hashlib
+import operator
 import sys
 import types
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 from numba.core.typing.templates import builtin_registry
 
 _LIBRARIES = {"builtins", "cmath", "math", "_operator", "operator", "random", "numba", "numpy"}
@@ -35,7 +38,8 @@ class Dependencies:
         self._wrapper = wrapper
         self._hash = hashlib.sha256(f"{sys.version} {np.__version__} {numba.__version__}".encode())
         self._seen: dict[object, int] = {}
-        self._bindings: list[tuple[Callable[[], object], object]] = []
+        self._readers: list[Callable[[], object]] = []
+        self._values: list[object] = []
         self._arrays: list[tuple[np.ndarray, bytes]] = []
         self._resets: list[Callable[[], object]] = []
         self._add(function)
@@ -43,9 +47,8 @@ class Dependencies:
 
     def changed(self) -> bool:
         """Whether a name has been given another value since, or an array has been written to."""
-        for read, value in self._bindings:
-            if read() is not value:
-                return True
+        if not all(map(operator.is_, map(operator.call, self._readers), self._values)):
+            return True
         return any(array.tobytes() != content for array, content in self._arrays)
 
     def reset_helpers(self) -> None:
@@ -57,7 +60,8 @@ class Dependencies:
         self._hash.update(repr(facts).encode())
 
     def _watch(self, read: Callable[[], object]) -> Any:
-        self._bindings.append((read, value := read()))
+        self._readers.append(read)
+        self._values.append(value := read())
         return value
 
     def _add(self, value: Any) -> None:
@@ -93,6 +97,10 @@ class Dependencies:
             self._note(value._can_compile or value.signatures)
         elif name := _library_name(value):
             self._note(name)
+        elif isinstance(value, _Intrinsic) and value.__module__.startswith(f"{__package__}."):
+            # It writes machine code with this package's help, and with nothing else's.
+            for source in sorted(Path(__file__).parent.glob("*.py*")):
+                self._hash.update(source.read_bytes())
         elif isinstance(value, types.FunctionType):
             self._function(value)
         else:

@@ -7,12 +7,17 @@ from seqsim.maths.jit import compiled
 @compiled
 def running_sums(out: Floats, values: Floats, totals: Floats, rows: Ints, less: Floats) -> None:
     """Continue each row's sum from `totals[rows[i]]`, and store it minus `less[j]`."""
-    for i in range(out.shape[0]):
-        total = totals[rows[i]]
+    # Two rows at once, because each addition must wait for the one before it in its row. They
+    # lie far apart, so that memory is still read in long runs. An odd row is paired with itself.
+    count = out.shape[0]
+    half = (count + 1) // 2
+    for i in range(half):
+        k = i + half if i + half < count else i
+        one, other = totals[rows[i]], totals[rows[k]]
         for j in range(out.shape[1]):
-            total += values[i, j]
-            out[i, j] = total - less[j]
-        totals[rows[i]] = total
+            one, other, by = one + values[i, j], other + values[k, j], less[j]
+            out[i, j], out[k, j] = one - by, other - by
+        totals[rows[i]], totals[rows[k]] = one, other
 
 
 @compiled

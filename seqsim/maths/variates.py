@@ -8,20 +8,26 @@ beyond the last layer. Every variate takes one word from its trial's stream.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from seqsim.maths.arrays import Floats, Ints
 from seqsim.maths.jit import compiled
+from seqsim.maths.vectors import F64, U64, Lanes, Vector, vectorised
 
 Words = NDArray[np.uint64]
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+LAPLACE, NORMAL = np.uint64(0), np.uint64(1)
+LAWS = {"laplace": LAPLACE, "normal": NORMAL}
+"""Each law's row in the ziggurat's tables."""
 _LAYERS = 1024
 _LOW_BITS = np.uint64(2 * _LAYERS - 1)
 _ULP = 2.0**-53
+_ONE = np.float64(1).view(np.uint64)
 
 
 def _layers(
@@ -50,92 +56,136 @@ LAYERS = {
         math.sqrt(math.pi / 2) * math.erfc(_NORMAL_BASE / math.sqrt(2)),
     ),
 }
+_EDGES, _HEIGHTS = (np.array([LAYERS[law][part] for law in LAWS]) for part in (0, 1))
 # By a word's low bits, which are its sign and layer: the value of one unit of its abscissa, and
 # the abscissa below which it is under the density for certain.
-_SHORTCUTS = {
-    kind: (
-        np.concatenate([-edges[:-1], edges[:-1]]) * _ULP,
-        np.tile(edges[1:] / edges[:-1] / _ULP, 2).astype(np.int64),
-    )
-    for kind, (edges, _) in LAYERS.items()
-}
+_UNITS = np.hstack([-_EDGES[:, :-1], _EDGES[:, :-1]]) * _ULP
+_CERTAIN = np.hstack([_EDGES[:, 1:] / _EDGES[:, :-1] / _ULP] * 2).astype(np.int64)
+for _table in (_EDGES, _HEIGHTS, _UNITS, _CERTAIN):
+    _table.flags.writeable = False  # Or `compiled` would look for changes at every call.
 
 
 def fill(out: Floats, kind: str, parameter: float, counters: Words, rows: Ints) -> None:
-    """Fill row i of `out` from generator `rows[i]`. The parameter is a probability or a scale."""
-    if kind in LAYERS:
-        room = np.empty(out.shape[1], np.uint64)
-        tables = (*_SHORTCUTS[kind], LAYERS[kind][0], LAYERS[kind][1])
-        _ziggurat(out, kind == "normal", parameter, counters, rows, room, *tables)
+    """Fill row i of `out` from generator `rows[i]`. The parameter is a probability, scale or ε."""
+    if kind == "uniform":
+        _uniforms(out, counters, rows)
+    elif kind == "bernoulli":
+        # A uniform is an odd multiple of 2⁻⁵³, so this many pairs of multiples are below it.
+        pairs = math.ceil(min(parameter, 1.0) / _ULP) // 2
+        _bernoullis(out, pairs, counters, rows)
+    elif kind == "geometric":
+        _ziggurat(out, LAPLACE, 1.0, counters, rows, np.empty(out.shape[1], np.uint64))
+        # P(|K| ≥ k) = 2 exp(−εk) / (1 + exp(−ε)), which is P(|Laplace| ≥ εk − shift).
+        shift = math.log(2) - math.log1p(math.exp(-parameter))
+        _round_to_geometric(out.reshape(-1), shift, parameter)
     else:
-        _uniforms(out, kind == "bernoulli", parameter, counters, rows)
-
-
-@register_jitable  # type: ignore[untyped-decorator]
-def _mix(z: np.uint64) -> np.uint64:
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-@register_jitable  # type: ignore[untyped-decorator]
-def uniform_at(counter: np.uint64) -> np.float64:
-    """Never 0 or 1, so that logarithms and inverse distribution functions are finite."""
-    return (np.int64(_mix(counter) >> np.uint64(11)) | 1) * _ULP
+        words = np.empty(out.shape[1], np.uint64)
+        _ziggurat(out, LAWS[kind], parameter, counters, rows, words)
 
 
 @compiled
-def _uniforms(out: Floats, bernoulli: bool, chance: float, counters: Words, rows: Ints) -> None:
+def mix(z: np.uint64) -> np.uint64:
+    """The generator's word for this value of its counter."""
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@compiled
+def uniform_at(counter: np.uint64) -> np.float64:
+    """Never 0 or 1, so that logarithms and inverse distribution functions are finite."""
+    # By way of 1 + u, because before AVX-512 no vector instruction turns a word into a float.
+    return np.uint64((mix(counter) >> np.uint64(12)) | _ONE).view(np.float64) - (1 - _ULP)
+
+
+@compiled
+def variate(law: np.uint64, word: np.uint64) -> float:
+    """The Laplace or normal variate, at scale 1, that a word gives."""
+    top, low = np.int64(word >> np.uint64(11)), word & _LOW_BITS
+    if top < _CERTAIN[law, low]:
+        return float(top * _UNITS[law, low])
+    return _rare_variate(law, word)
+
+
+@compiled
+def _rare_variate(law: np.uint64, word: np.uint64) -> float:
+    """One in 150 needs more words, and takes them from a stream seeded by its first."""
+    normal, base, more = law == NORMAL, _EDGES[law, 1], word
+    while True:
+        top, low = np.int64(word >> np.uint64(11)), word & _LOW_BITS
+        x = float(top * _UNITS[law, low])
+        if top < _CERTAIN[law, low]:
+            return x
+        layer = np.int64(low) % _LAYERS
+        while layer == 0:
+            more += GAMMA
+            beyond = -math.log(uniform_at(more)) / (base if normal else 1.0)
+            more += GAMMA
+            if not normal or -2 * math.log(uniform_at(more)) > beyond * beyond:
+                return math.copysign(base + beyond, x)
+        more += GAMMA
+        bottom, rise = _HEIGHTS[law, layer], _HEIGHTS[law, layer + 1] - _HEIGHTS[law, layer]
+        if bottom + uniform_at(more) * rise < math.exp(-x * x / 2 if normal else -abs(x)):
+            return x
+        more += GAMMA
+        word = mix(more)
+
+
+@compiled
+def _uniforms(out: Floats, counters: Words, rows: Ints) -> None:
     for i in range(out.shape[0]):
         counter = counters[rows[i]]
         for j in range(out.shape[1]):
             counter += GAMMA
-            u = uniform_at(counter)
-            out[i, j] = 1.0 * (u < chance) if bernoulli else u
+            out[i, j] = uniform_at(counter)
         counters[rows[i]] = counter
+
+
+def next_words(lanes: Lanes, counter: Any) -> Vector:
+    """`mix` of each of the counter's next values."""
+    steps = [int(GAMMA) * (k + 1) % 2**64 for k in range(lanes.count)]
+    z = lanes.constant(steps, U64) + counter
+    z = (z ^ (z >> 30)) * int(_FIRST)
+    z = (z ^ (z >> 27)) * int(_SECOND)
+    return z ^ (z >> 31)
+
+
+def _some_bernoullis(lanes: Lanes, out: Any, start: Any, counter: Any, pairs: Any) -> None:
+    lanes.store(out, start, ((next_words(lanes, counter) >> 12) < pairs).choose(1.0, F64))
+
+
+_16_BERNOULLIS, _32_BERNOULLIS = (vectorised(_some_bernoullis, count) for count in (16, 32))
+
+
+@compiled
+def _bernoullis(out: Floats, pairs: int, counters: Words, rows: Ints) -> None:
+    u, width = np.uint64, out.shape[1]
+    for i in range(out.shape[0]):
+        counter, wide, narrow = counters[u(rows[i])], width & -32, width & -16
+        for j in range(0, wide, 32):
+            _32_BERNOULLIS(out, i * width + j, counter + GAMMA * u(j), pairs)
+        if narrow > wide:
+            _16_BERNOULLIS(out, i * width + wide, counter + GAMMA * u(wide), pairs)
+        for j in range(narrow, width):
+            out[i, j] = np.int64(mix(counter + GAMMA * u(j + 1)) >> u(12)) < pairs
+        counters[u(rows[i])] += GAMMA * u(width)
 
 
 @compiled
 def _ziggurat(
-    out: Floats,
-    normal: bool,
-    scale: float,
-    counters: Words,
-    rows: Ints,
-    words: Words,
-    units: Floats,
-    certain: Ints,
-    edges: Floats,
-    heights: Floats,
+    out: Floats, law: np.uint64, scale: float, counters: Words, rows: Ints, words: Words
 ) -> None:
     for i in range(out.shape[0]):
         counter = counters[rows[i]]
         for j in range(out.shape[1]):  # Apart from the loop below, so that it is vectorised.
             counter += GAMMA
-            words[j] = _mix(counter)
+            words[j] = mix(counter)
         counters[rows[i]] = counter
         for j in range(out.shape[1]):
-            # The rare variate that needs more words takes them from a stream seeded by its first.
-            word = more = words[j]
-            while True:
-                top, low = np.int64(word >> np.uint64(11)), word & _LOW_BITS
-                x = top * units[low]
-                if top < certain[low]:
-                    break
-                layer = np.int64(low) % _LAYERS
-                if layer == 0:
-                    while True:
-                        more += GAMMA
-                        beyond = -math.log(uniform_at(more)) / (edges[1] if normal else 1.0)
-                        more += GAMMA
-                        if not normal or -2 * math.log(uniform_at(more)) > beyond * beyond:
-                            break
-                    x = math.copysign(edges[1] + beyond, x)
-                    break
-                more += GAMMA
-                height = heights[layer] + uniform_at(more) * (heights[layer + 1] - heights[layer])
-                if height < math.exp(-x * x / 2 if normal else -abs(x)):
-                    break
-                more += GAMMA
-                word = _mix(more)
-            out[i, j] = scale * x
+            out[i, j] = scale * variate(law, words[j])
+
+
+@compiled
+def _round_to_geometric(values: Floats, shift: float, epsilon: float) -> None:
+    for i in range(len(values)):
+        values[i] = math.copysign(np.floor((abs(values[i]) + shift) / epsilon), values[i])

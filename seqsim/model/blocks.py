@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from seqsim.maths.arrays import Bools, Codes, Floats, Ints
 
+NAN_IN_COMPARISON = "the statistic or a threshold is NaN"
+
 
 class Decision(enum.IntEnum):
     """What a test has concluded. Prints as `h0`, `h1` or `undecided`."""
@@ -95,22 +97,22 @@ def first_exits(
     """For each row, the first column where query + noise is outside the widened thresholds."""
     from seqsim.maths import scans
 
-    query = _packed(query)
+    query = packed(query)
     if query.ndim != 2 or len(query) != len(margin):
         raise ValueError(f"the statistic has shape {query.shape}, not (trials, steps)")
     column, decision = np.empty(len(query), np.int64), np.empty(len(query), np.int8)
     wide = (np.broadcast_to(values, query.shape) for values in (noise, lower, upper))
-    y, low, high = (_packed(values if values.strides[0] else values[:1]) for values in wide)
+    y, low, high = (packed(values if values.strides[0] else values[:1]) for values in wide)
     if not scans.first_exits(column, decision, query, y, low, high, margin):
-        raise ValueError("the statistic or a threshold is NaN")
+        raise ValueError(NAN_IN_COMPARISON)
     return column, decision
 
 
-def _packed(values: ArrayLike) -> Floats:
+def packed(values: ArrayLike) -> Floats:
     """The one type of array that a loop is compiled for: contiguous, read-only floats."""
-    packed = np.ascontiguousarray(values, np.float64).view()
-    packed.flags.writeable = False
-    return packed
+    view = np.ascontiguousarray(values, np.float64).view()
+    view.flags.writeable = False
+    return view
 
 
 class RunningSum:
@@ -126,7 +128,7 @@ class RunningSum:
         """
         from seqsim.maths import scans
 
-        terms = _packed(values)
+        terms = packed(values)
         if terms.shape != span.shape:
             raise ValueError(f"the values have shape {terms.shape}, not {span.shape}")
         sums = np.empty(span.shape)
@@ -138,6 +140,6 @@ class RunningSum:
 def checked_rows(span: Span, trials: int) -> Ints:
     """The span's trials for a compiled loop, which does not check its indices."""
     rows = np.array(span.trials, np.int64)
-    if len(rows) and not (rows.min() >= 0 and rows.max() < trials):
+    if len(rows) and rows.view(np.uint64).max() >= trials:  # A negative one reads as huge.
         raise IndexError(f"the span names trials outside a batch of {trials}")
     return rows

@@ -8,10 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seqsim.maths.arrays import Floats
-from seqsim.model.blocks import Block, Span, Verdict, first_exits
+from seqsim.model.blocks import (
+    NAN_IN_COMPARISON,
+    Block,
+    Span,
+    Verdict,
+    checked_rows,
+    first_exits,
+    packed,
+)
 from seqsim.model.errors import NotExact
 from seqsim.model.privacy import Privacy
-from seqsim.model.rng import Rng
+from seqsim.model.rng import Rng, seeded_counters
+
+_PLAIN = {"laplace": Rng.laplace, "normal": Rng.normal}
 
 
 class Noise(abc.ABC):
@@ -54,6 +64,9 @@ class OutsideInterval:
     otherwise high if `query + Y >= upper + Z`. With Laplace noise, the default, and queries of
     sensitivity Δ, that is (Δ / threshold_scale + 2Δ / query_scale)-DP: Theorem 1 of Michel, Basu
     and Kaufmann (arXiv 2508.06377). The thresholds must not depend on the data.
+
+    Simulation is quickest when `sample` is `Rng.laplace` or `Rng.normal` itself, and all trials
+    share their thresholds.
     """
 
     def __init__(
@@ -71,12 +84,40 @@ class OutsideInterval:
 
     def compare(self, block: Block, query: Floats, lower: ArrayLike, upper: ArrayLike) -> Verdict:
         """Answer a query for each trial and step of the block. Low is H0 and high is H1."""
-        y, z = self._draw(self._query_scale, block, block.shape), self._z[block.trials]
+        z = self._z[block.trials]
+        if not block.traced and (verdict := self._sparing_noise(block, query, lower, upper, z)):
+            return verdict
+        y = self._draw(self._query_scale, block, block.shape)
         column, decision = first_exits(query, y, lower, upper, z)
         if not block.traced:
             return Verdict(column, decision)
         path = query + y, np.subtract(lower, z[:, None]), np.add(upper, z[:, None])
         return Verdict(column, decision, path)
+
+    def _sparing_noise(
+        self, block: Block, query: Floats, lower: ArrayLike, upper: ArrayLike, z: Floats
+    ) -> Verdict | None:
+        """The same verdict without finishing the noise that cannot matter, where it can be had."""
+        kind = next((name for name, plain in _PLAIN.items() if plain is self._sample), None)
+        counters, scale = seeded_counters(self._rng), self._query_scale
+        if kind is None or counters is None:
+            return None
+        from seqsim.maths import noisy_exits
+
+        shared = {(), (block.width,), (1, block.width)}
+        if np.shape(query) != block.shape or not {np.shape(lower), np.shape(upper)} <= shared:
+            return None
+        thresholds = np.empty((2, block.width))
+        thresholds[0], thresholds[1] = lower, upper
+        if not noisy_exits.can_scan(float(scale), thresholds):
+            return None
+        rows = checked_rows(block, len(counters))
+        exits = noisy_exits.first_exits(
+            kind, float(scale), counters, rows, packed(query), thresholds, z
+        )
+        if exits is None:
+            raise ValueError(NAN_IN_COMPARISON)
+        return Verdict(*exits)
 
     def _draw(self, scale: float, span: Span | None, shape: tuple[int, ...]) -> Floats:
         noise = np.asarray(self._sample(self._rng, scale, span), np.float64)

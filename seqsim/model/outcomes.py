@@ -19,11 +19,12 @@ class Outcomes:
 
     def add(self, event: Event) -> None:
         if isinstance(event, Stops):
-            self.steps[event.agent, event.trial - self.first] = event.step
-            self.decisions[event.agent, event.trial - self.first] = event.decision
+            places = event.trial - self.first
+            self.steps[event.agent][places] = event.step
+            self.decisions[event.agent][places] = event.decision
             if event.estimate is not None:
                 if event.agent not in self.estimates:
                     self.estimates[event.agent] = np.full((3, self.steps.shape[1]), np.nan)
-                self.estimates[event.agent][:, event.trial - self.first] = event.estimate
+                self.estimates[event.agent][:, places] = event.estimate
         elif isinstance(event, Failure):
             self.failures.setdefault(event.agent, event.message)

@@ -67,6 +67,11 @@ class Rng(abc.ABC):
         return self._draw(kind, float(parameter), span)
 
 
+def seeded_counters(rng: Rng) -> NDArray[np.uint64] | None:
+    """Each trial's place in its stream, for a loop that draws for itself. None unless seeded."""
+    return rng._state if type(rng) is _SeededRng else None
+
+
 def derive_seed(*parts: object) -> int:
     """A 128-bit seed that depends on these JSON values and on nothing else."""
     text = json.dumps(parts, sort_keys=True)
@@ -92,11 +97,6 @@ class _SeededRng(Rng):
     def _draw(self, kind: str, parameter: float, span: Span) -> Floats:
         from seqsim.maths import variates
 
-        if kind == "geometric":
-            # P(|K| ≥ k) = 2 exp(−εk) / (1 + exp(−ε)), which is P(|Laplace| ≥ εk − shift).
-            shift = math.log(2) - math.log1p(math.exp(-parameter))
-            laplace = self._draw("laplace", 1.0, span)
-            return np.copysign(np.floor((np.abs(laplace) + shift) / parameter), laplace)
         out = np.empty(span.shape)
         rows = checked_rows(span, self.trials)
         variates.fill(out, kind, parameter, self._state, rows)

@@ -1,9 +1,22 @@
+import contextlib
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 from support import assert_share
 
-from seqsim import Block, Cell, Decision, OutsideInterval, Privacy, Problem, Rng, Verdict
+from seqsim import (
+    Block,
+    Cell,
+    Decision,
+    OutsideInterval,
+    Privacy,
+    Problem,
+    Rng,
+    RunningSum,
+    Span,
+    Verdict,
+)
 
 
 def test_outside_interval_shares_one_z_between_steps_and_sides():
@@ -65,3 +78,61 @@ def test_a_printed_guarantee_never_understates_the_loss():
 def test_a_senseless_guarantee_is_refused(fields):
     with pytest.raises(ValueError, match="not a guarantee"):
         Privacy(*fields)
+
+
+def in_full(rng, scale, span):
+    """A sampler that OutsideInterval cannot see through."""
+    return getattr(rng, in_full.kind)(scale, span)
+
+
+@pytest.mark.parametrize("kind", ["laplace", "normal"])
+@pytest.mark.parametrize(
+    ("scale", "centre"), [(1, 0), (1e-12, 0), (1e12, 0), (1e-7, 3), (1e-9, 1e7), (1e-40, 0), (0, 1)]
+)
+def test_sparing_the_noise_that_cannot_matter_changes_no_exit(kind, scale, centre):
+    trials, random, in_full.kind = 3000, np.random.default_rng(1), kind
+    quick, full = (
+        OutsideInterval(Rng.seeded(2, trials), query_scale=scale, threshold_scale=scale, sample=how)
+        for how in (getattr(Rng, kind), in_full)
+    )
+    for width in (1, 16, 31, 32, 63, 64, 128, 150):
+        rows = np.flatnonzero(random.random(trials) < 0.9)
+        query = centre + scale * (random.uniform(-9, 9, (len(rows), 1)) + random.random(width))
+        lower, upper = centre - scale * 8, centre + scale * np.linspace(7, 12, width)
+        block = Block(rows, 0, width, query)
+        one, other = (mechanism.compare(block, query, lower, upper) for mechanism in (quick, full))
+        assert np.array_equal([one.column, one.decision], [other.column, other.decision])
+        assert (one.column >= 0).any()
+
+
+@pytest.mark.parametrize("kind", ["laplace", "normal"])
+def test_noise_that_only_just_reaches_a_threshold_is_never_spared(kind):
+    # One step of each trial is as far from a threshold as its own noise, and the rest are safe.
+    trials, width, sample = 200_000, 16, getattr(Rng, kind)
+    rng, span = Rng.seeded(3, trials), Span(np.arange(trials), 0, width)
+    sample(rng, 0)
+    noise, where = sample(rng, 1, span), span.trials % width
+    query, own = np.zeros(span.shape), noise[span.trials, where]
+    query[span.trials, where] = np.copysign(50 + 1e-12, own) - own
+    rng = Rng.seeded(3, trials)
+    mechanism = OutsideInterval(rng, query_scale=1, threshold_scale=0, sample=sample)
+    verdict = mechanism.compare(Block(span.trials, 0, width, query), query, -50, 50)
+    assert np.array_equal([verdict.column, verdict.decision], [where, own > 0])
+
+
+@pytest.mark.parametrize("odd", [np.nan, np.inf, -1e300])
+def test_a_query_that_is_not_an_ordinary_number_is_never_spared(odd):
+    query = np.zeros((1, 64))
+    query[0, 40] = odd
+    mechanism = OutsideInterval(Rng.seeded(4, 1), query_scale=1, threshold_scale=1)
+    with pytest.raises(ValueError, match="NaN") if np.isnan(odd) else contextlib.nullcontext():
+        verdict = mechanism.compare(Block(np.arange(1), 0, 64, query), query, -1e3, 1e3)
+        assert (verdict.column[0], verdict.decision[0]) == (40, odd > 0)
+
+
+@pytest.mark.parametrize("trials", [0, 1, 2, 7])
+def test_a_running_sum_adds_each_row_in_order(trials):
+    values, rows = np.random.default_rng(5).random((trials, 9)), 2 * np.arange(trials)
+    total = RunningSum(2 * trials)
+    parts = [total.add(Span(rows, a, b - a), values[:, a:b], less=0.3) for a, b in [(0, 4), (4, 9)]]
+    assert np.array_equal(np.hstack(parts), values.cumsum(axis=1) - 0.3 * np.arange(1, 10))

@@ -4,21 +4,22 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from seqsim import (
     Batch,
     Block,
-    Decision,
     Design,
     Guarantees,
     Law,
     Privacy,
     Problem,
     Rng,
-    RunningSum,
     Span,
     Verdict,
+    compiled,
 )
+from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import REPORT
 from seqsim_builtin.grouped import chain
 from seqsim_builtin.grouped.releases import Scores, log_release
@@ -28,6 +29,8 @@ from seqsim_builtin.sprt import Thresholds
 
 @attrs.frozen(eq=False)
 class GroupedDesign(Design):
+    """The grouped SPRT for one problem: each release's score, and where their total stops it."""
+
     problem: Problem
     scores: Scores
     thresholds: Thresholds
@@ -62,31 +65,62 @@ class _Batch:
     def __init__(self, design: GroupedDesign, trials: int, rng: Rng) -> None:
         self._design, self._rng, self._epsilon = design, rng, budget(design.problem)
         self._open = np.zeros(trials)  # The count so far of each trial's unfinished group.
-        self._points = RunningSum(trials)
-        self._statistic = np.zeros(trials)
+        self._points = np.zeros(trials)
 
     def advance(self, block: Block) -> Verdict:
-        scores, (lower, upper) = self._design.scores, attrs.astuple(self._design.thresholds)
-        size, rows = scores.group_size, block.trials
+        scores, thresholds = self._design.scores, self._design.thresholds
+        size, limits = scores.group_size, (float(thresholds.lower), float(thresholds.upper))
+        rows, values = np.array(block.trials, np.int64), np.ascontiguousarray(block.values, float)
+        if values.shape != block.shape or (
+            len(rows) and rows.view(np.uint64).max() >= len(self._open)
+        ):
+            raise ValueError("the block does not fit the batch")  # The loop does not check.
         ends = np.arange(size - 1 - block.start % size, block.width, size)
-        starts = np.append(0, ends[ends < block.width - 1] + 1)
-        counts = np.add.reduceat(block.values, starts, axis=1, dtype=np.float64)
-        counts[:, 0] += self._open[rows]
-        self._open[rows] = counts[:, -1] if len(starts) > len(ends) else 0.0
+        groups = Span(rows, block.start // size, len(ends))
+        noise = self._rng.geometric(self._epsilon, groups) if len(ends) else np.empty(groups.shape)
+        statistics = np.empty((len(rows), len(ends) + 1))
+        column, decision = np.empty(len(rows), np.int64), np.empty(len(rows), np.int8)
+        state, rule = (self._open, self._points, rows), (scores.points, scores.unit, *limits)
+        _release(column, decision, statistics, values, ends, noise, *state, *rule)
+        if not block.traced:
+            return Verdict(column, decision)
+        finished = np.searchsorted(ends, np.arange(block.width), side="right")
+        return Verdict(column, decision, (statistics[:, finished], *limits))
 
-        statistic = self._statistic[rows, None]
-        column = np.full(len(rows), -1, np.int64)
-        decision = np.full(len(rows), Decision.UNDECIDED, np.int8)
-        if len(ends):
-            groups = Span(rows, block.start // size, len(ends))
-            noisy = counts[:, : len(ends)] + self._rng.geometric(self._epsilon, groups)
-            releases = np.clip(noisy, 0, size, out=noisy).astype(np.intp)
-            after = self._points.add(groups, scores.points[releases])
-            after *= scores.unit
-            self._statistic[rows] = after[:, -1]
-            verdict = Verdict.crossing(after, lower, upper)
-            column, decision = np.append(ends, -1)[verdict.column], verdict.decision
-            if block.traced:
-                finished = np.searchsorted(ends, np.arange(block.width), side="right")
-                statistic = np.hstack([statistic, after])[:, finished]
-        return Verdict(column, decision, (statistic, lower, upper) if block.traced else None)
+
+@compiled
+def _release(
+    column: NDArray[np.int64],
+    decision: NDArray[np.int8],
+    statistics: Floats,
+    values: Floats,
+    ends: NDArray[np.int64],
+    noise: Floats,
+    open_counts: Floats,
+    totals: Floats,
+    rows: NDArray[np.int64],
+    points: Floats,
+    unit: float,
+    lower: float,
+    upper: float,
+) -> None:
+    """Score the noisy count of each group that ends in one of these columns, and test the total.
+
+    `statistics` receives the statistic before the block and after each of those groups.
+    """
+    u, size = np.uint64, len(points) - 1.0
+    for i in range(len(rows)):
+        count, total, first = open_counts[rows[i]], totals[rows[i]], u(0)
+        statistics[i, 0], stop, side = total * unit, -1, -1
+        for group in range(len(ends)):
+            for j in range(first, u(ends[group] + 1)):
+                count += values[i, j]
+            total += points[int(min(size, max(0.0, count + noise[i, group])))]
+            count, first = 0.0, u(ends[group] + 1)
+            statistics[i, group + 1] = statistic = total * unit
+            low = statistic <= lower
+            stops = (stop < 0) & (low | (statistic >= upper))
+            stop, side = ends[group] if stops else stop, 1 - low if stops else side
+        for j in range(first, u(values.shape[1])):
+            count += values[i, j]
+        open_counts[rows[i]], totals[rows[i]], column[i], decision[i] = count, total, stop, side
