@@ -17,7 +17,12 @@ _EVENT_BYTES, _EVENT_SECONDS = 25, 2e-7
 
 _CELLS = 3
 _FEW, _MANY = 16, 2048
-_BRIEF = 0.2
+_BRIEF, _PATIENT = 0.2, 2.0
+"""Seconds for a pilot: as a rule, and while no trial has ended in a run that might be huge."""
+_HUGE = 1e10
+_SLOW_OBSERVATION = 2e-6
+"""Seconds. At this rate a wide block would itself take long."""
+_LONGEST_WARM_UP = 10.0
 
 
 @attrs.frozen
@@ -26,6 +31,50 @@ class TrialCost:
 
     seconds: float
     steps: float
+    at_worst: bool = False
+    """Whether some agent ended no trial, so that all were taken to run to the limit."""
+
+
+@attrs.define
+class _Stopwatch:
+    """Times the blocks of a pilot, without those that pay for imports and compilation."""
+
+    trials: int
+    patience: float
+    seconds: float = 0.0
+    drawn: int = 0
+    """The observations in the blocks that were timed."""
+    reached: int = 0
+    _blocks: int = 0
+    _excused: float = 0.0
+    _size: int = 0
+    _began: float = 0.0
+
+    def watch(self, span: Span) -> None:
+        self.end_block()
+        if self.seconds > (self.patience if len(span.trials) == self.trials else _BRIEF):
+            raise CutShort
+        self._size, self._began = len(span.trials) * span.width, time.perf_counter()
+        self.reached = span.start + span.width
+
+    def end_block(self) -> None:
+        if not self._size:
+            return
+        took = time.perf_counter() - self._began
+        # Not only the first block may compile something: so may that of a design's first look.
+        unusual = self.drawn and took > max(_BRIEF / 4, 20 * self.seconds / self._blocks)
+        if not self._blocks or (unusual and self._excused < _LONGEST_WARM_UP):
+            self._excused += took
+        else:
+            self.seconds, self.drawn = self.seconds + took, self.drawn + self._size
+        self._blocks, self._size = self._blocks + 1, 0
+
+    @property
+    def per_observation(self) -> float:
+        """In seconds. If the first block was the only one, it has to serve."""
+        return (
+            self.seconds / self.drawn if self.drawn else self._excused / self.trials / self.reached
+        )
 
 
 @attrs.frozen
@@ -36,38 +85,27 @@ class Pilot:
     trials: int
 
     def __call__(self, place: Place) -> TrialCost:
-        few = min(_FEW, self.trials)
-        outcomes, seconds, drawn = self._sample(few)
+        few, limit = min(_FEW, self.trials), self.runner.limit
+        outcomes, clock = self._sample(few, _PATIENT if self.trials * limit > _HUGE else _BRIEF)
         working = [a.index for a in self.runner.agents if a.index not in outcomes.failures]
         if not working:
             return TrialCost(0, 0)
         steps = outcomes.steps[working]
-        ended = steps.all(axis=0).mean()
         # Trials still running go on about as long again or, if none has ended, to the limit.
-        steps[steps == 0] = min(2 * drawn / few, self.runner.limit) if ended else self.runner.limit
-        if self.trials > few and seconds < _BRIEF / 2:
+        ended = steps.any(axis=1, keepdims=True)
+        steps = np.where(steps, steps, np.where(ended, min(2 * clock.reached, limit), limit))
+        each = clock.per_observation if clock.drawn else 0.0
+        if self.trials > few and not (clock.seconds > _BRIEF / 2 and each > _SLOW_OBSERVATION):
             # A few trials tell how long they are; only a wide block tells what a step costs.
-            _, seconds, drawn = self._sample(min(_MANY, self.trials))
-        return TrialCost(
-            float(seconds / drawn * steps.max(axis=0).mean()), float(steps.sum() / few)
-        )
+            each = self._sample(min(_MANY, self.trials), _BRIEF)[1].per_observation
+        seconds = float(each * steps.max(axis=0).mean())
+        return TrialCost(seconds, float(steps.sum() / few), not np.all(ended))
 
-    def _sample(self, trials: int) -> tuple[Outcomes, float, int]:
-        """Run briefly. Returns the outcomes, the time that it took, and the observations drawn."""
-        began, drawn = time.perf_counter(), 1
-        warm = False
-
-        def watch(span: Span) -> None:
-            nonlocal began, drawn, warm
-            if span.start and not warm:  # The first block also pays for compilation.
-                began, drawn, warm = time.perf_counter(), 1, True
-            if time.perf_counter() - began > _BRIEF:
-                raise CutShort
-            drawn += len(span.trials) * span.width
-
-        outcomes = self.runner.outcomes(range(trials), watch)
-        seconds = time.perf_counter() - began
-        return outcomes, seconds if warm or trials > _FEW else 0.0, drawn
+    def _sample(self, trials: int, patience: float) -> tuple[Outcomes, _Stopwatch]:
+        clock = _Stopwatch(trials, patience)
+        outcomes = self.runner.outcomes(range(trials), clock.watch)
+        clock.end_block()
+        return outcomes, clock
 
     def __str__(self) -> str:
         return f"the first trials of a cell ({self.runner})"
@@ -97,14 +135,17 @@ class Forecast:
         return self._trials * each + self._events * _EVENT_SECONDS
 
     def warnings(self, cores: int, free_bytes: int) -> Iterator[str]:
+        proviso = ""
+        if any(cost.at_worst for cost in self._costs):
+            proviso = " if the trials run to max_steps (none ended in a brief try)"
         if (hours := self.seconds / cores / 3600) >= 1:
             yield (
                 f"This run may take about {hours:,.0f} hour{'s' * (hours >= 1.5)} on {cores} "
-                f"core{'s' * (cores > 1)}. It can be interrupted and resumed."
+                f"core{'s' * (cores > 1)}{proviso}. It can be interrupted and resumed."
             )
         if (size := self._events * _EVENT_BYTES) > min(free_bytes / 2, 10e9):
             yield (
-                f"The step events may take about {size / 1e9:,.1f} GB, and the disk has "
+                f"The step events may take about {size / 1e9:,.1f} GB{proviso}, and the disk has "
                 f"{free_bytes / 1e9:,.1f} GB free. Lower `events: {{steps: N}}`: `seqsim trace` "
                 "rebuilds any trial's steps."
             )
