@@ -213,7 +213,9 @@ class Bounded(Family):
         weight = np.clip(share * (1 - share) * (width / self.sd) ** 2 - 1, 1e-12, 1e12)
         values = np.ascontiguousarray(rng.uniform(span))
         beta.from_uniforms(values, share * weight, (1 - share) * weight)
-        return np.clip(self.low + width * values, self.low, self.high)
+        values *= width
+        values += self.low
+        return np.clip(values, self.low, self.high, out=values)
 
 
 FAMILIES: dict[str, type[Family]] = {

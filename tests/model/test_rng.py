@@ -7,7 +7,7 @@ from scipy import stats
 from support import assert_mean, assert_share
 
 from seqsim import Problem, Rng, Span
-from seqsim.maths import variates
+from seqsim.maths import beta, variates
 
 
 def span(trials, width, start=0):
@@ -147,3 +147,21 @@ def test_a_familys_draws_ratio_and_divergence_agree_with_scipy(keys, law):
     assert np.allclose(problem.gap * (x - problem.slope), ratio, atol=1e-9)
     assert_mean(-ratio, problem.model.kl(problem.h0, problem.h1))
     assert math.copysign(1, problem.gap) == math.copysign(1, problem.h1 - problem.h0)
+
+
+@pytest.mark.parametrize(
+    ("a", "b"), [(0.05, 0.3), (0.4, 7), (3, 0.9), (1, 1), (1.01, 2.5), (40, 9), (1e9, 3e9)]
+)
+def test_beta_variates_follow_their_law(a, b):
+    values = Rng.seeded(10, 1000).uniform(span(1000, 1000))
+    beta.from_uniforms(values, np.full(1000, float(a)), np.full(1000, float(b)))
+    levels = np.array([1e-4, 1e-3, *np.linspace(0.01, 0.99, 99), 0.999])
+    counts = np.histogram(values, [0, *stats.beta.ppf(levels, a, b), 1])[0]
+    assert stats.chisquare(counts, np.diff([0, *levels, 1]) * values.size).pvalue > 1e-4
+
+
+def test_beta_variates_with_tiny_shapes_are_zeros_and_ones():
+    values = Rng.seeded(10, 100).uniform(span(100, 1000))
+    beta.from_uniforms(values, np.full(1000, 3e-13), np.full(1000, 7e-13))
+    assert set(values.ravel()) == {0, 1}
+    assert_share(values.mean(), 0.3, values.size)
