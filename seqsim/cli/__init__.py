@@ -2,7 +2,8 @@
 
 import gc
 import logging
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
 
@@ -73,12 +74,24 @@ for _function in (
     app.command()(command(_function))
 
 
+def _show_notes_plainly() -> None:
+    """Our own warnings are about the user's data, so they need no file and line of Python."""
+    usual = warnings.formatwarning
+
+    def formatted(message: Warning | str, *place: Any, **more: Any) -> str:
+        ours = str(message).startswith(("Note: ", "Warning: "))
+        return f"{message}\n" if ours else usual(message, *place, **more)
+
+    warnings.formatwarning = formatted
+
+
 def main() -> None:
     # Importing makes many objects and next to no garbage. Looking for it there, and again at the
     # exit, is a fifth of a short command's time.
     gc.set_threshold(50_000)
     # When it loses its scheduler, Dask logs a traceback that only repeats our own message.
     logging.getLogger("distributed.client").disabled = True
+    _show_notes_plainly()
     try:
         app(prog_name="seqsim")
     finally:

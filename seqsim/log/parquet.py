@@ -1,9 +1,11 @@
 """Events as Parquet files."""
 
+import collections
 import contextlib
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,6 +28,7 @@ STEP = pa.schema([*_WHO, *((name, pa.float64()) for name in _MEASURES)])
 _DECISIONS = ["undecided", "h0", "h1"]  # By `Decision` + 1.
 _FAILURES = b"seqsim.failures"
 _ROW_GROUP = 1 << 17
+_READERS = 2
 
 
 def _writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
@@ -35,7 +38,7 @@ def _writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
         schema,
         use_dictionary=["cell", "agent", "decision", "observation"],
         column_encoding={"trial": "DELTA_BINARY_PACKED", "step": "DELTA_BINARY_PACKED"},
-        write_statistics=["cell", "trial"],
+        write_statistics=["cell", "trial", ESTIMATE[0]],
     )
 
 
@@ -58,7 +61,7 @@ def _words(indices: NDArray[np.integer], words: Sequence[str]) -> pa.Array:
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     dictionary = pa.Array.from_buffers(pa.string(), len(words), buffers)
-    return pa.DictionaryArray.from_arrays(_column(indices.astype(np.int32)), dictionary)
+    return pa.DictionaryArray.from_arrays(_column(indices.astype(np.int32, copy=False)), dictionary)
 
 
 def numbers(column: pa.ChunkedArray | pa.Array) -> NDArray[np.generic]:
@@ -73,7 +76,7 @@ def write_stops(path: Path, cell: int, labels: Sequence[str], outcomes: Outcomes
     trials = outcomes.steps.shape[1]
     columns = [
         _column(np.full(len(agents) * trials, cell, np.int32)),
-        _words(np.repeat(agents, trials), labels),
+        _words(np.broadcast_to(agents[:, None], (len(agents), trials)).ravel(), labels),
         _column(np.tile(outcomes.first + np.arange(trials, dtype=np.int64), len(agents))),
         _column(outcomes.steps[agents].ravel()),
         _words(outcomes.decisions[agents].ravel() + 1, _DECISIONS),
@@ -104,6 +107,31 @@ def read_stops(path: Path) -> pa.Table:
     return stops
 
 
+def read_outcomes(paths: Iterable[Path]) -> Iterator[pa.Table]:
+    """Each file's stop events in turn, with only what `by_agent` and `estimates_by_agent` need."""
+    with ThreadPoolExecutor(_READERS) as readers:
+        ahead: collections.deque[Future[pa.Table]] = collections.deque()
+        for path in paths:
+            ahead.append(readers.submit(_read_outcomes, path))
+            if len(ahead) > _READERS:
+                yield ahead.popleft().result()
+        yield from (table.result() for table in ahead)
+
+
+def _read_outcomes(path: Path) -> pa.Table:
+    with _reading(path) as raw, pq.ParquetFile(raw) as file:
+        wanted = ["agent", "step", "decision", *(ESTIMATE if _has_estimates(file) else ())]
+        return file.read(wanted, use_threads=False)
+
+
+def _has_estimates(file: pq.ParquetFile) -> bool:
+    if ESTIMATE[0] not in (names := file.schema.names):
+        return False
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    counts = (group.column(names.index(ESTIMATE[0])).statistics for group in groups)
+    return any(count is None or count.num_values for count in counts)
+
+
 def failures_of(stops: pa.Schema) -> Mapping[str, str]:
     """The message of each agent that failed in a stop table's shard, by label."""
     return dict(json.loads(stops.metadata[_FAILURES]))
@@ -128,7 +156,7 @@ def by_agent(stops: pa.Table) -> dict[str, tuple[Ints, Codes]]:
 
 def estimates_by_agent(stops: pa.Table) -> dict[str, Floats]:
     """Each agent's estimates in order of trials, as in `Stops.estimate`. Empty if none has any."""
-    if stops[ESTIMATE[0]].null_count == len(stops):
+    if ESTIMATE[0] not in stops.column_names or stops[ESTIMATE[0]].null_count == len(stops):
         return {}
     parts = np.array([_with_nans(stops[name].combine_chunks()) for name in ESTIMATE])
     return {label: parts[:, own] for label, own in _rows_by_agent(stops).items()}
