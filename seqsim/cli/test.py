@@ -66,8 +66,6 @@ def test(
       seqsim test trial.csv --column bled --arm group --control placebo \\
         --h0 0.17 --h1 0.09 --epsilon 1 --state trial.state
     """
-    import attrs
-
     from seqsim.live import answer, words
     from seqsim.live.choosing import choose_agent
     from seqsim.live.feeding import feed
@@ -94,7 +92,7 @@ def test(
             allocation=allocation,
             max_steps=max_steps,
         )
-    selection = attrs.evolve(selection, binary=problem.family == "bernoulli", bounds=problem.bounds)
+    selection = selection.for_problem(problem)
     registry = load_registry(plugin)
     file = None if state is None else StateFile(state)
     told: list[str] = []

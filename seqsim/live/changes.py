@@ -14,6 +14,8 @@ from seqsim.registry.options import in_flow
 def refuse_changed_settings(old: SavedSettings, settings: Settings, where: str) -> None:
     new = settings.saved()
     was, now = ({"arms": 1} | each.fields for each in (old, new))
+    if "clip" in now:  # It may be added: the earlier outcomes, being in bounds, read the same.
+        was["clip"] = now["clip"]
     changes = [
         ("the number of arms" if key == "arms" else settings.spell(key), was.get(key), now.get(key))
         for key in now | was

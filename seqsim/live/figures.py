@@ -16,10 +16,7 @@ def rounded_estimate(*estimate: Figure, signed: bool) -> list[str]:
     value, low, high = estimate
     spread = abs(value or 0) / 10 if low is None or high is None else (high - low) / 2
     decimals = max(int(spread < 100), _decimals(spread, 2))
-    # Which side of zero an end lies on is the first thing that a reader looks for.
-    while decimals < 12 and any(end and not round(end, decimals) for end in (low, high)):
-        decimals += 1
-    form = f"{'+' * signed},.{decimals}f"
+    form = f"{'+' * signed},.{_apart_from_zero([low, high], decimals)}f"
     unbounded = ("", "-∞", "+∞")
     return [unbounded[i] if x is None else format(x + 0.0, form) for i, x in enumerate(estimate)]
 
@@ -36,7 +33,8 @@ def looks_table(looks: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     names = dict.fromkeys(name for look in looks for name in look["figures"])
     figures = {name: [look["figures"].get(name) for look in looks] for name in names}
     fractions = [abs(x) for column in figures.values() for x in column if x and x % 1]
-    decimals = max(2, _decimals(statistics.median(fractions or [1]), 2))
+    typical = statistics.median(fractions or [1])
+    decimals = max(3 if typical < 10 else 2, _decimals(typical, 2))
     columns += [[name.replace("_", " "), *_column(figures[name], decimals)] for name in names]
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
@@ -49,8 +47,16 @@ def _column(figures: Sequence[Figure], decimals: int) -> list[str]:
     """With the table's decimals, or more if these are all small. Whole numbers get none."""
     known = [abs(figure) for figure in figures if figure is not None]
     whole = not any(figure % 1 for figure in known)
-    decimals = 0 if whole else max(decimals, _decimals(max(known), 2))
+    decimals = 0 if whole else _apart_from_zero(figures, max(decimals, _decimals(max(known), 2)))
     return [NOTHING if x is None else f"{x + 0.0:,.{decimals}f}" for x in figures]
+
+
+def _apart_from_zero(figures: Sequence[Figure], decimals: int) -> int:
+    """More decimals, within reason, if these would hide which side of zero a figure is on."""
+    for enough in range(decimals, decimals + 5):
+        if all(round(figure, enough) for figure in figures if figure):
+            return enough
+    return decimals
 
 
 def _decimals(size: float, digits: int) -> int:

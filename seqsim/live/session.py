@@ -165,9 +165,10 @@ class LiveSession:
             return
         design, record = settings.prepare(old.calibration_seed, old.design_record)
         changes.refuse_changed_design(old, settings, record, where)
-        if settings.selection is not None:
-            saved = attrs.evolve(old.settings, selection=settings.saved().selection)
-            self.state = attrs.evolve(old, settings=saved)
+        new = settings.saved()  # With what may be added on the way, such as a code for failure.
+        selection = new.selection or old.settings.selection
+        saved = attrs.evolve(old.settings, fields=new.fields, selection=selection)
+        self.state = attrs.evolve(old, settings=saved)
         self._must_replay = old.steps > 0
         self._start(design)
 

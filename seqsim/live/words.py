@@ -148,7 +148,10 @@ def _caption(session: LiveSession) -> str:
     said = "these figures are not private."
     if session.privacy.proved:
         said = "these figures include the noise, so they are private and safe to publish."
-    if {"z", "lower", "upper"} <= session.state.looks[0].figures.keys():
+    names = session.state.looks[0].figures.keys()
+    if "estimate" in names and session.settings.problem.family == "bernoulli":
+        said += " An estimate of 0.01 is one percentage point."
+    if {"z", "lower", "upper"} <= names:
         said += " A z at or above upper accepts H1, and one at or below lower accepts H0."
     return said
 
@@ -223,8 +226,12 @@ def _assumed(session: LiveSession) -> str:
 
 
 def _method(session: LiveSession) -> str:
-    label, size = session.settings.agent.label, session.state.design_record.design.get("group_size")
-    return f"{label}, in groups of {size:,}" if isinstance(size, int) else label
+    said, design = session.settings.agent.label, session.state.design_record.design
+    if isinstance(chosen := design.get("calibration"), dict) and {"option", "value"} <= set(chosen):
+        said += f", with {chosen['option']}={chosen['value']}"
+    if isinstance(size := design.get("group_size"), int):
+        said += f", in groups of {size:,}"
+    return said
 
 
 def _noun(problem: Problem) -> str:

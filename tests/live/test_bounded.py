@@ -27,7 +27,7 @@ def test_the_interval_is_shown_at_every_look_before_any_decision(command, data):
     words = said(command(*flags))
     for look in answer["looks"]:
         assert look["figures"]["low"] < 3.1 < look["figures"]["high"]
-        assert f"{look['figures']['low']:.2f} {look['figures']['high']:.2f}" in words
+        assert f"{look['figures']['low']:.3f} {look['figures']['high']:.3f}" in words
     assert answer["estimate"]["low"] == answer["looks"][-1]["figures"]["low"]
     assert "the mean is an estimated 3.1" in words
 
@@ -76,3 +76,11 @@ def test_periodontal_treatment_lessens_bleeding(command):
     answer = command.json(TRIAL_DATA / "opt.csv", *flags.split())
     assert (answer["decision"], answer["privacy"]["epsilon"]) == ("h1", 1)
     assert answer["estimate"]["high"] < 0
+
+
+def test_clip_may_be_added_when_a_value_calls_for_it(command, data):
+    flags = (*RATINGS, "--state", "s")
+    command.json(data([1, 5]), *flags)
+    assert "--clip" in command.refusal(data([1, 5, 7]), *flags)
+    assert command.end("data.csv", *flags, "--clip") == ("undecided", 3)
+    assert "--clip was true" in command.refusal(data([1, 5, 5]), *flags)

@@ -29,14 +29,14 @@ def kill_at(owner, name, call):
 # Says when the command has used all that the pipe held, and is about to wait for more.
 WAITING = """
 import os
-from seqsim.data.stream import Stream
-real, read = Stream._read, []
+from seqsim.data.stream import InputStream
+real, read = InputStream._read, []
 def reading(stream):
     if read:
         os.write(2, b"waiting\\n")
     read.append(real(stream))
     return read[-1]
-Stream._read = reading
+InputStream._read = reading
 """
 
 

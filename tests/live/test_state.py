@@ -228,3 +228,16 @@ def test_a_stored_state_of_format_1_goes_on(command, data, method):
     flags = ("--epsilon", 1, "--method", method, "--state", STATE)
     assert command.end(data([1, 0] * 10), *flags) == ("undecided", 20)
     assert command.end(data([1, 0] * 10 + [1]), *flags)[1] == 21
+
+
+def test_a_calibrated_option_keeps_the_value_that_it_began_with(command, data, monkeypatch):
+    flags = ("--epsilon", 3, "--method", "dp-sprt", "--option", "kappa={calibrate: [0.05, 1]}")
+    flags += ("--state", STATE, "--seed", 1)
+    first = command.json(data([1, 0]), *flags)
+    kappa = first["options"]["kappa"]
+    assert (0.05 < kappa < 1, first["error_guarantee"]) == (True, "exact")
+    monkeypatch.setattr("seqsim.engine.preparation.choose", None)
+    assert command.json(data([1, 0, 1]), *flags)["design"] == first["design"]
+    assert f"with kappa={kappa}" in " ".join(command("data.csv", *flags).stdout.split())
+    other = [str(flag).replace("0.05", "0.1") for flag in flags]
+    assert "the option kappa" in command.refusal("data.csv", *other)

@@ -118,7 +118,7 @@ def test_undecided_it_gives_the_looks_so_far_and_what_the_next_needs(command):
         "look 2 of 3 is at observation 24 (8 controls and 16 treated)",
         "needs 3 more controls and 3 more treated",
         "Rows are used 1:2, which leaves 3 treated waiting",
-        "look controls treated the gap upper 1 4 8 0.50 –",
+        "look controls treated the gap upper 1 4 8 0.500 –",
         "covers the decision, the stopping time, each look's figures and the estimate",
         "not the number and order of the rows or each row's arm",
         "if the rates are 0.3 with control and 0.7 with treatment",
