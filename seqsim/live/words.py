@@ -1,5 +1,6 @@
 """A test's answer in words, for a person to read. It says nothing that `answer` does not."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -26,7 +27,7 @@ _INTERVAL_GROUNDS = {
 
 def text(session: LiveSession, width: int) -> str:
     """The whole answer, wrapped to this width."""
-    # Broken over two lines, a path or an option could not be copied.
+    # Broken over two lines, a path, an option or a command could not be copied.
     whole = [session.settings.agent.label, *([session.file.name] if session.file else [])]
 
     def wrapped(*parts: tuple[str, str | None]) -> list[str]:
@@ -54,7 +55,7 @@ def text(session: LiveSession, width: int) -> str:
 
 
 def _wrap(label: str, said: str, width: int, whole: Sequence[str]) -> str:
-    for phrase in whole:
+    for phrase in [*whole, *re.findall(r"`[^`]+`", said)]:
         said = said.replace(phrase, phrase.replace(" ", "\0"))
     return textwrap.fill(
         said,
