@@ -102,7 +102,7 @@ class LiveSession:
                 digest.update(_canonical(head))
             # Before any replay: the old noise must never meet other data.
             if digest.hexdigest() != self.state.observations:
-                place = self.file and self.file.name
+                place = self.file.name if self.file else None
                 raise changes.changed_data(self.state, place, source, earlier.count)
             if self._must_replay:
                 with self._all_or_nothing(), self._guarded():
