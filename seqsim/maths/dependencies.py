@@ -44,9 +44,13 @@ class Dependencies:
         self._resets: list[Callable[[], object]] = []
         self._add(function)
         self.digest = self._hash.hexdigest()
+        # This package never changes its constants, and some of its loops run once an observation.
+        self._fixed = _is_ours(function)
 
     def changed(self) -> bool:
         """Whether a name has been given another value since, or an array has been written to."""
+        if self._fixed:
+            return False
         if not all(map(operator.is_, map(operator.call, self._readers), self._values)):
             return True
         return any(array.tobytes() != content for array, content in self._arrays)
@@ -97,7 +101,7 @@ class Dependencies:
             self._note(value._can_compile or value.signatures)
         elif name := _library_name(value):
             self._note(name)
-        elif isinstance(value, _Intrinsic) and value.__module__.startswith(f"{__package__}."):
+        elif isinstance(value, _Intrinsic) and _is_ours(value):
             # It writes machine code with this package's help, and with nothing else's.
             for source in sorted(Path(__file__).parent.glob("*.py*")):
                 self._hash.update(source.read_bytes())
@@ -161,6 +165,10 @@ def _overloads_of(function: object) -> Iterator[Any]:
     for key, kind in builtin_registry.globals:
         if key is function:
             yield from (t for t in getattr(kind, "templates", ()) if hasattr(t, "_overload_func"))
+
+
+def _is_ours(function: object) -> bool:
+    return str(function.__module__).startswith(f"{__package__}.")
 
 
 def _in_library(module: str) -> bool:

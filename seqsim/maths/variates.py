@@ -61,8 +61,6 @@ _EDGES, _HEIGHTS = (np.array([LAYERS[law][part] for law in LAWS]) for part in (0
 # the abscissa below which it is under the density for certain.
 _UNITS = np.hstack([-_EDGES[:, :-1], _EDGES[:, :-1]]) * _ULP
 _CERTAIN = np.hstack([_EDGES[:, 1:] / _EDGES[:, :-1] / _ULP] * 2).astype(np.int64)
-for _table in (_EDGES, _HEIGHTS, _UNITS, _CERTAIN):
-    _table.flags.writeable = False  # Or `compiled` would look for changes at every call.
 
 
 def fill(out: Floats, kind: str, parameter: float, counters: Words, rows: Ints) -> None:
