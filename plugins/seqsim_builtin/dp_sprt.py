@@ -25,8 +25,9 @@ from seqsim import (
     Verdict,
 )
 from seqsim_builtin.evidence import Evidence, Floats
-from seqsim_builtin.exact import calibration, noisy
-from seqsim_builtin.exact.evaluation import REPORT, SEARCH, Accuracy, ComputedLaw
+from seqsim_builtin.exact import calibration
+from seqsim_builtin.exact.evaluation import REPORT
+from seqsim_builtin.exact.noisy import NoisyTest
 from seqsim_builtin.noises import Laplace, sampler
 from seqsim_builtin.options import between, budget
 
@@ -90,11 +91,10 @@ class DpSprt(ErrorSplit, Method):
 
     def prepare(self, problem: Problem) -> "DpSprtDesign":
         if self.kappa == "calibrate":
-
-            def evaluate(kappa: float, mean: float) -> ComputedLaw:
-                return DpSprtDesign(self, problem, kappa, "none").evaluate(mean, SEARCH)
-
-            return DpSprtDesign(self, problem, calibration.least_kappa(problem, evaluate), "exact")
+            kappa = calibration.least_kappa(
+                problem, lambda kappa: DpSprtDesign(self, problem, kappa, "none").noisy_test()
+            )
+            return DpSprtDesign(self, problem, kappa, "exact")
         return DpSprtDesign(self, problem, self.kappa, "proved" if self.kappa >= 1 else "none")
 
     def restore(self, problem: Problem, described: Mapping[str, Any]) -> Design:
@@ -164,12 +164,11 @@ class DpSprtDesign(Design):
         privacy = method.noise.privacy(budget(problem), method.delta, problem.max_steps)
         return Guarantees(privacy, self.errors)
 
-    def evaluate(self, mean: float, accuracy: Accuracy) -> ComputedLaw:
-        cdf = self.method.noise.cdf
-        return noisy.evaluate(self.problem, self.edges, cdf, self.scales, mean, accuracy)
+    def noisy_test(self) -> NoisyTest:
+        return NoisyTest(self.problem, self.edges, self.method.noise.cdf, self.scales)
 
     def exact(self, mean: float) -> Law:
-        return self.evaluate(mean, REPORT).law
+        return self.noisy_test().evaluate(mean, REPORT).law
 
     def upper_bound(self, truth: float, other: float, error: float) -> int | None:
         """Theorem 4's bound on Eτ, for κ ≥ 1. `error` sets the edge at which `truth` is accepted.

@@ -1,6 +1,7 @@
 """Calibrated designs meet their targets, and no tighter one does."""
 
 import itertools
+import types
 
 import attrs
 import numpy as np
@@ -9,7 +10,7 @@ from exact import routes
 
 from seqsim import InputError, Noise, NotExact, Problem
 from seqsim_builtin import DpSprt, Gaussian, GroupedSprt, Laplace, Sprt, Subsample
-from seqsim_builtin.exact import calibration
+from seqsim_builtin.exact import calibration, guided
 from seqsim_builtin.exact.evaluation import SEARCH, ComputedLaw
 from seqsim_builtin.sprt import Thresholds
 
@@ -54,6 +55,29 @@ def test_no_thresholds_on_a_grid_beat_the_calibrated_ones(max_steps):
     good = [pair for pair in grid if meets(Sprt(thresholds=pair).prepare(problem))]
     assert good
     assert all(pair.lower <= best.lower and pair.upper >= best.upper for pair in good)
+
+
+@pytest.mark.parametrize(
+    ("keys", "noise", "kappa"),
+    [
+        ({}, Laplace(), 0.4045),
+        ({}, Gaussian(), 0.663),
+        ({"h0": 0.6, "h1": 0.1, "beta": 0.2}, Laplace(), 0.3922),
+        ({"h0": 0.2, "alpha": 1e-06, "epsilon": 3}, Gaussian(), 0.6955),
+    ],
+)
+def test_the_short_cut_finds_the_kappa_of_release_1_0(keys, noise, kappa, monkeypatch):
+    monkeypatch.delattr(calibration, "_by_evaluations")
+    problem = attrs.evolve(EASY, **keys)
+    assert DpSprt(noise=noise, kappa="calibrate").prepare(problem).kappa == kappa
+
+
+@pytest.mark.parametrize("factor", [0.995, 1.005, 0.5])
+def test_a_wrong_guess_cannot_change_kappa(factor, monkeypatch):
+    problem = attrs.evolve(EASY, beta=0.1)
+    right, guess = DP_SPRT.prepare(problem).kappa, guided.NoisyTest.guess
+    monkeypatch.setattr(guided.NoisyTest, "guess", lambda *given: factor * guess(*given))
+    assert DP_SPRT.prepare(problem).kappa == right
 
 
 def test_undecided_trials_count_as_errors():
@@ -124,11 +148,18 @@ def law_with(wrong, mean, **errors):
 def test_calibration_leaves_room_for_its_numerical_error(errors, room):
     # With a chance exp(−x) of the wrong decision, the least x can be written down.
     least = -np.log(room / 1.0001)
-    kappa = calibration.least_kappa(EASY, lambda x, mean: law_with(np.exp(-x), mean, **errors))
+
+    def test_at(x):
+        def evaluate(mean, accuracy):
+            return law_with(np.exp(-4 * x), mean, **errors)
+
+        return types.SimpleNamespace(y_scale=0, evaluate=evaluate)
+
+    kappa = 4 * calibration.least_kappa(EASY, test_at)
     lower, upper = calibration.least_thresholds(
         EASY, lambda a, b, mean: law_with(np.exp(-b if mean == EASY.h0 else a), mean, **errors)
     )
-    assert least <= kappa < least + 2e-4
+    assert least <= kappa < least + 6e-4
     assert least <= -lower == upper < least + 2e-3
 
 

@@ -56,11 +56,6 @@ class Hazard:
         return self.half / self.per_count
 
     @classmethod
-    def sharp(cls) -> "Hazard":
-        """No noise: a step at 0."""
-        return cls(np.zeros((2, 1, 4, 1)), 1.0, 0)
-
-    @classmethod
     def of(cls, cdf: Cdf, scale: float, floor: float, furthest: float) -> "Hazard":
         """Out to where the chance is below `floor`, or to the furthest distance that can occur."""
         scale = max(scale, _SHARPEST)

@@ -1,4 +1,4 @@
-"""The compiled loop that carries a count's distribution forward. Importing it loads Numba."""
+"""The compiled loops that carry a count's distribution forward."""
 
 import numpy as np
 
@@ -13,12 +13,12 @@ def carry(
     up: float,
     stay: float,
     edges: Floats,
-    cubics: Floats,
-    per_count: float,
-    half: int,
     least: float,
     ends: Floats,
     scratch: Floats,
+    cubics: Floats,
+    per_count: float,
+    half: int,
 ) -> tuple[int, int, float]:
     """Take a step for each column of `edges`, from the distribution in `mass[:width]`.
 
@@ -77,6 +77,46 @@ def carry(
             for i in range(u(left)):
                 total += scratch[side, i]
             ends[side, step] = total
+        while first < last and mass[first] <= least:
+            dropped += mass[first]
+            first += 1
+        while first < last and mass[last - 1] <= least:
+            last -= 1
+            dropped += mass[last]
+        if first == last:
+            break
+    return first, last, dropped
+
+
+@compiled
+def carry_sharp(
+    mass: Floats,
+    width: int,
+    up: float,
+    stay: float,
+    edges: Floats,
+    least: float,
+    ends: Floats,
+    scratch: Floats,
+) -> tuple[int, int, float]:
+    """As `carry`, where a count stops for certain beyond an edge, and otherwise goes on."""
+    u = np.uint64
+    first, last, dropped = 0, width, 0.0
+    for step in range(edges.shape[1]):
+        mass[last] = 0.0
+        last += 1
+        size, base = u(last - first), u(first)
+        scratch[0, 0] = stay * mass[first]
+        for i in range(size - u(1)):
+            scratch[0, i + u(1)] = stay * mass[base + i + u(1)] + up * mass[base + i]
+        for i in range(size):
+            mass[base + i] = scratch[0, i]
+        while first < last and first < edges[0, step]:
+            ends[0, step] += mass[first]
+            first += 1
+        while first < last and last - 1 > edges[1, step]:
+            last -= 1
+            ends[1, step] += mass[last]
         while first < last and mass[first] <= least:
             dropped += mass[first]
             first += 1

@@ -14,6 +14,7 @@ from numpy.polynomial import legendre
 from seqsim_builtin.evidence import Floats
 
 _GAUSS = 7
+_gauss = functools.cache(legendre.leggauss)
 
 
 @functools.cache
@@ -46,7 +47,13 @@ class Segment:
 
     def rule(self) -> tuple[Floats, Floats]:
         """The tail chances at the nodes, and the weights of the rule and its null rules."""
-        nodes, weights = _rule()
+        return self._placed(*_rule())
+
+    def gauss(self, order: int) -> tuple[Floats, Floats]:
+        """The tail chances and weights of a cheaper rule, which cannot judge its own error."""
+        return self._placed(*_gauss(order))
+
+    def _placed(self, nodes: Floats, weights: Floats) -> tuple[Floats, Floats]:
         radius = (self.stop - self.start) / 2
         chances = np.exp(-self.start - radius * (1 + nodes))
         return chances, weights * radius * chances

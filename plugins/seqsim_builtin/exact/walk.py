@@ -14,6 +14,7 @@ from seqsim import NotExact, Problem
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import Accuracy
 from seqsim_builtin.exact.hazard import Hazard
+from seqsim_builtin.exact.kernel import carry, carry_sharp
 
 Ints = NDArray[np.int64]
 
@@ -25,6 +26,8 @@ _CHUNK = 1024
 
 
 class WalkResult(NamedTuple):
+    """Where the mass of one walk went."""
+
     ends: Floats
     """The chance of each decision at each step."""
     running: float
@@ -32,14 +35,18 @@ class WalkResult(NamedTuple):
 
 
 class Walk:
-    """`edges` gives, for some steps, the lower and the upper edge on the count."""
+    """Carries the count's distribution forward, step by step, taking out what stops.
+
+    `edges` gives, for some steps, the lower and the upper edge on the count. With no `hazard`,
+    a count stops as soon as it is beyond one.
+    """
 
     def __init__(
         self,
         problem: Problem,
         mean: float,
         edges: Callable[[Ints], Floats],
-        hazard: Hazard,
+        hazard: Hazard | None,
         accuracy: Accuracy,
     ) -> None:
         self._chances = (float(mean), 1.0 - mean) if problem.gap > 0 else (1.0 - mean, float(mean))
@@ -48,10 +55,7 @@ class Walk:
 
     def run(self, least: float, margin: float = 0.0) -> WalkResult:
         """With both edges moved out by the margin. Outer counts rarer than `least` are dropped."""
-        from seqsim_builtin.exact.kernel import carry
-
-        up, stay = self._chances
-        cubics, per_count, half = self._hazard.cubics, self._hazard.per_count, self._hazard.half
+        hazard = self._hazard
         mass, lowest, dropped, parts = np.ones(1), 0, 0.0, []
         for start in range(0, self._max_steps, _CHUNK):
             steps = min(_CHUNK, self._max_steps - start)
@@ -61,10 +65,11 @@ class Walk:
                     raise NotExact("its thresholds are not all finite")
             edges = self._known[start] - lowest + np.array([[-margin], [margin]])
             room, ends = np.concatenate([mass, np.zeros(steps)]), np.zeros((2, steps))
-            scratch = np.empty((3, len(room)))
-            first, last, lost = carry(
-                room, len(mass), up, stay, edges, cubics, per_count, half, least, ends, scratch
-            )
+            state = room, len(mass), *self._chances, edges, least, ends, np.empty((3, len(room)))
+            if hazard is None:
+                first, last, lost = carry_sharp(*state)
+            else:
+                first, last, lost = carry(*state, hazard.cubics, hazard.per_count, hazard.half)
             parts.append(ends)
             mass, lowest, dropped = room[first:last], lowest + first, dropped + lost
             if not len(mass):
@@ -91,21 +96,23 @@ def size(
     problem: Problem,
     mean: float,
     edges: tuple[Floats, Floats],
-    least: float,
+    least: Floats,
     hazard: Floats | float = 0.0,
 ) -> tuple[float, float]:
-    """Roughly the steps and the work of one run, treating q_n as Brownian motion.
+    """Roughly the steps of the longest run and the work of all, treating q_n as Brownian motion.
 
-    The edges are on q_n, at `step_grid`. `hazard` is the least chance of stopping at each step.
+    Each run has a `least` and a row of edges on q_n, at `step_grid`. `hazard` is the least chance
+    of stopping at each step.
     """
     steps, (lower, upper) = step_grid(problem), edges
-    strides, level = np.diff(steps, prepend=0), -math.log(min(least, 0.5))
+    strides, level = np.diff(steps, prepend=0), -np.log(np.minimum(least, 0.5))[:, None]
     drift = (mean - problem.slope) * math.copysign(1, problem.gap)
     variance, width = mean * (1 - mean) + 1e-30, np.maximum(upper - lower, 0) + 2
     past = np.maximum(abs(drift) * steps - (upper if drift > 0 else -lower), 0)
     spent = past**2 / (2 * variance * steps) + np.cumsum(
-        strides * (variance * (np.pi / width) ** 2 / 2 + hazard)
+        strides * (variance * (np.pi / width) ** 2 / 2 + hazard), axis=1
     )
-    alive = np.append(True, np.maximum.accumulate(spent)[:-1] < level)
+    alive = np.ones(spent.shape, np.bool_)
+    alive[:, 1:] = np.maximum.accumulate(spent, axis=1)[:, :-1] < level
     states = np.minimum(np.minimum(2 * np.sqrt(2 * level * variance * steps), width), steps)
-    return float(steps[alive][-1]), float((strides * (states + STEP_COST))[alive].sum())
+    return float(steps[alive.any(axis=0)][-1]), float((strides * (states + STEP_COST))[alive].sum())
