@@ -63,6 +63,8 @@ def prepare(
 
 @attrs.frozen
 class _Preparation:
+    """A job that prepares one agent for one problem."""
+
     agent: int
     label: str
     method: Method

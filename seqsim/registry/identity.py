@@ -14,6 +14,8 @@ import numpy as np
 
 @attrs.frozen
 class Identity:
+    """Which plug-in provided a class, down to its code."""
+
     name: str
     """The distribution's name, the file's, or the object's."""
     version: str | None

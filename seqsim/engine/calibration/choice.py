@@ -10,7 +10,7 @@ import attrs
 import trio
 
 from seqsim.engine.calibration import judges
-from seqsim.engine.calibration.search import Candidate, Scale, Search, worst_ratio
+from seqsim.engine.calibration.search import Search, TriedValue, ValueRange, worst_ratio
 from seqsim.engine.threads import blocking, check_cancelled, in_thread
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
@@ -32,14 +32,14 @@ def choose(method: Calibrated, problem: Problem) -> dict[str, Any]:
     if _in_trio():  # The scheduler cannot start inside the caller's own loop.
         return blocking(partial(in_thread, partial(choose, method, problem)))
     cells, designer = _cells(problem), _Designer(method, problem)
-    scale = Scale(method.low, method.high, method.whole)
+    scale = ValueRange(method.low, method.high, method.whole)
     exact = judges.ExactJudge(designer, cells)
     search = Search(scale, exact)
     # A gap in what can be computed matters only if the answer may lie in it.
     doubtful = search.tried.values() if search.best is None else search.beside(search.best)
     simulated = None
     judge: judges.ExactJudge | judges.SimulatingJudge = exact
-    if any(candidate.value in exact.beyond_reach for candidate in doubtful):
+    if any(one.value in exact.beyond_reach for one in doubtful):
         allowance = judges.BY_OBSERVATIONS if is_stepwise(method) else judges.BY_BLOCKS
         judge = simulated = judges.SimulatingJudge(designer, cells, allowance)
         search = Search(scale, simulated)
@@ -165,10 +165,10 @@ class _Designer:
         return self._prepared[value]
 
 
-def _errors(candidate: Candidate) -> list[float]:
+def _errors(one: TriedValue) -> list[float]:
     """Under H0 and H1, with undecided trials."""
-    assert candidate.failures is not None
-    failed = candidate.failures.wrong + candidate.failures.undecided
+    assert one.failures is not None
+    failed = one.failures.wrong + one.failures.undecided
     return [float(f"{share:.4g}") for share in failed[:2]]
 
 
@@ -185,7 +185,7 @@ def _caveats(calibration: dict[str, Any], problem: Problem) -> Iterator[str]:
 
 
 def _refusal(
-    method: Calibrated, problem: Problem, ends: list[Candidate], search: Search, simulated: bool
+    method: Calibrated, problem: Problem, ends: list[TriedValue], search: Search, simulated: bool
 ) -> InputError:
     fix = "widen the range, change another option, or raise max_steps, alpha or beta"
     nearest = min(search.tried.values(), key=worst_ratio)
@@ -202,10 +202,10 @@ def _refusal(
     )
 
 
-def _outcome(candidate: Candidate, simulated: bool) -> str:
-    if (failures := candidate.failures) is None:
-        return str(candidate.obstacle)
-    h0, h1 = _errors(candidate)
+def _outcome(one: TriedValue, simulated: bool) -> str:
+    if (failures := one.failures) is None:
+        return str(one.obstacle)
+    h0, h1 = _errors(one)
     text = f"the errors are {'about ' * simulated}{h0:.3g} under H0 and {h1:.3g} under H1"
     if failures.undecided[:2].max() >= 5e-4 * max(h0, h1) > 0:
         text += " (undecided: {:.3g} and {:.3g})".format(*failures.undecided[:2])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from seqsim.engine.calibration.search import Candidate, Failures
+from seqsim.engine.calibration.search import FailureRates, TriedValue
 from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.engine.threads import check_cancelled
 from seqsim.maths.arrays import Floats
@@ -70,9 +70,9 @@ class ExactJudge:
     beyond_reach: set[float] = attrs.field(factory=set)
     """The values whose errors could not be computed."""
 
-    def __call__(self, value: float) -> Candidate:
+    def __call__(self, value: float) -> TriedValue:
         if isinstance(design := self.designer(value), str):
-            return Candidate(value, obstacle=design)
+            return TriedValue(value, obstacle=design)
         laws = []
         try:
             for cell in self.cells:
@@ -83,14 +83,14 @@ class ExactJudge:
                 raise NotExact("its numerical error is above the target")
         except NotExact as reason:
             self.beyond_reach.add(value)
-            return Candidate(value, obstacle=str(reason))
+            return TriedValue(value, obstacle=str(reason))
         pairs = zip(self.cells, laws, strict=True)
         wrong = np.array([law.weights(cell.wrong).sum() for cell, law in pairs])
         undecided = np.array([law.undecided.sum() for law in laws])
         undecided[2:] = 0  # Nothing but α is promised at another baseline.
-        failures = Failures(wrong, undecided, limits, np.zeros(len(laws)))
+        failures = FailureRates(wrong, undecided, limits, np.zeros(len(laws)))
         steps = (laws[0].mean + laws[1].mean) / 2
-        return Candidate(value, steps, failures, valid=bool(failures.ratios.max() <= 1))
+        return TriedValue(value, steps, failures, valid=bool(failures.ratios.max() <= 1))
 
     def spent(self, found: bool) -> bool:
         return False
@@ -126,9 +126,9 @@ class SimulatingJudge:
         most = _MOST_TESTS * self.allowance.steps * len(self.cells)
         return self._failed >= _MOST_FAILED or (found and self._work >= most)
 
-    def __call__(self, value: float) -> Candidate:
+    def __call__(self, value: float) -> TriedValue:
         if isinstance(design := self.designer(value), str):
-            return Candidate(value, obstacle=design)
+            return TriedValue(value, obstacle=design)
         tallies = [self._first_look(design, index) for index in range(len(self.cells))]
         steps = sum(tally.steps / tally.trials for tally in tallies[:2]) / 2
         targets = _targets(self.cells)
@@ -140,13 +140,13 @@ class SimulatingJudge:
             if most.min() < 0:
                 rare = int(most.argmin())
                 why = f"{sizes[rare]:,} trials cannot show an error to be below {targets[rare]:g}"
-                return Candidate(value, steps, obstacle=why)
+                return TriedValue(value, steps, obstacle=why)
             valid = self._test(design, value, tallies, sizes, limits)
         wrong, undecided = np.array(
             [[t.wrong / t.trials, t.undecided / t.trials] for t in tallies]
         ).T
         slack = 1.5 / np.sqrt(np.maximum(most, 0) + 9)  # In standard errors; below 1 even at 0.
-        return Candidate(value, steps, Failures(wrong, undecided, limits, slack), valid)
+        return TriedValue(value, steps, FailureRates(wrong, undecided, limits, slack), valid)
 
     def _first_look(self, design: Design, index: int) -> _Tally:
         """A few trials on streams that all values share, so that their steps compare closely."""

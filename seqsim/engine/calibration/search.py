@@ -27,7 +27,7 @@ _TEETH = 8
 
 
 @attrs.frozen(eq=False)
-class Failures:
+class FailureRates:
     """The chances of failing in each of the cells in which a value is checked."""
 
     wrong: Floats
@@ -43,13 +43,13 @@ class Failures:
 
 
 @attrs.frozen
-class Candidate:
+class TriedValue:
     """One value of the option, and what was found of it."""
 
     value: float
     steps: float = math.inf
     """The average of its mean steps under H0 and under H1."""
-    failures: Failures | None = None
+    failures: FailureRates | None = None
     valid: bool = False
     obstacle: str | None = None
     """Why it cannot be used or judged, in which case it has no `failures`."""
@@ -58,14 +58,14 @@ class Candidate:
 class Judge(Protocol):
     """Measures values, exactly or by simulation."""
 
-    def __call__(self, value: float) -> Candidate: ...
+    def __call__(self, value: float) -> TriedValue: ...
 
     def spent(self, found: bool) -> bool:
         """Whether the search must end now, given whether it has `found` a valid value."""
 
 
 @attrs.frozen
-class Scale:
+class ValueRange:
     """The values of a range that are tried: whole numbers, or those of four digits."""
 
     low: float
@@ -103,32 +103,32 @@ class Scale:
 class Search:
     """One search of a range. `best` is None if no value was found to be valid."""
 
-    def __init__(self, scale: Scale, judge: Judge) -> None:
+    def __init__(self, scale: ValueRange, judge: Judge) -> None:
         self._scale = scale
         inner = (scale.at(k / (_GRID - 1)) for k in range(1, _GRID - 1))
         self._grid = sorted({scale.low, *inner, scale.high})
-        self.tried: dict[float, Candidate] = {}
+        self.tried: dict[float, TriedValue] = {}
         """In the order in which they were tried."""
-        self.best: Candidate | None = None
+        self.best: TriedValue | None = None
         value: float | None = self._grid[len(self._grid) // 2]
         while value is not None and len(self.tried) < _MOST_VALUES:
-            self.tried[value] = candidate = judge(value)
-            if candidate.valid and (self.best is None or self._beats(candidate, self.best)):
-                self.best = candidate
+            self.tried[value] = one = judge(value)
+            if one.valid and (self.best is None or self._beats(one, self.best)):
+                self.best = one
             if judge.spent(self.best is not None):
                 break
             value = min(self._openings(), default=(0, 0, None))[2]
 
     @staticmethod
-    def _beats(one: Candidate, other: Candidate) -> bool:
+    def _beats(one: TriedValue, other: TriedValue) -> bool:
         """Quicker or, if they are equally quick, safer."""
         return (one.steps, worst_ratio(one)) < (other.steps, worst_ratio(other))
 
-    def beside(self, candidate: Candidate) -> list[Candidate]:
+    def beside(self, one: TriedValue) -> list[TriedValue]:
         """The nearest value that was tried on each side of this one."""
         values = sorted(self.tried)
-        at = values.index(candidate.value)
-        return [self.tried[v] for v in values[max(at - 1, 0) : at + 2] if v != candidate.value]
+        at = values.index(one.value)
+        return [self.tried[v] for v in values[max(at - 1, 0) : at + 2] if v != one.value]
 
     def _openings(self) -> Iterator[tuple[float, float, float]]:
         """Each value that is worth trying, after the keys that put the most promising first."""
@@ -149,7 +149,7 @@ class Search:
             elif self._may_hide(low, high):
                 yield math.inf, min(low.steps, high.steps), value
 
-    def _brackets(self, low: Candidate, high: Candidate) -> bool:
+    def _brackets(self, low: TriedValue, high: TriedValue) -> bool:
         """Whether the ends of a gap suggest that it holds a valid value quicker than the best."""
         best = self.best
         if low.failures is None or high.failures is None:
@@ -165,7 +165,7 @@ class Search:
         failing = (b if low.valid else a).ratios > 1
         return not (failing & (least > valid.limits * (1 - valid.slack))).any()
 
-    def _may_hide(self, low: Candidate, high: Candidate) -> bool:
+    def _may_hide(self, low: TriedValue, high: TriedValue) -> bool:
         """Whether a gap is worth splitting in case errors or steps turn round within it."""
         best, ends = self.best, (low, high)
         wide = self._scale.place(high.value) - self._scale.place(low.value) > _FINEST_GUESS
@@ -190,10 +190,10 @@ class Search:
         steps = np.array([c.steps for _, c in sorted(self.tried.items()) if c.failures is not None])
         return bool((steps[1:-1] > np.maximum(steps[:-2], steps[2:])).any())
 
-    def _guess(self, low: Candidate, high: Candidate) -> float:
+    def _guess(self, low: TriedValue, high: TriedValue) -> float:
         """Where the errors cross their limit, if they are smooth; or else the middle."""
         middle = self._scale.at((self._scale.place(low.value) + self._scale.place(high.value)) / 2)
-        last = [candidate.valid for candidate in list(self.tried.values())[-3:]]
+        last = [one.valid for one in list(self.tried.values())[-3:]]
         creeping = len(self.tried) % 2 == 0 and len(set(last)) == 1
         if low.failures is None or high.failures is None or low.valid == high.valid or creeping:
             return middle
@@ -206,6 +206,6 @@ class Search:
         return low.value + share * (high.value - low.value) if 0 < share < 1 else middle
 
 
-def worst_ratio(candidate: Candidate) -> float:
+def worst_ratio(one: TriedValue) -> float:
     """How its failures stand to their limits, in the cell where they stand highest."""
-    return math.inf if candidate.failures is None else float(candidate.failures.ratios.max())
+    return math.inf if one.failures is None else float(one.failures.ratios.max())
