@@ -30,31 +30,37 @@ _LOOKS = (64, 16, 4, 2, 1)
 """A test looks at its trials after each of these fractions, 1/n, of them."""
 _HOPELESS = 0.002
 """The risk of dropping early a value that would have passed. That costs speed, not safety."""
-_MOST_TESTS = 5
-"""Once it has a valid value, the search ends when it has done the work of this many."""
+_ENOUGH_TESTS, _MOST_TESTS = 2, 6
+"""The search ends after the work of so many: if a value has passed narrowly, or if any has."""
 
-_ERRORS, _FEW_ERRORS = 10_000, 100
-"""The errors that a test would see at the target: enough to measure it to 1%, and to 10%."""
-_STRETCH = 4
-"""How far the work may be overrun rather than see too few."""
+_FEW_ERRORS = 400
 _FIRST_TRIALS = (8, 64, 512)
+_TRIAL_OVERHEAD = 40
+"""What beginning and ending a trial costs, in steps."""
 
 
 @attrs.frozen
 class Allowance:
     """The work that a test may do in each cell. It is counted in steps, so it is repeatable."""
 
+    errors: int
+    """It needs no more trials than give this many errors at the target."""
     steps: float
-    overhead: int
-    """What beginning and ending a trial costs."""
+    stretched: float
+    """The steps that it may take rather than see few errors."""
 
     @property
     def longest(self) -> int:
         """A trial that gets this far counts as failed."""
         return int(self.steps / 50)
 
+    def trials(self, mean_steps: float, target: float) -> int:
+        each = mean_steps + _TRIAL_OVERHEAD
+        affordable = max(self.steps / each, min(self.stretched / each, _FEW_ERRORS / target))
+        return math.ceil(min(self.errors / target, affordable))
 
-BY_BLOCKS, BY_OBSERVATIONS = Allowance(5e7, 40), Allowance(1.2e7, 16)
+
+BY_BLOCKS, BY_OBSERVATIONS = Allowance(10_000, 5e7, 2e8), Allowance(6000, 1.5e7, 3e7)
 
 
 def _targets(cells: Sequence[Cell]) -> Floats:
@@ -120,11 +126,12 @@ class SimulatingJudge:
     trials: dict[float, list[int]] = attrs.field(factory=dict)
     """Those on which each valid value passed, in each cell."""
     _failed: int = 0
-    _work: int = 0
+    _tests: float = 0
+    _passed_narrowly: bool = False
 
     def spent(self, found: bool) -> bool:
-        most = _MOST_TESTS * self.allowance.steps * len(self.cells)
-        return self._failed >= _MOST_FAILED or (found and self._work >= most)
+        most = _ENOUGH_TESTS if self._passed_narrowly else _MOST_TESTS
+        return self._failed >= _MOST_FAILED or (found and self._tests >= most)
 
     def __call__(self, value: float) -> TriedValue:
         if isinstance(design := self.designer(value), str):
@@ -132,7 +139,10 @@ class SimulatingJudge:
         tallies = [self._first_look(design, index) for index in range(len(self.cells))]
         steps = sum(tally.steps / tally.trials for tally in tallies[:2]) / 2
         targets = _targets(self.cells)
-        sizes = [self._size(*pair) for pair in zip(tallies, targets, strict=True)]
+        sizes = [
+            self.allowance.trials(tally.steps / tally.trials, target)
+            for tally, target in zip(tallies, targets, strict=True)
+        ]
         most = np.array([_most_failures(*pair) for pair in zip(sizes, targets, strict=True)])
         limits = np.where(most < 0, targets, (most + 0.5) / sizes)
         valid = False
@@ -145,7 +155,7 @@ class SimulatingJudge:
         wrong, undecided = np.array(
             [[t.wrong / t.trials, t.undecided / t.trials] for t in tallies]
         ).T
-        slack = 1.5 / np.sqrt(np.maximum(most, 0) + 9)  # In standard errors; below 1 even at 0.
+        slack = 2 / np.sqrt(np.maximum(most, 0) + 9)  # Two standard errors, and below 1.
         return TriedValue(value, steps, FailureRates(wrong, undecided, limits, slack), valid)
 
     def _first_look(self, design: Design, index: int) -> _Tally:
@@ -157,11 +167,6 @@ class SimulatingJudge:
             self._extend(tally, trials, design, index, "shared")
         return tally
 
-    def _size(self, first: _Tally, target: float) -> int:
-        affordable = self.allowance.steps / (first.steps / first.trials + self.allowance.overhead)
-        stretched = min(_STRETCH * affordable, _FEW_ERRORS / target)
-        return math.ceil(min(_ERRORS / target, max(affordable, stretched)))
-
     def _test(
         self, design: Design, value: float, tallies: list[_Tally], sizes: list[int], limits: Floats
     ) -> bool:
@@ -171,7 +176,9 @@ class SimulatingJudge:
         for fraction in _LOOKS:
             for index in list(pending):
                 tally = fresh[index]
-                self._extend(tally, -(-sizes[index] // fraction), design, index, value)
+                trials = math.ceil(sizes[index] / fraction)
+                self._tests += (trials - tally.trials) / sizes[index] / len(self.cells)
+                self._extend(tally, trials, design, index, value)
                 risk = _RISK if fraction == 1 else _EARLY_RISK
                 if upper_share(tally.failed, tally.trials, risk) <= targets[index]:
                     pending.remove(index)
@@ -183,6 +190,7 @@ class SimulatingJudge:
                     tallies[index] = tally
             if not pending:
                 break
+        self._passed_narrowly |= fraction == 1
         self.trials[value] = [tally.trials for tally in fresh]
         return True
 
@@ -201,7 +209,6 @@ class SimulatingJudge:
         ends = runner.outcomes(range(tally.trials, trials))
         if ends.failures:
             raise PluginError(ends.failures[0])
-        self._work += int(ends.steps.sum()) + self.allowance.overhead * (trials - tally.trials)
         tally.trials = trials
         tally.steps += int(ends.steps.sum())
         tally.wrong += int((ends.decisions == cell.wrong).sum())
