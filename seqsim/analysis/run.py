@@ -113,8 +113,7 @@ class Run:
         reached = {"reached": self._endings[index].reached}
         ended = None if until is None else attrs.asdict(until) | reached
         counters: dict[str, LawCounter] = {}
-        for entry in self._stored[index]:
-            stops = parquet.read_stops(entry.stop)
+        for stops in parquet.read_outcomes(entry.stop for entry in self._stored[index]):
             failed = {**parquet.failures_of(stops.schema), **failed}
             estimates = parquet.estimates_by_agent(stops)
             for label, outcomes in parquet.by_agent(stops).items():

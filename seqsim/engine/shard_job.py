@@ -18,6 +18,8 @@ from seqsim.model.outcomes import Outcomes
 
 _FEWEST_SHARDS = 12
 _LARGEST = 1 << 16
+_HUGE = 1 << 23
+"""From this many trials, shards are larger still, as each has a cost of its own."""
 _LARGEST_TRACED = 1 << 10
 
 
@@ -27,7 +29,8 @@ def missing_shards(due: Mapping[int, int], traced: int, done: Sequence[Shard]) -
     Where the cuts fall changes no result. The cells take turns, so that a partial run has some
     trials of each.
     """
-    size = min(max(16, -(-sum(due.values()) // _FEWEST_SHARDS)), _LARGEST)
+    total = sum(due.values())
+    size = min(max(16, -(-total // _FEWEST_SHARDS)), _LARGEST * (2 if total >= _HUGE else 1))
     finished = {cell: list(own) for cell, own in itertools.groupby(done, lambda s: s.cell)}
 
     def of_cell(cell: int) -> Iterator[Shard]:

@@ -52,7 +52,8 @@ class Endings:
         """The wrong decisions in a shard, of each agent that did not fail in it."""
         if entry not in self._counts:
             wrong = self._manifest.cells[entry.shard.cell].cell.wrong
-            ends = parquet.by_agent(parquet.read_stops(entry.stop))
+            (stops,) = parquet.read_outcomes([entry.stop])
+            ends = parquet.by_agent(stops)
             self._counts[entry] = {a: int((d == wrong).sum()) for a, (_, d) in ends.items()}
         return self._counts[entry]
 

@@ -3,10 +3,13 @@
 import json
 import math
 import runpy
+import subprocess
+import sys
 import time
 from typing import Any
 
 import attrs
+import cloudpickle
 import jsonschema
 import numpy as np
 import pytest
@@ -294,6 +297,16 @@ def test_every_command_takes_a_range(cli, tmp_path):
     for _ in range(2):
         answer = json.loads(cli(*test).out)
         assert (answer["design"], answer["error_guarantee"]) == (row["design"], "exact")
+
+
+def test_a_range_travels_to_a_process_that_lacks_the_plug_in():
+    written = from_python({"method": "walk", "threshold": between(1, 500)})
+    agent = Agent.read(written, Builder(Registry([ROOT / "benchmarks/calibration.py"])))
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).at(7.5))"
+    sent = cloudpickle.dumps(agent.method)
+    assert b"Walk(threshold=7.5)" in subprocess.check_output(
+        [sys.executable, "-c", code], input=sent
+    )
 
 
 def test_it_works_inside_a_trio_program():
