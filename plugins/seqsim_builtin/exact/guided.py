@@ -65,13 +65,15 @@ def least_units(
     if test_at(0).y_scale < _SMOOTH or max(problem.alpha, problem.beta) > _LARGEST_TARGET:
         return None
     with contextlib.suppress(_Irregular):
-        return _Search(problem, functools.cache(test_at)).run(strides)
+        return _Search(problem, functools.cache(test_at), strides).run()
     return None
 
 
 class _Search:
-    def __init__(self, problem: Problem, test_at: Callable[[float], NoisyTest]) -> None:
-        self._test_at = test_at
+    def __init__(
+        self, problem: Problem, test_at: Callable[[float], NoisyTest], strides: range
+    ) -> None:
+        self._test_at, self._strides = test_at, strides
         self._type_1 = _Error(problem.h0, Decision.H1, problem.alpha)
         # In a symmetric problem, each wrong H1 under H0 mirrors a wrong H0 under H1. The converse
         # fails only where the edges cross and the low test comes first.
@@ -80,10 +82,10 @@ class _Search:
         self._errors += [] if self._symmetric else [self._type_1]
         self._evaluations = 0
 
-    def run(self, strides: range) -> int:
-        root = self._bracketed(strides)
-        for guess, close in ((_CRUDE, 60), (_FINE, 3)):
-            root = self._secant(root, guess, close, strides.step)
+    def run(self) -> int:
+        root = self._bracketed()
+        root = self._secant(root, _CRUDE, close=60, apart=20)
+        root = self._secant(root, _FINE, close=3, apart=0)
         if max(error.slope for error in self._errors) > -_FLATTEST:
             raise _Irregular
         units, meets = math.ceil(root), functools.cache(self._meets)
@@ -98,11 +100,11 @@ class _Search:
         error.move_to(units, chances[error.wrong], chances[Decision.UNDECIDED])
         return error.value
 
-    def _bracketed(self, strides: range) -> float:
+    def _bracketed(self) -> float:
         """Go up in strides until both errors seem small enough, and give a first estimate."""
         crude = functools.cache(lambda i, units: self._guess(self._errors[i], units, _CRUDE))
         each, excess = range(len(self._errors)), math.inf
-        for units in strides:
+        for units in self._strides:
             try:
                 for error in self._errors:
                     self._test_at(units).require(error.mean, SEARCH)
@@ -115,25 +117,31 @@ class _Search:
         if excess or not units:
             raise _Irregular
         for i, error in enumerate(self._errors):
-            before, after = crude(i, units - strides.step), crude(i, units)
-            error.at, error.value, error.slope = units, after, (after - before) / strides.step
+            before, after = crude(i, units - self._strides.step), crude(i, units)
+            error.at, error.value, error.slope = units, after, (after - before) / self._strides.step
         return self._root()
 
-    def _secant(self, root: float, guess: tuple[int, float], close: float, reach: float) -> float:
+    def _secant(
+        self, root: float, guess: tuple[int, float], *, close: float, apart: float
+    ) -> float:
+        """Guess at the root until it moves by less than `close`.
+
+        With `apart`, there are at least two guesses that far apart, to give the slope there.
+        """
         for tries in range(_MOST_TRIES):
             for error in self._errors:
-                if tries and error.expected(root) < -0.01:
+                if tries and not apart and error.expected(root) < -0.01:
                     continue  # The other error decides.
                 at, value = error.at, error.value
                 self._guess(error, root, guess)
-                # Two kinds of guess differ too much to give a slope between them.
-                if tries or (guess is _CRUDE and abs(root - at) > close):
+                if tries:  # Two kinds of guess differ too much to give a slope between them.
                     error.slope = (error.value - value) / (root - at)
-            last, root = root, self._root()
-            if abs(root - last) < close:
-                return root
-            if abs(root - last) > reach:
+            step = self._root() - root
+            if abs(step) > self._strides.step:
                 break
+            if abs(step) < close and (tries or not apart):
+                return root + step
+            root += step if abs(step) > apart else apart
         raise _Irregular
 
     def _root(self) -> float:
@@ -145,10 +153,10 @@ class _Search:
         return root
 
     def _meets(self, units: int) -> bool:
-        """What evaluations at `SEARCH` would say. Only a refusal can rest on the lines."""
+        """What evaluations at `SEARCH` would say. Only a neighbour's failure rests on a line."""
         for error in self._errors:
-            doubt = SEARCH.tolerance / 2 + abs(error.slope * (units - error.at)) / 20
-            if error.evaluated and error.expected(units) > doubt:
+            doubt = SEARCH.tolerance / 2 + abs(error.slope) / 10
+            if error.evaluated and error.at == units + 1 and error.expected(units) > doubt:
                 return False
         self._evaluations += 1
         if self._evaluations > _MOST_TRIES or units < 1:
