@@ -52,9 +52,9 @@ def show(name: str, rows: Any) -> None:
         print(f"  {setting:21} steps {steps}   errors {errors}   coverage {coverage}", flush=True)
 
 
-def donations(path: Path, trials: int, guesses: list[float]) -> Any:
+def donations(path: Path, trials: int, guesses: list[float], **keys: Any) -> Any:
     """Under H1 each arm is drawn from its own donations, and under H0 both from the controls'."""
-    table = pyarrow.csv.read_csv(path)
+    table = pyarrow.csv.read_csv(path).drop_null()
     amounts, arms = (table[name].to_numpy() for name in ("out_amountgive", "treatment"))
     control, treated = amounts[arms == 0], amounts[arms == 1]
     hypotheses = {"family": "bounded", "bounds": [0, 400], "arms": 2, "allocation": "1:2"}
@@ -68,7 +68,7 @@ def donations(path: Path, trials: int, guesses: list[float]) -> Any:
             pyarrow.csv.write_csv(pa.table(both), copy := Path(folder, "donations.csv"))
             source = {"kind": "file", "path": str(copy), "order": "bootstrap", "column": "amount"}
             source |= {"arm": "arm", "control": "0"}
-            rows += simulate(hypotheses, trials, guesses, source=source)
+            rows += simulate(hypotheses, trials, guesses, source=source, **keys)
     return rows
 
 

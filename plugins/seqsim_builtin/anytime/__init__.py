@@ -58,8 +58,8 @@ class Anytime(Method):
 
     def restore(self, problem: Problem, described: Mapping[str, Any]) -> AnytimeDesign:
         constants = {name: described[name] for name in attrs.fields_dict(Tuning)}
-        tuning = Tuning(**constants | {"shares": tuple(described["shares"])})
-        return AnytimeDesign(problem, self._epsilon(problem), tuning)
+        constants["shares"] = tuple(constants["shares"])
+        return AnytimeDesign(problem, self._epsilon(problem), Tuning(**constants))
 
     def _epsilon(self, problem: Problem) -> float | None:
         return problem.epsilon if self.private else None

@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 
 @attrs.frozen
-class Releases:
+class ReleasePlan:
     """How the sums of a group's units, and of their squares and cubes, are made private."""
 
     powers: int
@@ -29,7 +29,7 @@ class Releases:
     @classmethod
     def of(
         cls, units: Units, lattice: int, shares: Sequence[float], epsilon: float | None
-    ) -> "Releases":
+    ) -> "ReleasePlan":
         """With one share of ε for each sum. The rates are rounded down, past any float error."""
         if epsilon is None:
             return cls(len(shares), lattice, ())
@@ -65,7 +65,7 @@ class Bets:
 
     @classmethod
     def against(
-        cls, units: Units, releases: Releases, upward: bool, smallest: float, ratio: float
+        cls, units: Units, releases: ReleasePlan, upward: bool, smallest: float, ratio: float
     ) -> "Bets":
         """Bets from about the smallest, with steps of this ratio in the odds of the worst loss."""
         null = units.means[0 if upward else 1]

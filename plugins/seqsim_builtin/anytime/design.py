@@ -20,7 +20,7 @@ from seqsim import (
     Verdict,
 )
 from seqsim_builtin.anytime import loops
-from seqsim_builtin.anytime.bets import Bets, Releases
+from seqsim_builtin.anytime.bets import Bets, ReleasePlan
 from seqsim_builtin.anytime.protocol import methods_paragraph
 from seqsim_builtin.anytime.tuning import Tuning, log_threshold
 from seqsim_builtin.anytime.units import Ints, Units
@@ -42,8 +42,8 @@ class AnytimeDesign(Design):
         return Units.of(self.problem)
 
     @cached_property
-    def releases(self) -> Releases:
-        return Releases.of(self.units, self.tuning.lattice, self.tuning.shares, self.epsilon)
+    def releases(self) -> ReleasePlan:
+        return ReleasePlan.of(self.units, self.tuning.lattice, self.tuning.shares, self.epsilon)
 
     @cached_property
     def bets(self) -> tuple[Bets, Bets]:
@@ -174,12 +174,13 @@ class _Batch:
         for power, (rng, rate) in enumerate(self._noises):
             sums[:, :, power] += rng.geometric(rate, looks).astype(np.int64)
 
+        noise = releases.variance(1), releases.variance(2)
         loops.take_looks(
             *(figures, stops, sums, rows, groups),
             *(self._totals, self._bets, self._table, design.sides),
             (units.zero, units.span, units.least, units.centre, float(releases.lattice)),
             units.limits,
-            (tuning.patience, tuning.hedge, tuning.surprise, *map(releases.variance, (1, 2))),
+            (tuning.patience, tuning.hedge, tuning.surprise, *noise),
         )
         self._figures[:, rows] = figures[:, -1]
         latest = Estimate(*figures[:, -1])

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from seqsim import Problem
-from seqsim_builtin.anytime.bets import Bets, Releases
+from seqsim_builtin.anytime.bets import Bets, ReleasePlan
 from seqsim_builtin.anytime.units import Units
 from seqsim_builtin.evidence import Floats
 
@@ -54,7 +54,7 @@ def tuned(problem: Problem, epsilon: float | None, sd: float | None) -> Tuning:
     sizes = np.unique(np.geomspace(1, max(1, most // 2), 160).round()) if epsilon else np.ones(1)
 
     def log_rounds(shares: tuple[float, ...]) -> Floats:
-        releases = Releases.of(units, lattice, shares, epsilon)
+        releases = ReleasePlan.of(units, lattice, shares, epsilon)
         return _log_rounds(problem, units, releases, smallest, variance, sizes)
 
     costs = {shares: log_rounds(shares) for shares in _splits(units, epsilon)}
@@ -108,7 +108,7 @@ def _splits(units: Units, epsilon: float | None) -> list[tuple[float, ...]]:
 def _log_rounds(
     problem: Problem,
     units: Units,
-    releases: Releases,
+    releases: ReleasePlan,
     smallest: float,
     variance: float,
     sizes: Floats,
