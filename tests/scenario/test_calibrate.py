@@ -20,7 +20,9 @@ from support import ROOT, outcomes, scenario
 import seqsim
 from seqsim import Guarantees, InputError, Privacy, Problem
 from seqsim.engine import preparation
+from seqsim.engine.calibration.judges import BY_BLOCKS, SimulatingJudge
 from seqsim.engine.threads import Abandoned, abandoned_if
+from seqsim.model.cell import Cell
 from seqsim.model.seeds import with_seed
 from seqsim.registry.nodes import from_python
 from seqsim.registry.options import Builder
@@ -167,9 +169,14 @@ def test_an_option_that_acts_the_other_way():
     assert prepared("walk", haste=between(0.1, 10)).design["margin"] == 4
 
 
-def test_a_value_just_over_the_target_is_not_taken():
-    record = prepared("walk", margin=between(1, 20), problem={"alpha": ruin(3) / 1.01})
-    assert record.options["margin"] == 4
+@pytest.mark.parametrize(("ratio", "passes"), [(1.001, 0), (0.9, 30)])
+def test_a_value_passes_only_if_it_is_shown_to_be_valid(ratio, passes):
+    def judged(seed):
+        problem = Problem(h0=0.3, h1=0.7, alpha=ruin(1) / ratio, beta=0.5, seed=seed)
+        cells = [Cell(problem, 0.3), Cell(problem, 0.7)]
+        return SimulatingJudge(lambda v: Walk(v).prepare(problem), cells, BY_BLOCKS)(1)
+
+    assert sum(judged(seed).valid for seed in range(30)) == passes
 
 
 @pytest.mark.parametrize("seed", range(3))
