@@ -52,6 +52,7 @@ class ArmColumn:
         if value not in self._arms and not self._selection.treated:
             if TREATED in self._arms.values() or is_missing_code(value):
                 self._faults.add(row, lambda: self._third_arm(cell, row))
+                self._faults.enough |= len(self._met) >= _REMEMBERED
             else:
                 self._arms[value] = TREATED
         return self._arms.get(value, _LEFT_OUT)

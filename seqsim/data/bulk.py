@@ -47,7 +47,7 @@ def split_in_bulk(
         # Index -1 is the block's last line feed, which stands in for the one before the block.
         if not (edge[data[quotes[::2] - 1]].all() and edge[data[quotes[1::2] + 1]].all()):
             return None
-        last_lines = np.flatnonzero(np.searchsorted(quotes, ends) % 2 == 0)
+        last_lines = np.flatnonzero(np.searchsorted(quotes, ends) & 1 == 0)
         ends = ends[last_lines]
     if not len(ends) or max(columns) >= width:
         return None
@@ -68,9 +68,11 @@ def split_in_bulk(
     summary = np.isin(lower[0] << 16 | lower[1] << 8 | lower[2], _SUMMARY_STARTS, kind="sort")
     unusual = np.flatnonzero(summary | (lines < last_lines))
     chosen = [_column(table, index) for index in columns]
+    # Picking rows out copies them, and usually keeps them all.
+    taken = slice(None) if kept.all() else kept[parsed]
     return BulkRows(
         lines=lines[kept],
-        columns=[CodedColumn(values, codes[kept[parsed]]) for values, codes in chosen],
+        columns=[CodedColumn(values, codes[taken]) for values, codes in chosen],
         unusual=[raw[starts[row] : ends[row] + 1] for row in unusual],
         line_count=int(last_lines[-1]) + 1,
         rest=raw[ends[-1] + 1 :],

@@ -178,7 +178,7 @@ class NumberCoding:
         if not self._low <= number <= self._high:
             if not self._selection.clip:
                 raise OutOfBounds
-            if is_missing_code(fold(number)):
+            if re.fullmatch(r"-?99+", fold(number)):
                 self._tell(
                     f"Warning: {number:g} is clipped like any other value, but it may be a code "
                     f"for a missing value. If so, use {skip_them(self._selection, [fold(number)])}."

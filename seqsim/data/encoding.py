@@ -137,6 +137,9 @@ def _word_by_word(raw: bytes, spellings: dict[bytes, bytes]) -> bytes:
         words = b"|".join(map(re.escape, sorted(present, key=len, reverse=True)))
         whole = rb"(?<![A-Za-z\x80-\xff])(?:%b)(?![A-Za-z\x80-\xff])" % words
         raw = re.sub(whole, lambda word: spellings[word[0]], raw)
+    with contextlib.suppress(UnicodeDecodeError):
+        raw.decode()
+        return raw
     return _mixed_line(raw, "cp1252").encode()
 
 

@@ -29,10 +29,12 @@ class Filters:
         for slot, (name, wanted) in enumerate(self._selection.where.items(), 1):
             values, codes = batch.columns[slot]
             folded, target = [fold(value) for value in values], fold(wanted)
-            equal = np.array([value == target for value in folded], bool)[codes]
-            unknown[slot] = np.array([value in MISSING for value in folded], bool)[codes] & ~equal
+            equal = np.array([value == target for value in folded], bool).take(codes)
             matching &= equal
-            possible &= equal | unknown[slot]
+            if any(gaps := [value in MISSING and value != target for value in folded]):
+                unknown[slot] = np.array(gaps).take(codes)
+                equal |= unknown[slot]
+            possible &= equal
             seen = self._values[name]
             for key, value in zip(folded, values, strict=True):
                 if key == target or (len(seen) < _REMEMBERED and key not in MISSING):

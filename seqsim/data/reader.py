@@ -97,7 +97,7 @@ class _ValueReader:
         self._read_outcomes(batch, rows, meanings)
 
         rows = self.faults.before(batch, rows)
-        values = meanings[codes[rows]]
+        values = meanings.take(codes.take(rows))
         if (gaps := np.isnan(values)).any():
             self.faults.gaps[0] += int(gaps.sum())
             rows, values = rows[~gaps], values[~gaps]

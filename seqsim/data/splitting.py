@@ -120,7 +120,7 @@ def find_delimiter(lines: Iterable[str], wanted: Wanted, origin: Origin) -> str:
         return given
 
     head = Lookahead(_logical_lines(lines))
-    if wanted.names and (named := _delimiter_of_names(head, wanted)):
+    if wanted.names and (named := _delimiter_of_names(head, wanted, origin)):
         return named
 
     if wanted.blind and wanted.position is None:
@@ -170,9 +170,9 @@ def _first_data(
     return above, []
 
 
-def _delimiter_of_names(head: Lookahead[str], wanted: Wanted) -> str | None:
+def _delimiter_of_names(head: Lookahead[str], wanted: Wanted, origin: Origin) -> str | None:
     """The delimiter that sets the names that were asked for apart, on one line."""
-    named_alone = False
+    named_alone = spaced = False
     for index, line in enumerate(head.look(0, NAMED_HEAD_ROWS)):
         fitting = [d for d in DELIMITERS if _count(line, d) and wanted.named_in(_rough(line, d))]
         if fitting:
@@ -183,9 +183,11 @@ def _delimiter_of_names(head: Lookahead[str], wanted: Wanted) -> str | None:
             return beside[1] if beside else NO_DELIMITER
         # Either the header of one column, or a title: the next line tells.
         named_alone = wanted.named_in([line.strip(' "')])
-        if _heads_spaced_table(line, head.look(index + 1, 1), wanted):
-            return SPACES
-    return NO_DELIMITER if named_alone else None
+        spaced = spaced or _heads_spaced_table(line, head.look(index + 1, 1), wanted)
+        # In a file, the line may yet prove to be a title above a delimited header.
+        if spaced and origin.live:
+            break
+    return NO_DELIMITER if named_alone else SPACES if spaced else None
 
 
 def _heads_spaced_table(line: str, next_line: Iterable[str], wanted: Wanted) -> bool:

@@ -64,7 +64,7 @@ class CodedColumn(NamedTuple):
     def first_appearances(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
         """Those of the rows in which a value appears for the first time among them."""
         first = np.full(len(self.values), len(self.codes))
-        np.minimum.at(first, self.codes[rows], rows)
+        np.minimum.at(first, self.codes.take(rows), rows)
         return np.sort(first[first < len(self.codes)])
 
 

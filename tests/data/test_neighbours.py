@@ -237,3 +237,11 @@ def test_ordinary_files_need_no_more_flags(read, content, fields, expected):
 def test_what_outcomes_alone_could_settle_is_refused(refusal, template, outcomes, fields, flag):
     for outcome in outcomes.split():
         assert flag in refusal(template.format(outcome), **fields, private=True)
+
+
+@pytest.mark.parametrize("outcome", ["alive", "dead"])
+def test_the_sheet_is_chosen_without_the_outcomes(read, refusal, outcome):
+    fields = {"column": "status", "success": ("dead",), "private": True}
+    table, notes = [["status"], [outcome]], [["Column", "Meaning"], ["status", "by day 14"]]
+    assert read(workbook(notes, table), **fields) == [outcome == "dead"]
+    assert "--sheet" in refusal(workbook(table, [["status"], ["dead"]]), **fields)

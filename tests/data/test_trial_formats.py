@@ -242,6 +242,7 @@ SURVEY = 'Start,Q1\nStart date,Did it help\n"{""Id"":""start""}","{""Id"":""Q1""
         ("arm,x\n1,a,1\n2,a,0\n3,a,NA\n", {"column": "x", "missing": "skip"}),
         ("  id   x\n   5   1 \n  10   0\n", {"column": "x"}),
         ("id x\n5 1\n6 0\n", {}),
+        ("Trial x\nWeek 4\nid,x\n5,1\n6,0\n", {"column": "x"}),
         ("5 1\n6 0\n", {"column": "2"}),
         ("id x\n5 1,0\n6 0,0\n", {"column": "2", "binary": False}),
         ("5  1\n6  0\n", {"delimiter": "space"}),
