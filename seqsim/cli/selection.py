@@ -32,7 +32,9 @@ def selection_flags(
         bool | None, Option(help="Whether the first row is a header. Default: detected.")
     ] = None,
     decimal: Annotated[Text, flag("point|comma", "The decimal mark. Default: detected.")] = None,
-    delimiter: Annotated[Text, flag("CHAR", "One character, tab or space. Default: detected.")] = None,
+    delimiter: Annotated[
+        Text, flag("CHAR", "One character, tab or space. Default: detected.")
+    ] = None,
     encoding: Annotated[Text, flag("NAME", "Such as cp1250. Default: detected.")] = None,
 ) -> "Selection":
     from seqsim.data import Selection

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from seqsim.data.header import SUMMARY_LABELS
+from seqsim.data.labels import SUMMARY_LABELS
 from seqsim.data.splitting import PADDING
 from seqsim.data.table import CodedColumn
 

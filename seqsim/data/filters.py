@@ -31,8 +31,8 @@ class Filters:
             folded, target = [fold(value) for value in values], fold(wanted)
             equal = np.array([value == target for value in folded], bool).take(codes)
             matching &= equal
-            if any(gaps := [value in MISSING and value != target for value in folded]):
-                unknown[slot] = np.array(gaps).take(codes)
+            if any(absent := [value in MISSING and value != target for value in folded]):
+                unknown[slot] = np.array(absent).take(codes)
                 equal |= unknown[slot]
             possible &= equal
             seen = self._values[name]

@@ -5,7 +5,7 @@ In a private test, no rule here may treat two valid outcomes differently: see `W
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import attrs
 
@@ -15,13 +15,11 @@ from seqsim.data.cells import (
     CellValue,
     fold,
     is_blank,
-    is_heading_text,
-    is_missing_code,
     readings,
     text_of,
 )
-from seqsim.data.coding import can_be_failure
 from seqsim.data.columns import Wanted, lay_out
+from seqsim.data.labels import beside, is_further_header, is_serial, is_word, summary_label
 from seqsim.data.table import (
     HEAD_ROWS,
     NAMED_HEAD_ROWS,
@@ -33,13 +31,8 @@ from seqsim.data.table import (
 )
 from seqsim.model.errors import InputError, shown
 
-SUMMARY_LABELS = ("total", "totals", "subtotal", "grand total", "sum", "mean", "average")
-
-
 # Rows of questions, units or import codes that may stand under the header.
 _FURTHER_ROWS = 3
-_DATE_OR_TIME = re.compile(r"\d{1,4}[-/.:]\d").match
-_SERIAL = re.compile(r"[\w#-]*\d[\w-]*").fullmatch
 
 
 @attrs.frozen
@@ -72,8 +65,12 @@ def read_top(rows: Lookahead[TableRow], wanted: Wanted, origin: Origin) -> Table
         if not has_header or _is_heading(top, others, wanted):
             break
     doubtful_row = top.first.number if top.first else None
-    top = attrs.evolve(top, layout=attrs.evolve(top.layout, doubtful_row=doubtful_row))
-    return _past_further_headers(rows, top, wanted)
+    headings = list(top.layout.headings)
+    if wanted.blind:
+        # Were the guess wrong, this would be an outcome, so nothing may be compared with it.
+        headings[top.layout.columns[0]] = ""
+    layout = attrs.evolve(top.layout, doubtful_row=doubtful_row, headings=headings)
+    return _past_further_headers(rows, attrs.evolve(top, layout=layout), wanted)
 
 
 def named_header(rows: Lookahead[TableRow], wanted: Wanted) -> int | None:
@@ -90,7 +87,7 @@ def named_header(rows: Lookahead[TableRow], wanted: Wanted) -> int | None:
 
 def refuse_summary(row: TableRow, top: TableTop, wanted: Wanted) -> None:
     """A total above or under the data would pass for an observation."""
-    if (column := _summary_label(row)) is None or top.typical is None:
+    if (column := summary_label(row)) is None or top.typical is None:
         return
     cell, typical = row.cell(column), top.typical
     if column == top.layout.columns[0] and wanted.is_observation(cell):
@@ -104,15 +101,6 @@ def refuse_summary(row: TableRow, top: TableTop, wanted: Wanted) -> None:
         )
 
 
-def _summary_label(row: TableRow) -> int | None:
-    """The column of the row's first content, if that is a word such as Total."""
-    for column, cell in enumerate(row.cells):
-        if not is_blank(cell):
-            labelled = isinstance(cell, str) and cell.strip(" :").lower() in SUMMARY_LABELS
-            return column if labelled else None
-    return None
-
-
 def _top(
     rows: Lookahead[TableRow], start: int, has_header: bool, wanted: Wanted, origin: Origin
 ) -> TableTop:
@@ -122,7 +110,7 @@ def _top(
         names = [""] * len(first.cells)
     layout = lay_out(names, rows.look(start), wanted, origin)
     typical = first
-    if first and _summary_label(first) not in (None, layout.columns[0]):
+    if first and summary_label(first) not in (None, layout.columns[0]):
         typical = rows.get(start + 1)
     return TableTop(layout, header, first, typical)
 
@@ -134,7 +122,7 @@ def _refuse_data_above(rows: list[TableRow], layout: Layout, wanted: Wanted) -> 
     above, header = rows[-2:]
     alike = above.number + 1 == header.number and _filled(above) == _filled(header)
     if wanted.blind:
-        is_data = any(map(_is_serial, _beside(above, layout.columns[:1]).values()))
+        is_data = any(map(is_serial, beside(above, layout.columns[:1]).values()))
     else:
         is_data = wanted.is_observation(above.cell(layout.columns[0]))
     if alike and is_data:
@@ -150,86 +138,13 @@ def _past_further_headers(rows: Lookahead[TableRow], top: TableTop, wanted: Want
     if top.header is None or top.first is None:
         return top
     start = end = next(i for i, row in enumerate(rows.look()) if row is top.first)
-    while end < start + _FURTHER_ROWS and _is_further_header(rows, end, top.layout, wanted):
+    while end < start + _FURTHER_ROWS and is_further_header(rows, end, top.layout, wanted):
         end += 1
     if end == start:
         return top
     passed = [row.number for row in rows.look(start, end - start)]
     layout = attrs.evolve(top.layout, further_headers=passed)
     return TableTop(layout, top.header, rows.get(end), rows.get(end))
-
-
-def _is_further_header(
-    rows: Lookahead[TableRow], index: int, layout: Layout, wanted: Wanted
-) -> bool:
-    if (row := rows.get(index)) is None:
-        return False
-    column = layout.columns[0]
-    cell, others = row.cell(column), _beside(row, [column])
-    value = fold(cell)
-    if any(map(_is_serial, others.values())) or _summary_label(row) in others:
-        return False
-    if (wanted.is_observation(cell) or _is_figure(cell)) and not wanted.blind:
-        return False
-    unsure = wanted.infers_failure and (
-        value in wanted.codes or can_be_failure(value, wanted.codes)
-    )
-    if (
-        value not in wanted.codes
-        and value
-        and (value == fold(layout.heading) or is_heading_text(value))
-    ):
-        return True
-    if not unsure and value and not _is_word(cell, wanted):
-        return False
-    if not others or (below := rows.get(index + 1)) is None:
-        return False
-
-    # Its words stand where the rows below have numbers, dates or serials, or it gives a unit.
-    lower = list(rows.look(index + 1, 1 if layout.origin.live else 5))
-    labels = any(
-        _is_word(word, wanted)
-        and all(
-            (_is_serial if " " in text_of(word) else _is_figure)(each.cell(i)) for each in lower
-        )
-        for i, word in _beside(row, [column, *wanted.groups(layout)]).items()
-    )
-    unit = not wanted.selection.binary and all(map(is_blank, others.values())) and value.isalpha()
-    if not (labels or unit or text_of(below.cell(column)).startswith('{"')):
-        return False
-    if not unsure:
-        return True
-    if not wanted.blind:
-        rest = rows.look(index + 1, HEAD_ROWS if layout.origin.live else SAMPLE_ROWS)
-        for later in (fold(each.cell(column)) for each in rest):
-            if later not in wanted.codes and can_be_failure(later, wanted.codes):
-                return later != value
-    raise InputError(
-        "this row could be a second row of the header, or the first of the data",
-        fix=f"name the value that counts as 0 with {wanted.selection.spell(failure=['VALUE'])}",
-        where=layout.origin.at(row.number),
-    )
-
-
-def _beside(row: TableRow, columns: Sequence[int]) -> dict[int, CellValue]:
-    """The row's cells in the other columns, by position."""
-    return {index: cell for index, cell in enumerate(row.cells) if index not in columns}
-
-
-def _is_figure(cell: CellValue) -> bool:
-    return bool(readings(cell) or _DATE_OR_TIME(text_of(cell)))
-
-
-def _is_serial(cell: CellValue) -> bool:
-    """Whether this is a number, a date, or a label such as P07."""
-    return _is_figure(cell) or bool(_SERIAL(text_of(cell)))
-
-
-def _is_word(cell: CellValue, wanted: Wanted) -> bool:
-    """Whether this could be a heading: neither a figure nor a way to write "not known"."""
-    value = fold(cell)
-    unknown = value in wanted.missing or value in UNCERTAIN or is_missing_code(value)
-    return not (unknown or _is_figure(cell))
 
 
 def _likely_starts(
@@ -277,7 +192,7 @@ def _only_looks_like_data(
     words = [column for column, value in enumerate(values) if value in wanted.codes]
     if not words or wanted.blind:
         return False
-    rest = list(_beside(row, words).values())
+    rest = list(beside(row, words).values())
     if any(map(readings, rest)):
         return False
     # Codes of the user's own may be spelt in any way, which must then make no difference.
@@ -297,9 +212,9 @@ def _only_looks_like_data(
     # A name such as `id` has no digit where the row below has an identifier or a date.
     if not re.search(r"\d", "".join(map(fold, rest))) and any(
         fold(cell)
-        and not (alike and not _is_word(cell, wanted))
+        and not (alike and not is_word(cell, wanted))
         and re.search(r"\d", text_of(below.cell(column)))
-        for column, cell in _beside(row, words).items()
+        for column, cell in beside(row, words).items()
     ):
         if alike:
             raise _name_or_outcome(row, words[0], wanted, origin)
@@ -327,15 +242,15 @@ def _is_heading(top: TableTop, others: Iterable[TableRow], wanted: Wanted) -> bo
     if header is None or (first is None and not wanted.blind):
         return True
     column = layout.columns[0]
-    pairs = [(header.cell(i), cell) for i, cell in _beside(first or header, [column]).items()]
-    if wanted.blind and any(_shape(a) == _shape(b) and _is_serial(a) for a, b in pairs):
+    pairs = [(header.cell(i), cell) for i, cell in beside(first or header, [column]).items()]
+    if wanted.blind and any(_shape(a) == _shape(b) and is_serial(a) for a, b in pairs):
         return False
     # NA above a number is no name, though Na is.
-    if any(readings(b) and (_is_word(a, wanted) or a == "Na" or readings(a)) for a, b in pairs):
+    if any(readings(b) and (is_word(a, wanted) or a == "Na" or readings(a)) for a, b in pairs):
         return True
     heading = fold(layout.heading)
     if wanted.blind:
-        if any(_is_word(a, wanted) and not _is_serial(a) and _is_serial(b) for a, b in pairs):
+        if any(is_word(a, wanted) and not is_serial(a) and is_serial(b) for a, b in pairs):
             return True
         raise _name_or_outcome(header, column, wanted, layout.origin)
     if heading in wanted.missing or heading in UNCERTAIN:

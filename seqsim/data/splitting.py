@@ -184,8 +184,8 @@ def _delimiter_of_names(head: Lookahead[str], wanted: Wanted, origin: Origin) ->
         # Either the header of one column, or a title: the next line tells.
         named_alone = wanted.named_in([line.strip(' "')])
         spaced = spaced or _heads_spaced_table(line, head.look(index + 1, 1), wanted)
-        # In a file, the line may yet prove to be a title above a delimited header.
-        if spaced and origin.live:
+        # In a file it may yet prove to be a title, unless an outcome could pass for the name.
+        if spaced and (origin.live or wanted.names & wanted.codes.keys()):
             break
     return NO_DELIMITER if named_alone else SPACES if spaced else None
 

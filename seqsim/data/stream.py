@@ -110,10 +110,6 @@ class InputStream:
                 number += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
-# The name under which the tests of live pipes know it.
-Stream = InputStream
-
-
 class _Pieces(io.RawIOBase):
     """A file whose reads give what has arrived, without waiting to fill the buffer."""
 

@@ -239,6 +239,15 @@ def test_what_outcomes_alone_could_settle_is_refused(refusal, template, outcomes
         assert flag in refusal(template.format(outcome), **fields, private=True)
 
 
+@pytest.mark.parametrize(
+    ("template", "column"),
+    [("alive,old\n{},54\n", "1"), ('age dead\nNA alive\n"" {}\n', "dead")],
+)
+def test_an_outcome_is_never_compared_with_a_heading(read, template, column):
+    fields = {"column": column, "success": ("dead",), "private": True}
+    assert [read(template.format(x), **fields)[-1] for x in ("alive", "dead")] == [0, 1]
+
+
 @pytest.mark.parametrize("outcome", ["alive", "dead"])
 def test_the_sheet_is_chosen_without_the_outcomes(read, refusal, outcome):
     fields = {"column": "status", "success": ("dead",), "private": True}

@@ -235,7 +235,7 @@ SURVEY = 'Start,Q1\nStart date,Did it help\n"{""Id"":""start""}","{""Id"":""Q1""
             "id,Q1\nResponse ID,Page\nR_1,New\nR_2,Old\n",
             {"column": "Q1", "success": ("New",), "failure": ("Old",)},
         ),
-        ("id,x\n,kg\na,1\nb,0\n", {"column": "x", "binary": False}),
+        ("id,x\n,(kg)\na,1\nb,0\n", {"column": "x", "binary": False}),
         ('"arm"\t"x"\n"7"\t5\t1\n"9"\t6\t0\n', {"column": "x"}),
         ('"arm" "x"\n"1" "a b" 1\n"2" "c" 0\n', {"column": "x"}),
         ('"x"\n"1" 1\n"2" 0\n', {"column": "x"}),

@@ -1,0 +1,107 @@
+"""Tells rows of labels, such as a second header or a total, from rows of data."""
+
+import re
+from collections.abc import Sequence
+
+from seqsim.data.cells import (
+    UNCERTAIN,
+    CellValue,
+    fold,
+    is_blank,
+    is_heading_text,
+    is_missing_code,
+    readings,
+    text_of,
+)
+from seqsim.data.coding import can_be_failure
+from seqsim.data.columns import Wanted
+from seqsim.data.table import (
+    HEAD_ROWS,
+    SAMPLE_ROWS,
+    Layout,
+    Lookahead,
+    TableRow,
+)
+from seqsim.model.errors import InputError
+
+SUMMARY_LABELS = ("total", "totals", "subtotal", "grand total", "sum", "mean", "average")
+_DATE_OR_TIME = re.compile(r"\d{1,4}[-/.:]\d").match
+_SERIAL = re.compile(r"[\w#-]*\d[\w-]*").fullmatch
+
+
+def summary_label(row: TableRow) -> int | None:
+    """The column of the row's first content, if that is a word such as Total."""
+    for column, cell in enumerate(row.cells):
+        if not is_blank(cell):
+            labelled = isinstance(cell, str) and cell.strip(" :").lower() in SUMMARY_LABELS
+            return column if labelled else None
+    return None
+
+
+def is_further_header(
+    rows: Lookahead[TableRow], index: int, layout: Layout, wanted: Wanted
+) -> bool:
+    """Whether this row, just under the header, holds questions or units and no observation."""
+    if (row := rows.get(index)) is None:
+        return False
+    column = layout.columns[0]
+    cell, others = row.cell(column), beside(row, [column])
+    value = fold(cell)
+    if any(map(is_serial, others.values())) or summary_label(row) in others:
+        return False
+    if (wanted.is_observation(cell) or _is_figure(cell)) and not wanted.blind:
+        return False
+    named = value in wanted.codes
+    if value and not named and (value == fold(layout.heading) or is_heading_text(value)):
+        return True
+    # With no failure value named, the cell may be an outcome or a heading.
+    unsure = wanted.infers_failure and (named or can_be_failure(value, wanted.codes))
+    if not unsure and value and not is_word(cell, wanted):
+        return False
+    if not others or (below := rows.get(index + 1)) is None:
+        return False
+
+    # Its words stand where the rows below have numbers, dates or serials, or it gives a unit.
+    lower = list(rows.look(index + 1, 1 if layout.origin.live else 5))
+    labels = any(
+        is_word(word, wanted)
+        and all((is_serial if " " in text_of(word) else _is_figure)(each.cell(i)) for each in lower)
+        for i, word in beside(row, [column, *wanted.groups(layout)]).items()
+    )
+    unit = not wanted.selection.binary and all(map(is_blank, others.values()))
+    unit = unit and not re.search(r"\d", value)
+    if not (labels or unit or text_of(below.cell(column)).startswith('{"')):
+        return False
+    if not unsure:
+        return True
+    if not wanted.blind:
+        rest = rows.look(index + 1, HEAD_ROWS if layout.origin.live else SAMPLE_ROWS)
+        for later in (fold(each.cell(column)) for each in rest):
+            if later not in wanted.codes and can_be_failure(later, wanted.codes):
+                return later != value
+    raise InputError(
+        "this row could be a second row of the header, or the first of the data",
+        fix=f"name the value that counts as 0 with {wanted.selection.spell(failure=['VALUE'])}",
+        where=layout.origin.at(row.number),
+    )
+
+
+def beside(row: TableRow, columns: Sequence[int]) -> dict[int, CellValue]:
+    """The row's cells in the other columns, by position."""
+    return {index: cell for index, cell in enumerate(row.cells) if index not in columns}
+
+
+def _is_figure(cell: CellValue) -> bool:
+    return bool(readings(cell) or _DATE_OR_TIME(text_of(cell)))
+
+
+def is_serial(cell: CellValue) -> bool:
+    """Whether this is a number, a date, or a label such as P07."""
+    return _is_figure(cell) or bool(_SERIAL(text_of(cell)))
+
+
+def is_word(cell: CellValue, wanted: Wanted) -> bool:
+    """Whether this could be a heading: neither a figure nor a way to write "not known"."""
+    value = fold(cell)
+    unknown = value in wanted.missing or value in UNCERTAIN or is_missing_code(value)
+    return not (unknown or _is_figure(cell))
