@@ -76,14 +76,24 @@ def open_run(directory: PathLike, *, plugins: Iterable[object] = ()) -> Run:
 
 
 def exact(
-    scenario: ScenarioLike, *, workers: int | None = None, plugins: Iterable[object] = ()
+    scenario: ScenarioLike,
+    *,
+    workers: int | None = None,
+    plugins: Iterable[object] = (),
+    report: PathLike | None = None,
 ) -> dict[str, Any]:
-    """A scenario's `rows` without simulation, as `seqsim exact --json` prints them."""
+    """A scenario's `rows` without simulation, as `seqsim exact --json` prints them.
+
+    `report` is a folder in which to write their report.
+    """
     registry = _registry(plugins)
     read = read_scenario(scenario, registry)
-    return _warned(
-        blocking(partial(exact_rows.exact, read, registry, workers, Observer())).to_dict()
-    )
+    results = blocking(partial(exact_rows.exact, read, registry, workers, Observer()))
+    if report is not None:
+        from seqsim.report import write_report
+
+        write_report(results, out=_path(report))
+    return _warned(results.to_dict())
 
 
 def plan(

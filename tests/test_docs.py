@@ -14,7 +14,10 @@ from support import ROOT
 from seqsim.cli import app
 
 PAGES = [ROOT / "README.md", ROOT / "plugins/example/README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUN = ["commands", "conformance", "plugins", "python", "run-format", "scenarios", "tutorial"]
+RUN = [
+    *("ab-testing", "commands", "comparing", "conformance", "planning", "plugins", "python"),
+    *("run-format", "scenarios", "tutorial"),
+]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
@@ -39,9 +42,13 @@ def test_the_examples_run(name, tmp_path):
     assert ran
 
 
-def test_the_five_minute_method_has_at_most_25_lines():
-    _, title, code = BLOCK.findall(read(ROOT / "docs/plugins.md"))[0]
-    assert (title, len(code.splitlines()) <= 25) == ("mine.py", True)
+@pytest.mark.parametrize(
+    ("page", "file"), [("plugins", "mine.py"), ("plugins", "pairs.py"), ("comparing", "mine.py")]
+)
+def test_a_new_method_takes_at_most_25_lines(page, file):
+    blocks = BLOCK.findall(read(ROOT / f"docs/{page}.md"))
+    (code,) = (code for _, title, code in blocks if title == file)
+    assert len(code.splitlines()) <= 25
 
 
 def assert_known(line):

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from seqsim.cli import flags
+from seqsim.cli.results import Format
 from seqsim.cli.terminal import as_flags, as_text, exit_if_failed, load_registry, print_json, tell
-from seqsim.model.errors import InputError
 
 if TYPE_CHECKING:
     from seqsim.model.problem import Problem
-    from seqsim.protocol.tables import PlanTable
 
 
 def plan(
@@ -50,8 +49,7 @@ def plan(
     from seqsim.planning import plan as planning
     from seqsim.planning.exact import skip_notes
 
-    if json and latex:
-        raise InputError("--json and --latex cannot both be printed", fix="choose one")
+    form = Format(json, False, latex=latex)
     folder = flags.report_folder(report, out)
     registry = load_registry(plugin)
     with as_flags(), shown_progress() as observer:
@@ -73,10 +71,10 @@ def plan(
     for holder in (results, *results["rows"]):
         if holder["command"]:
             holder["command"] += "".join(f" {shlex.quote(w)}" for w in flags.plugin_words(plugin))
-    if json:
+    if form.json:
         print_json(results)
     else:
-        (_print_latex if latex else _print_plan)(problem, results)
+        (_print_latex if form.latex else _print_plan)(problem, results)
     for note in skip_notes(results):
         tell(f"Warning: {note}")
     if folder is not None:
@@ -87,43 +85,26 @@ def plan(
 
 
 def _print_plan(problem: "Problem", results: Mapping[str, Any]) -> None:
-    from seqsim.cli.tables import brief, print_legend, say
+    from seqsim.cli.tables import print_text_table, say
     from seqsim.protocol import sentences, tables
 
-    for table in tables.ranking(problem, results):
-        for row in table.rows:
-            row[1] = brief(row[1])
-        _print_table(table, "! ", "yellow")
-    if results["rows"]:
-        print_legend(results["rows"])
-    if any(row["bound_ratio"] for row in results["rows"]):
-        say("× bound: the mean over the fewest that any test with such privacy needs.", "dim")
-    print()
+    shown = tables.ranking(problem, results)
     if problem.arms == 2 or (results["protocol"] or {}).get("looks"):
-        for table in tables.design(problem, results["protocol"]):
-            _print_table(table, "", "dim")
+        shown += tables.design(problem, results["protocol"])
+    for table in shown:
+        print_text_table(table)
+        if table.notes or table.legend:
+            print()
     say(sentences.headline(problem, results), "bold")
     for text in sentences.details(problem, results):
-        say(text)
+        say(f"\n{text}")
     if results["command"]:
-        print(f"  {as_text(results['command'])}")
-
-
-def _print_table(table: "PlanTable", mark: str, style: str) -> None:
-    from seqsim.cli.tables import print_table, say, widths
-
-    lines = [table.headings, *table.rows]
-    say(table.title, "bold")
-    print_table(lines, widths(lines), left=table.names)
-    for note in table.notes:
-        say(mark + note, style)
-    print()
+        print(f"\n  {as_text(results['command'])}")
 
 
 def _print_latex(problem: "Problem", results: Mapping[str, Any]) -> None:
-    from seqsim.presentation.latex import booktabs
+    from seqsim.presentation.latex import of_table
     from seqsim.protocol import tables
 
-    for table in tables.ranking(problem, results) + tables.design(problem, results["protocol"]):
-        rows = [[table.title], *table.rows]
-        print(booktabs(table.headings, rows, left=table.names, notes=table.notes), end="\n\n")
+    shown = tables.ranking(problem, results) + tables.design(problem, results["protocol"])
+    print("\n\n".join(map(of_table, shown)))

@@ -21,7 +21,6 @@ from seqsim.presentation.remarks import MARKS
 from seqsim.presentation.tables import ResultTables
 from seqsim.presentation.text_table import TextTable
 from seqsim.presentation.wording import Row
-from seqsim.presentation.wording import brief as brief
 
 Lines = Sequence[Sequence[str]]
 
@@ -116,10 +115,6 @@ def print_text_table(table: TextTable) -> None:
 def print_latex(cells: Sequence[Cell], rows: Sequence[Row], *, full: bool) -> None:
     tables = ResultTables(cells, rows, numbered=False).all(full=full)
     print("\n\n".join(map(latex.of_table, tables)))
-
-
-def print_legend(rows: Iterable[Row]) -> None:
-    say(wording.legend(rows, "95th: steps by which 95% of trials end."), "dim")
 
 
 def print_paired(cells: Sequence[Cell], section: Section) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import attrs
-import numpy as np
 
 from seqsim.engine.jobs import Place
 from seqsim.engine.preparation import prepare
@@ -11,7 +10,7 @@ from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, NotExact, explain
 from seqsim.model.law import Law
-from seqsim.model.method import Design, Method
+from seqsim.model.method import Design, Method, exact_law
 from seqsim.model.problem import Problem
 from seqsim.model.seeds import with_seed
 
@@ -53,24 +52,9 @@ def evaluate(design: Design, record: DesignRecord, cells: Sequence[Cell]) -> Eva
     obstacle = None
     for cell in cells:
         try:
-            if cell.baseline is None:
-                laws[cell] = _checked(design.exact(cell.truth))
-            else:
-                laws[cell] = _checked(design.exact_two_arms(cell.baseline, cell.truth))
+            laws[cell] = exact_law(design, cell)
         except NotExact as reason:
             obstacle = str(reason)
         except PLUGIN_FAULTS as error:
             return EvaluationResult(attrs.evolve(record, failure=explain(error)))
     return EvaluationResult(record, laws, obstacle)
-
-
-def _checked(law: Law) -> Law:
-    if not isinstance(law, Law) or law.trials is not None:
-        raise TypeError("exact must return a seqsim.Law of probabilities")
-    weights = np.array([law.h0, law.h1, law.undecided], np.float64)
-    steps = np.asarray(law.steps, np.int64)
-    if weights.shape[1:] != steps.shape or (np.diff(steps) <= 0).any():
-        raise ValueError("a law needs ascending steps, and three weights for each")
-    if not (weights.min() >= -1e-15 and abs(weights.sum() - 1) <= law.numerical_error + 1e-9):
-        raise ValueError(f"the law's weights add up to {weights.sum():.10g}, or one is negative")
-    return Law(steps, weights[0], weights[1], weights[2], None, law.numerical_error)

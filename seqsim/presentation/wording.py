@@ -1,12 +1,10 @@
 """Result rows in words and short numbers, for the terminal, notebooks and the report alike."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from seqsim.model.cell import Cell
 from seqsim.model.privacy import Privacy
-from seqsim.model.targets import misses_target
 
 Row = Mapping[str, Any]
 
@@ -132,24 +130,6 @@ def privacy(row: Row, field: str = "privacy") -> Privacy:
 def marked(label: str, claim: Privacy) -> str:
     """A label for places that do not show the guarantee beside it."""
     return label if claim.proved else f"{label} ({claim})"
-
-
-def remarks(cell: Cell, rows: Sequence[Row]) -> list[str]:
-    """What a reader of one cell's table must not miss."""
-    notes = []
-    if cell.steady and not rows[0]["independent"]:
-        notes.append(DEPENDENT)
-    for row in (row for row in rows if row["mean_steps"] is not None):
-        label, claim, asked = row["agent"], privacy(row), cell.problem.epsilon
-        if row["undecided"] > (0 if row["trials"] else 1e-6):
-            notes.append(f"{label}: {percent(row['undecided'])}% undecided, cut short in the mean.")
-        if misses_target(cell, row):
-            notes.append(f"{label}: its error rate is above the target.")
-        if claim.proved and asked is not None and not claim.within(asked):
-            notes.append(f"{label}: its proved ε is above the {asked:g} asked for.")
-        if isinstance(note := row["design"].get("note"), str):
-            notes.append(f"{label}: {note}")
-    return notes
 
 
 def caveats(results: Mapping[str, Any]) -> list[str]:

@@ -6,10 +6,9 @@ from seqsim.model.problem import Problem
 from seqsim.planning.exact import skip_notes
 from seqsim.protocol import sentences, tables
 from seqsim.protocol.charts import charts
-from seqsim.protocol.tables import Figures, PlanTable
+from seqsim.protocol.tables import Figures
 from seqsim.report import files, html
 from seqsim.report.figures import layout
-from seqsim.report.tables import TextTable
 from seqsim.version import __version__
 
 
@@ -22,8 +21,8 @@ def write_plan(problem: Problem, results: Figures, out: Path) -> Path:
         problem=problem,
         headline=sentences.headline(problem, results),
         details=list(sentences.details(problem, results)),
-        design=list(map(_for_page, tables.design(problem, results["protocol"]))),
-        ranking=list(map(_for_page, tables.ranking(problem, results))),
+        design=tables.design(problem, results["protocol"]),
+        ranking=tables.ranking(problem, results),
         figures=figures,
         methods=results["protocol"] and results["protocol"]["methods"],
         command=results["command"],
@@ -32,7 +31,3 @@ def write_plan(problem: Problem, results: Figures, out: Path) -> Path:
         version=__version__,
     )
     return files.publish(out, page, {name: raw for f in figures for name, raw in f.files.items()})
-
-
-def _for_page(table: PlanTable) -> TextTable:
-    return TextTable(table.headings, table.rows, table.names, table.title, table.notes)

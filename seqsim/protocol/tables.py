@@ -4,29 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
-
 from seqsim.model.cell import Cell
 from seqsim.model.problem import Problem
 from seqsim.presentation import wording
+from seqsim.presentation.remarks import CUT_SHORT, OVER_BUDGET, Remarks, cut_short, over_budget
+from seqsim.presentation.text_table import TextTable
 from seqsim.presentation.wording import NOTHING, Row
 
 Figures = Mapping[str, Any]
 
-
-@attrs.frozen
-class PlanTable:
-    """One table of a plan. Its first `names` columns hold words, and the rest numbers."""
-
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
-    notes: list[str] = attrs.field(factory=list)
-    names: int = 1
+_COLUMNS = "95th: steps by which 95% of trials end."
+_BOUND = " × bound: the mean over the fewest that any test with such privacy needs."
 
 
-def ranking(problem: Problem, results: Figures) -> list[PlanTable]:
+def ranking(problem: Problem, results: Figures) -> list[TextTable]:
     """The methods side by side, under each hypothesis."""
+    remarks = Remarks([Cell(problem, h) for h in (problem.h0, problem.h1)], results["rows"])
     bounded = any(row["bound_ratio"] for row in results["rows"])
     headings = ["method", "privacy", "errors", "mean", "95th", "wrong %", *["× bound"] * bounded]
 
@@ -34,26 +27,27 @@ def ranking(problem: Problem, results: Figures) -> list[PlanTable]:
         ratio = f"{row['bound_ratio']:.2f}" if row["bound_ratio"] else NOTHING
         return [
             row["agent"],
-            str(wording.privacy(row)),
+            wording.brief(str(wording.privacy(row))) + OVER_BUDGET * over_budget(row),
             row["error_guarantee"],
-            wording.mean_steps(row),
+            wording.mean_steps(row) + CUT_SHORT * cut_short(row),
             f"{row['quantiles']['95']:,}",
-            wording.percent(row["error_rate"]),
+            wording.percent(row["error_rate"]) + remarks.error_mark(row),
             *[ratio] * bounded,
         ]
 
     tables = []
     for index, rows in wording.by_cell(results["rows"]).items():
-        notes = [
-            f"{r['agent']}: from {r['trials']:,} simulated trials." for r in rows if r["trials"]
-        ]
-        notes += wording.remarks(Cell(problem, rows[0]["truth"]), rows)
+        notes = remarks.notes(rows)
+        if simulated := [f"{r['agent']} ({r['trials']:,} trials)" for r in rows if r["trials"]]:
+            notes.append(f"Simulated: {wording.listed(simulated)}.")
         title = f"If H{index} is true: {problem}"
-        tables.append(PlanTable(title, headings, [line(row) for row in rows], notes, names=3))
+        tables.append(TextTable(headings, [line(row) for row in rows], 3, title, notes))
+    if tables:
+        tables[-1].legend.append(wording.legend(results["rows"], _COLUMNS + _BOUND * bounded))
     return tables
 
 
-def design(problem: Problem, protocol: Figures | None) -> list[PlanTable]:
+def design(problem: Problem, protocol: Figures | None) -> list[TextTable]:
     """The recommended design's size and, if it has set looks, what happens at each."""
     if protocol is None:
         return []
@@ -61,7 +55,7 @@ def design(problem: Problem, protocol: Figures | None) -> list[PlanTable]:
     return [_sizes(problem, protocol), *looks]
 
 
-def _sizes(problem: Problem, protocol: Figures) -> PlanTable:
+def _sizes(problem: Problem, protocol: Figures) -> TextTable:
     def line(name: str, most: Figures | None, expected: Mapping[str, Figures]) -> list[list[str]]:
         columns = [most, expected["h0"], expected["h1"]]
         arms = ["control", "treated"] if problem.arms == 2 and name == this else []
@@ -77,10 +71,12 @@ def _sizes(problem: Problem, protocol: Figures) -> PlanTable:
     fixed = protocol["fixed"]
     rows += line("a fixed trial, without privacy", fixed, {"h0": fixed, "h1": fixed})
     note = "The fixed trial has no interim looks, and is sized by the usual normal formula."
-    return PlanTable("People needed", ["", "at most", "mean if H0", "mean if H1"], rows, [note])
+    return TextTable(
+        ["", "at most", "mean if H0", "mean if H1"], rows, 1, "People needed", legend=[note]
+    )
 
 
-def _boundaries(problem: Problem, protocol: Figures) -> PlanTable:
+def _boundaries(problem: Problem, protocol: Figures) -> TextTable:
     sizes = ["control", "treated"] if problem.arms == 2 else ["steps"]
     digits = 2 - math.floor(math.log10(abs(problem.h1 - problem.h0)))
     good, bad = "≥≤" if problem.h1 > problem.h0 else "≤≥"
@@ -104,10 +100,10 @@ def _boundaries(problem: Problem, protocol: Figures) -> PlanTable:
         f"The test decides by z, which is positive when the data favour H1. diff is {difference}: "
         "about what it takes to reach each boundary at the planned rates."
     )
-    return PlanTable("Boundaries", headings, rows, [note])
+    return TextTable(headings, rows, 1, "Boundaries", legend=[note])
 
 
-def _chances(protocol: Figures) -> PlanTable:
+def _chances(protocol: Figures) -> TextTable:
     def line(k: int, look: Figures) -> list[str]:
         spent = look.get("alpha_spent")
         stops = (look[f"if_{h}"][f"accept_{d}"] for h in ("h0", "h1") for d in ("h1", "h0"))
@@ -120,4 +116,4 @@ def _chances(protocol: Figures) -> PlanTable:
         "(accepting H1) or for futility (accepting H0). α spent is cumulative."
     )
     rows = [line(k, look) for k, look in enumerate(protocol["looks"], 1)]
-    return PlanTable("Chances of stopping", headings, rows, [note])
+    return TextTable(headings, rows, 1, "Chances of stopping", legend=[note])
