@@ -26,7 +26,7 @@ def spread(things: Sequence[T], most: int) -> list[T]:
 def left_out(shown: int, total: int, what: str, flags: str = "--csv") -> list[str]:
     if shown == total:
         return []
-    return [f"Shown: {shown:,} of {total:,} {what}. The output of “{flags}” has them all."]
+    return [f"Shown: {shown:,} of {total:,} {what}. The flag “{flags}” prints them all."]
 
 
 def position(cell: Cell, key: str) -> float:

@@ -75,6 +75,7 @@ def marked(style: SeriesStyle, rows: Sequence[Row]) -> SeriesStyle:
         word if all(word in own for own in marks) else f"{word} in places"
         for word in dict.fromkeys(word for own in marks for word in own)
     ]
+    words = [word for word in words if word != "not private" or word not in style.label]
     if not measured:
         words = ["failed" if any(row["failure"] for row in rows) else "no trials"]
     unproved = any(row["privacy"]["kind"] == "unproved" for row in measured)

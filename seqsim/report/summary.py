@@ -246,9 +246,9 @@ def _excluded(
             continue
         text = _why(cases)
         if ranked[label]:
-            first = grid.name(cases[0][0]["cell"])
-            where = f"In {len(cases):,} cells" if len(cases) > 1 else f"At {first}"
-            text = f"Ranked in {ranked[label]:,} of {len(rankings):,} cells. {where}, {text}"
+            out = "the rest" if len(cases) > 1 else grid.name(cases[0][0]["cell"])
+            text = f"Ranked in {ranked[label]:,} of {len(rankings):,} cells, and not "
+            text += f"{'in' if len(cases) > 1 else 'at'} {out}, because {_why(cases)}"
         if sooner[label]:
             cells = counted(sooner[label], "cell")
             text += f" It stops sooner than the leader, on average, in {cells}."
@@ -262,9 +262,13 @@ def _why(cases: Sequence[tuple[Row, list[Exclusion]]]) -> str:
     for cause in Exclusion:
         if not (rows := [row for row, causes in cases if cause in causes]):
             continue
-        clause = cause.value + f" (in {counted(len(rows), 'cell')})" * (len(rows) < len(cases))
+        clause = cause.value + f" (which rules out {counted(len(rows), 'cell')})" * (
+            len(rows) < len(cases)
+        )
         if cause is Exclusion.OVER_BUDGET:
             worst = max(rows, key=lambda row: row["privacy"]["epsilon"] / row["epsilon"])
-            clause += f": {wording.privacy(worst)} where {worst['epsilon']:g} was asked for"
+            claims = {wording.privacy(row) for row in rows}
+            clause += ", at worst" if len(claims) > 1 else ":"
+            clause += f" {wording.privacy(worst)} where {worst['epsilon']:g} was asked for"
         clauses.append(clause)
     return "; ".join(clauses) + "."

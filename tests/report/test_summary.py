@@ -211,7 +211,10 @@ def test_designs_that_often_leave_h1_undecided_lead_nowhere(summary):
 def test_an_agent_that_leads_somewhere_is_not_called_unranked(summary):
     text = summary(agent("a", 5, at_high_epsilon=99), agent("b", 10), epsilon=[1, 2], max_steps=50)
     assert "a leads at ε=1" in text
-    assert "Ranked in 1 of 2 cells. At ε=2, it leaves over 1% of trials undecided." in text
+    assert (
+        "Ranked in 1 of 2 cells, and not at ε=2, because it leaves over 1% of trials undecided."
+        in text
+    )
     assert "Not ranked" not in text
 
 

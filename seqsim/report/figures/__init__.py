@@ -23,9 +23,13 @@ def charts(results: Results, grid: CellGrid, every: Mapping[str, SeriesStyle]) -
     along = [chart for key in by_sweep.NAMES for chart in by_sweep.charts(grid, key, cells, styles)]
     options = list(by_option.charts(grid, cells, every))
     trade_off = list(by_option.steps_against_error(grid, cells, every))
-    lanes = [] if along else list(by_agent.charts(grid, cells, styles))
     # What the scenario sweeps comes first.
-    yield from [*along, *trade_off, *options, *lanes] if options else [*along, *lanes, *trade_off]
+    if along:
+        yield from [*along, *options, *trade_off]
+    elif options:
+        yield from [*trade_off, *options, *by_agent.charts(grid, cells, styles)]
+    else:
+        yield from [*by_agent.charts(grid, cells, styles), *trade_off]
     yield from distributions.charts(results, grid, cells, styles)
     if isinstance(results, Run):
         yield from paths.charts(results, grid, cells, styles)

@@ -145,7 +145,7 @@ def _draw_option(
             if point.bound:
                 arrow(axes, method.style, (axes.get_xlim()[1], point.value), (0, point.bound.arrow))
                 yield point.bound
-    yield from draw_curves(axes, curves, slots=len(names))
+    yield from draw_curves(axes, curves, slots=len(names), thin=measure is STEPS)
 
 
 def steps_against_error(
@@ -161,8 +161,8 @@ def steps_against_error(
         for m in drawn
     ]
     means = [row["mean_steps"] for row in grid.rows(*shown)]
-    limits = ERRORS.limits(grid, shown), scales.around([min(means) / 1.25, max(means) * 1.25])
-    draw = partial(_draw_trade_off, grid, limits, drawn)
+    limits = scales.around([min(means) / 1.25, max(means) * 1.25])
+    draw = partial(_draw_trade_off, grid, shown, limits, drawn)
     curves = " A curve joins the values of a swept option, and its ends are labelled."
     yield Chart(
         stem="steps-against-error",
@@ -181,13 +181,15 @@ def steps_against_error(
 
 def _draw_trade_off(
     grid: CellGrid,
-    limits: tuple[tuple[float, float], tuple[float, float]],
+    cells: Sequence[int],
+    limits: tuple[float, float],
     methods: Sequence[SweptMethod],
     index: int,
     axes: Axes,
 ) -> Iterator[Guide]:
-    ERRORS.scale(axes, "x", limits[0])
-    scales.logarithmic(axes, "y", "Mean steps", limits[1])
+    alike = [i for i in cells if grid.cells[i].error_target == grid.cells[index].error_target]
+    ERRORS.scale(axes, "x", ERRORS.limits(grid, alike))
+    scales.logarithmic(axes, "y", "Mean steps", limits)
     for value, guide in ERRORS.references(grid, index):
         axes.axvline(value, **guide.line)
         yield guide

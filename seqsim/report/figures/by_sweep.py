@@ -121,7 +121,7 @@ def _draw(
         rows = (grid.row(index, style.label) for index in cells)
         points = [measure.point(grid, row) if row else None for row in rows]
         curves.append(MeasuredCurve(style, places, points))
-    yield from draw_curves(axes, curves, slots=slots)
+    yield from draw_curves(axes, curves, slots=slots, thin=measure is measures.STEPS)
 
 
 def _draw_reference(

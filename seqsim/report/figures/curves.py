@@ -14,6 +14,7 @@ from seqsim.report.styles import SeriesStyle
 
 MOST_MARKERS = 25
 NUDGED = " Bars are moved a little sideways, so that they do not hide one another."
+_MOST_BARS = 20
 _GAP, _WIDEST_SPREAD = 0.016, 0.08  # As shares of the axis.
 
 
@@ -30,20 +31,26 @@ def have_bars(points: Sequence[PlottedValue | None]) -> bool:
     return any(point.low < point.high for point in points if point)
 
 
-def draw_curves(axes: Axes, curves: Sequence[MeasuredCurve], *, slots: int = 0) -> Iterator[Guide]:
+def draw_curves(
+    axes: Axes, curves: Sequence[MeasuredCurve], *, slots: int = 0, thin: bool = False
+) -> Iterator[Guide]:
     """Draw on axes that have their limits. In `slots`, markers stand side by side, unjoined.
 
     A spread is a bar and not a band: bands that overlap cannot be told apart without colour. Only
     bars are moved aside, since moving a steep curve would change which of two is the lower.
+    If `thin`, the curves of a crowded panel take turns to have a bar.
     """
     if not curves:
         return
-    gap = min(_GAP, _WIDEST_SPREAD / len(curves))
+    count = sum(min(len(curve.places), MOST_MARKERS) for curve in curves)
+    turns = min(math.ceil(count / _MOST_BARS), len(curves[0].places)) if thin and not slots else 1
+    abreast = math.ceil(len(curves) / turns)
+    gap = min(_GAP, _WIDEST_SPREAD / abreast)
     gap = min(0.04, 0.85 / slots / len(curves)) if slots else gap
     crowded = max(len(curve.places) for curve in curves) > 13 or (slots and gap < 0.022)
     for number, curve in enumerate(curves):
         style, points = curve.style, curve.points
-        aside = np.array(nudged(axes, curve.places, gap * (number - (len(curves) - 1) / 2)))
+        aside = np.array(nudged(axes, curve.places, gap * (number // turns - (abreast - 1) / 2)))
         x = aside if slots else np.array(curve.places, float)
         value, low, high = np.array(
             [(p.value, p.low, p.high) if p else [np.nan] * 3 for p in points], float
@@ -52,7 +59,7 @@ def draw_curves(axes: Axes, curves: Sequence[MeasuredCurve], *, slots: int = 0) 
             axes.plot(x, value, **line(style))
         marked = spread(range(len(points)), MOST_MARKERS if len(points) <= MOST_MARKERS else 11)
         axes.plot(x[marked], value[marked], **marker(style, 3.6 if crowded else 4.8))
-        wide = [k for k in marked if low[k] < high[k]]
+        wide = [k for k in marked[number % turns :: turns] if low[k] < high[k]]
         axes.vlines(aside[wide], low[wide], high[wide], **bars(style))
         if len(curves) > 1 and not slots:
             # A small marker at each end says whose bar it is.

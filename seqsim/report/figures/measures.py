@@ -180,7 +180,7 @@ STEPS = Measure(
     title="Mean stopping time",
     axis="Steps: mean and middle 95%",
     caption="Markers are means. A bar holds the middle 95% of the trials: it is the spread of the "
-    "stopping time, not the uncertainty of its mean.",
+    "stopping time, not the uncertainty of its mean. Crowded curves take turns to have one.",
     point=_steps,
     references=_lower_bound,
     log=True,
