@@ -7,4 +7,4 @@ beta: 0.2
 epsilon: [0.2, 0.3, 0.5, 1, 2, 5]
 agents:
   - {method: group-sequential, looks: {sweep: [1, 2, 4, 8]}, label: private}
-  - {method: group-sequential, looks: {sweep: [1, 4]}, private: false, label: not private}
+  - {method: group-sequential, looks: {sweep: [1, 2, 4, 8]}, private: false, label: not private}
