@@ -16,6 +16,7 @@ from seqsim_builtin.evidence import Floats
 
 Cdf = Callable[[Floats], Floats]
 
+SATURATED = 512
 _PIECES = 128
 """The fewest pieces to one scale of the noise."""
 _MOST_PIECES = 1_000_000
@@ -41,8 +42,11 @@ def tail_quantile(cdf: Cdf, chances: Floats) -> Floats:
 class Hazard:
     """F(x) and F(−x), for x in counts. Beyond the pieces they are taken to be 0 or 1."""
 
-    cubics: Floats
-    """By side, piece within a count, power and count, so that a run of counts is contiguous."""
+    table: Floats
+    """The cubics by side, phase (the piece within a count), power and column (the count), so that
+    a run of counts is contiguous. Then `SATURATED` zeros and as many ones."""
+    phases: int
+    columns: int
     per_count: float
     half: int
     """How many pieces lie on each side of 0."""
@@ -85,4 +89,6 @@ class Hazard:
         phases = min(per_count, 2 * half)
         cubics = np.pad(cubics, [(0, 0), (0, -2 * half % phases), (0, 0)])
         table = cubics.reshape(2, -1, phases, 4).transpose(0, 2, 3, 1)
-        return cls(np.ascontiguousarray(table), float(per_count), half, max(error, 0.0), absolute)
+        flat = np.concatenate([table.ravel(), np.zeros(SATURATED), np.ones(SATURATED)])
+        layout = phases, table.shape[-1], float(per_count), half
+        return cls(flat, *layout, max(error, 0.0), absolute)

@@ -14,7 +14,6 @@ from seqsim import NotExact, Problem
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import Accuracy
 from seqsim_builtin.exact.hazard import Hazard
-from seqsim_builtin.exact.kernel import carry, carry_sharp
 
 Ints = NDArray[np.int64]
 
@@ -55,6 +54,8 @@ class Walk:
 
     def run(self, least: float, margin: float = 0.0) -> WalkResult:
         """With both edges moved out by the margin. Outer counts rarer than `least` are dropped."""
+        from seqsim_builtin.exact.kernel import PADDING, carry, carry_sharp
+
         hazard = self._hazard
         mass, lowest, dropped, parts = np.ones(1), 0, 0.0, []
         for start in range(0, self._max_steps, _CHUNK):
@@ -64,14 +65,16 @@ class Walk:
                 if not np.isfinite(self._known[start]).all():
                     raise NotExact("its thresholds are not all finite")
             edges = self._known[start] - lowest + np.array([[-margin], [margin]])
-            room, ends = np.concatenate([mass, np.zeros(steps)]), np.zeros((2, steps))
-            state = room, len(mass), *self._chances, edges, least, ends, np.empty((3, len(room)))
+            room, ends = np.zeros((2, len(mass) + steps + 2 * PADDING)), np.zeros((2, steps))
+            room[0, 1 : len(mass) + 1] = mass
+            state = room, len(mass), *self._chances, edges, least, ends
             if hazard is None:
-                first, last, lost = carry_sharp(*state)
+                row, first, last, lost = carry_sharp(*state)
             else:
-                first, last, lost = carry(*state, hazard.cubics, hazard.per_count, hazard.half)
+                layout = hazard.phases, hazard.columns, hazard.per_count, hazard.half
+                row, first, last, lost = carry(*state, hazard.table, *layout)
             parts.append(ends)
-            mass, lowest, dropped = room[first:last], lowest + first, dropped + lost
+            mass, lowest, dropped = room[row, first + 1 : last + 1], lowest + first, dropped + lost
             if not len(mass):
                 break
             self._work += steps * (len(mass) + STEP_COST)
