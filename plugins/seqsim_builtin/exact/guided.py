@@ -16,7 +16,7 @@ from seqsim import Decision, NotExact, Problem
 from seqsim_builtin.exact.evaluation import SEARCH
 from seqsim_builtin.exact.noisy import NoisyTest
 
-_CRUDE, _FINE = (3, 1e-5), (6, 1e-8)
+_CRUDE, _FINE = (3, 1e-5), (6, 1e-9)
 """The order and the share of a guess. They are good to about 0.02 and 0.0001 in the logarithm."""
 _CLEARLY = 0.3
 """A crude guess at an excess that is this large needs no second opinion."""
@@ -85,7 +85,7 @@ class _Search:
     def run(self) -> int:
         root = self._bracketed()
         root = self._secant(root, _CRUDE, close=60, apart=20)
-        root = self._secant(root, _FINE, close=3, apart=0)
+        root = self._secant(root, _FINE, close=6, apart=0)
         if max(error.slope for error in self._errors) > -_FLATTEST:
             raise _Irregular
         units, meets = math.ceil(root), functools.cache(self._meets)
@@ -155,7 +155,7 @@ class _Search:
     def _meets(self, units: int) -> bool:
         """What evaluations at `SEARCH` would say. Only a neighbour's failure rests on a line."""
         for error in self._errors:
-            doubt = SEARCH.tolerance / 2 + abs(error.slope) / 10
+            doubt = SEARCH.tolerance / 2 + abs(error.slope) / 20
             if error.evaluated and error.at == units + 1 and error.expected(units) > doubt:
                 return False
         self._evaluations += 1
@@ -169,7 +169,9 @@ class _Search:
 
     def _excess(self, error: _Error, units: int) -> float:
         """With the sign that it has at `SEARCH`. Room to spare allows a looser evaluation."""
-        slack = min(-error.expected(units) / 3, _LOOSEST)
+        expected = error.expected(units)
+        # Looseness drops mass, which can only hide a failure, so a failure needs no room.
+        slack = _LOOSEST / 4 if expected > SEARCH.tolerance else min(-expected / 3, _LOOSEST)
         loose = attrs.evolve(SEARCH, share=slack, tolerance=slack)
         for accuracy in (loose, SEARCH) if slack > SEARCH.tolerance / 2 else (SEARCH,):
             computed = self._test_at(units).evaluate(error.mean, accuracy)
