@@ -1,10 +1,14 @@
 """Running seqsim as users do, and timing it from outside."""
 
+import compileall
+import importlib.util
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,9 +24,14 @@ WORKLOAD: dict[str, Any] = {
 
 
 class Measured(NamedTuple):
+    """What one command took, from its start to its exit."""
+
     seconds: float
     megabytes: float
     """The peak resident memory of the largest of its processes."""
+    cpu_seconds: float = 0.0
+    """Of all its processes."""
+    output: str = ""
 
 
 def write_workload(folder: Path, **changes: Any) -> Path:
@@ -31,13 +40,27 @@ def write_workload(folder: Path, **changes: Any) -> Path:
     return path
 
 
-def measure(*words: object, env: dict[str, str] | None = None) -> Measured:
+def write_bytecode() -> None:
+    """As pip does on installing. A checkout may have none, and would then start more slowly."""
+    for package in ("seqsim", "seqsim_builtin"):
+        spec = importlib.util.find_spec(package)
+        for folder in (spec and spec.submodule_search_locations) or ():
+            compileall.compile_dir(folder, quiet=2)
+
+
+def measure(
+    *words: object, env: dict[str, str] | None = None, command: Sequence[str] = SEQSIM
+) -> Measured:
     """Run one command to its end. The memory figure is right on Linux only."""
-    began = time.perf_counter()
-    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([*SEQSIM, *map(str, words)], env=env, **quiet) as process:
-        # The peak that the kernel reports covers the workers that the process waited for.
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"seqsim {words} failed")
-    return Measured(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6)
+    with tempfile.TemporaryFile("w+") as output:
+        streams: dict[str, Any] = {"stdout": output, "stderr": subprocess.DEVNULL}
+        began = time.perf_counter()
+        with subprocess.Popen([*command, *map(str, words)], env=env, **streams) as process:
+            # What the kernel reports covers the workers that the process waited for.
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        if status:
+            raise RuntimeError(f"{command} {words} failed")
+        output.seek(0)
+        cpu_seconds = usage.ru_utime + usage.ru_stime
+        return Measured(seconds, usage.ru_maxrss * 1024 / 1e6, cpu_seconds, output.read())
