@@ -21,7 +21,7 @@ from seqsim.engine.threads import in_thread
 from seqsim.engine.worker import LENGTH, framed
 from seqsim.model.errors import InputError, PluginError
 
-# Starting a worker takes about a second.
+# Starting a worker takes over half a second.
 _WORTH_WORKERS = 2.0
 _PATIENCE = 4.0
 _ATTEMPTS = 3
@@ -50,13 +50,15 @@ class _Ticket:
 
 
 class Pool:
+    """Runs jobs in this process until local workers are wanted and ready, and then on those."""
+
     def __init__(self, workers: int, nursery: trio.Nursery) -> None:
         self._workers = workers
         self._nursery = nursery
         self._offer, self._tickets = trio.open_memory_channel[_Ticket](0)
         self._wanted = trio.CancelScope(deadline=trio.current_time() + _PATIENCE)
         self._until_handover = trio.CancelScope()
-        self._begun_here = self._handed_over = False
+        self._begun_here = self._brief_here = self._handed_over = False
         nursery.start_soon(self._work_here)
         if workers > 1:
             nursery.start_soon(self._hire)
@@ -64,8 +66,7 @@ class Pool:
     def expect(self, seconds: float) -> None:
         if seconds > _WORTH_WORKERS and self._workers > 1:
             self._wanted.cancel()
-            if not self._begun_here:  # Loading the compiled loops here too would only slow them.
-                self._hand_over()
+            self._brief_here = not self._begun_here
 
     def _hand_over(self) -> None:
         """Do no more jobs here. From now on they may hold `Packed` objects."""
@@ -81,6 +82,10 @@ class Pool:
             for job in jobs:
                 await self._offer.send(ticket := _Ticket(job))
                 nursery.start_soon(finish, job, ticket)
+        # The first jobs, which prepare designs, fill the wait for the workers. Loading the loops
+        # of a simulation here too would only slow them.
+        if self._brief_here:
+            self._hand_over()
 
     async def _work_here(self) -> None:
         while not self._handed_over:
