@@ -36,8 +36,8 @@ def estimate(rule: StoppingRule, look: int, control: Floats, treated: Floats) ->
         near, value, far = _exact(taken, counts)[:, places]
     else:
         near, value, far = _approximate(taken, z, control + treated)
-    # The interval leaves out no effect only if the test accepts H1. Widening it costs no coverage,
-    # and nor does narrowing it by a test that is itself within α.
+    # The limit on H0's side must agree with the decision. Widening the interval to do so costs no
+    # coverage, and nor does narrowing it by a test that is itself within α.
     sign, null = rule.sign, rule.problem.h0 if rule.problem.arms == 1 else 0.0
     near = np.where((sign * (near - null) > 0) == (z >= rule.upper[look]), near, null)
     value, far = (sign * np.maximum(sign * part, sign * near) for part in (value, far))

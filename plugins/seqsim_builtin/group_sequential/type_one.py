@@ -95,7 +95,7 @@ def _least_treated(rule: StoppingRule, look: int, control: Floats) -> Floats:
         offset, lead = (a + b) * control - a * size / 2, a * a + upper**2 * curve
         root = (a * offset + upper * np.sqrt(np.abs(lead * peak - curve * offset**2))) / lead
         inside = (ones > 0) & (ones <= size)
-        return np.where(inside, np.ceil(size / 2 + root - 1e-6), ones) - control
+        return np.asarray(np.where(inside, np.ceil(size / 2 + root - 1e-6), ones) - control)
 
     # The denominator is never below its value at the edge, so further controls cannot matter.
     further = int(upper * (at_middle - at_edge) / b + a / b) + 2

@@ -161,4 +161,4 @@ def _transitions(scores: Scores, chances: Floats, states: int) -> Floats:
     matrix = move[states + place - place[:, None]]
     matrix[:, 0] = move.cumsum()[states - place]
     matrix[:, -1] = move[::-1].cumsum()[::-1][2 * states - 1 - place]
-    return matrix
+    return np.asarray(matrix)
