@@ -1,5 +1,6 @@
 """Tables of how agents' estimates and intervals fare. Each function gives one table, or none."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from seqsim.model.cell import Cell
@@ -18,7 +19,7 @@ def in_full(
         truth = f"{true_value(cells[index]):g}" if cells[index].steady else NOTHING
         lines.append([title(index)])
         for row in own:
-            width = row["mean_interval_width"]
+            width = _width(row)
             figures = [wording.estimate(value, width) for value in (row["mean_estimate"], width)]
             lines.append([row["agent"], _claim(row), truth, *figures, _coverage(row, remarks)])
     headings = ["true\nvalue", "mean\nestimate", "mean\nwidth", "coverage %\n(95% CI)"]
@@ -32,7 +33,7 @@ def at_worst(cells: Sequence[Cell], rows: Sequence[Row], remarks: Remarks) -> li
         groups.setdefault((row["agent"], _claim(row)), []).append(row)
     lines = []
     for names, own in groups.items():
-        widths = [row["mean_interval_width"] for row in own]
+        widths = [_width(row) for row in own]
         ends = dict.fromkeys(wording.estimate(pick(widths), min(widths)) for pick in (min, max))
         bias = coverage = NOTHING
         if steady := list(filter(coverage_ci, own)):
@@ -65,6 +66,12 @@ def _table(
         ["agent", "claimed", *headings], lines, 2, title, notes * bool(short), [legend]
     )
     return [table] if lines else []
+
+
+def _width(row: Row) -> float:
+    """A row is JSON, so it has no value for the mean width if some interval has no end."""
+    width = row["mean_interval_width"]
+    return width if isinstance(width, float) else math.inf
 
 
 def _coverage(row: Row, remarks: Remarks) -> str:

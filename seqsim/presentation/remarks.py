@@ -95,8 +95,9 @@ def over_budget(row: Row) -> bool:
 
 
 def has_estimates(row: Row) -> bool:
-    # An analyser may have fields of its own under these names.
-    return all(isinstance(row.get(key), float) for key in ("mean_estimate", "mean_interval_width"))
+    # An analyser may have a field of its own under one of these names.
+    others = row["mean_interval_width"], row["coverage_ci"]
+    return isinstance(row["mean_estimate"], float) and others != (None, None)
 
 
 def coverage_ci(row: Row) -> Sequence[float] | None:

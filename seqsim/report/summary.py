@@ -209,16 +209,24 @@ def _errs_far_more(row: Row, other: Row) -> bool:
 def _privacy_costs(grid: CellGrid) -> list[str]:
     """At the least and the greatest ε, against the same designs without privacy."""
     costs: dict[float, list[float]] = {}
-    for row in grid.rows(*grid.measured):
+    private = [row for row in grid.rows(*grid.measured) if row["privacy"]["kind"] != "none"]
+    compared = []
+    for row in private:
         if (cost := grid.privacy_cost(row)) is not None:
             costs.setdefault(row["epsilon"], []).append(cost)
+            compared.append(row)
+    if not compared:
+        return []
     parts = []
     for epsilon in spread(sorted(costs), 2):
-        ends = dict.fromkeys(f"{round(100 * pick(costs[epsilon]))}%" for pick in (min, max))
-        parts.append(f"{' to '.join(ends)} at ε={epsilon:g}")
-    return (
-        [f"Privacy raises the mean number of steps by {', and by '.join(parts)}."] if parts else []
+        least, most = (round(100 * pick(costs[epsilon])) for pick in (min, max))
+        ends = " to ".join(dict.fromkeys([f"{least}%", f"{most}%"])) if most else "under 1%"
+        parts.append(f"{ends} at ε={epsilon:g}")
+    labels = by_agent(compared)
+    subject = (
+        "Privacy" if len(labels) == len(by_agent(private)) else f"For {listed(labels)}, privacy"
     )
+    return [f"{subject} raises the mean number of steps by {', and by '.join(parts)}."]
 
 
 def _excluded(

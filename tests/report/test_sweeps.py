@@ -103,14 +103,17 @@ def test_the_scenario_on_the_page_keeps_its_sweeps(simulate, read, tmp_path):
 
 def test_what_privacy_costs_is_against_the_same_design_without_it(simulate, read, monkeypatch):
     agent = {"method": "group-sequential", "looks": {"sweep": [1, 2]}}
-    run = simulate(scenario(agent, agent | {"private": False}, epsilon=[0.2, 1], truth="h0"))
-    means = np.reshape([row["mean_steps"] for row in run.rows], (2, 2, 2))
+    run = simulate(
+        scenario(agent, agent | {"private": False}, "dp-sprt", epsilon=[0.2, 1], truth="h0")
+    )
+    means = np.reshape([row["mean_steps"] for row in run.rows if row["swept"]], (2, 2, 2))
     costs = means[:, 0] / means[:, 1] - 1
     axes = drawn(charts_of(run)["privacy-cost-by-epsilon"])
-    assert points(axes, "s")[:, 1] == pytest.approx(costs[:, 1])
+    assert points(axes, "^")[:, 1] == pytest.approx(costs[:, 1])
     monkeypatch.setattr("seqsim.report.page.charts", lambda *_: ())
     low, high = sorted(costs[0])
-    assert f"steps by {low:.0%} to {high:.0%} at ε=0.2" in read(write_report(run)).text("summary")
+    cost = f"(looks=2), privacy raises the mean number of steps by {low:.0%} to {high:.0%} at ε=0.2"
+    assert cost in read(write_report(run)).text("summary")
 
 
 def test_exact_results_get_a_report_that_names_what_is_left_out(cli, tmp_path, read):

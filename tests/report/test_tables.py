@@ -92,6 +92,12 @@ def test_coverage_is_shown_against_the_claimed_level(simulate, baselines):
     assert estimates.notes == ["* Coverage is below the claimed level: group-sequential."]
 
 
+def test_an_interval_without_an_end_keeps_its_coverage(simulate):
+    run = simulate(scenario("anytime", truth="h0", trials=5))
+    run.rows[0]["mean_interval_width"] = None
+    assert column(tables(run)[1], "mean\nwidth") == ["inf"]
+
+
 def test_latex_and_json_cannot_both_be_printed(cli):
     answer = cli("exact", "quickstart", "--latex", "--json")
     assert (answer.status, answer.out) == (2, "")
