@@ -16,7 +16,7 @@ from seqsim.cli import app
 PAGES = [ROOT / "README.md", ROOT / "plugins/example/README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUN = [
     *("ab-testing", "commands", "comparing", "conformance", "planning", "plugins", "python"),
-    *("run-format", "scenarios", "tutorial"),
+    *("report", "run-format", "scenarios", "tutorial"),
 ]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
