@@ -98,8 +98,7 @@ def quickest(problem: Problem, size: int | None) -> TruncatedDesign | None:
     The designs to choose from do not depend on `max_steps`, and none is quicker than the design
     for no limit. So a higher limit never gives a slower test.
     """
-    ideal = tuning.without_limit(problem, size)
-    if ideal is None:
+    if tuning.is_out_of_reach(problem) or (ideal := tuning.without_limit(problem, size)) is None:
         return None
     largest = min(max(ideal.steps, ideal.size), tuning.LARGEST_GROUP)
     sizes = (

@@ -46,10 +46,15 @@ def size_for(problem: Problem, thresholds: Thresholds) -> int:
     return ranked[0].size if ranked else sizes[0]
 
 
+def is_out_of_reach(problem: Problem) -> bool:
+    """Whether the lower bound rules out every test within `max_steps`."""
+    needed = [problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1)]
+    return any(steps is None or steps > problem.max_steps for steps in needed)
+
+
 def calibrated(problem: Problem, size: int | None) -> Candidate | None:
     """The quickest design found that meets both targets within `max_steps`, if there is one."""
-    needed = [problem.lower_bound(h, problem.epsilon) for h in (problem.h0, problem.h1)]
-    if any(steps is None or steps > problem.max_steps for steps in needed):
+    if is_out_of_reach(problem):
         return None
     ranked = unlimited(problem, [size] if size else _finalists(problem))
     if not ranked:
@@ -81,6 +86,8 @@ def without_limit(problem: Problem, size: int | None) -> Candidate | None:
 
 def limit_binds(problem: Problem) -> bool:
     """Whether `max_steps` is too low for the design that would be chosen without it."""
+    if is_out_of_reach(problem):
+        return True
     if has_ample_steps(problem) or (ideal := without_limit(problem, None)) is None:
         return False
     if problem.max_steps < 2 * ideal.steps:  # It may rule out sizes that the search would try.
