@@ -30,6 +30,7 @@ def test_names():
     assert set(seqsim.testing.__all__) == words("""
         check_method check_reproducible check_independent_trials check_no_lookahead
         check_input_unchanged check_decision_final check_any_blocks check_errors check_privacy
+        check_restore check_next_look
     """)
     assert {name for name in vars(hookspecs) if name.startswith("seqsim_")} == words(
         "seqsim_methods seqsim_noises seqsim_sources seqsim_analysers seqsim_default_method"
@@ -43,11 +44,13 @@ ARGUMENTS = {
     "run_async": "scenario out trials seed workers scheduler plugins",
     "resume": "directory trials workers scheduler plugins",
     "open_run": "directory plugins",
-    "exact": "scenario workers plugins",
-    "plan": "h0 h1 epsilon alpha beta max_steps workers plugins",
+    "exact": "scenario workers plugins report",
+    "plan": """h0 h1 epsilon alpha beta max_steps workers plugins arms allocation looks family bounds
+        sd report""",
     "audit": "scenario trials seed workers plugins",
-    "write_report": "run",
-    "LiveTest": "h0 h1 epsilon alpha beta method family sd max_steps seed state plugins",
+    "write_report": "run out width titles style",
+    "LiveTest": """h0 h1 epsilon alpha beta method family sd arms allocation looks bounds clip
+        max_steps seed state plugins""",
     "Problem": "h0 h1 alpha beta epsilon family sd max_steps seed arms allocation bounds",
     "Cell": "problem truth steady baseline",
     "Estimate": "value low high",
@@ -55,7 +58,7 @@ ARGUMENTS = {
     "Span": "trials start width",
     "Block": "trials start width values traced kept",
     "Verdict": "column decision path estimate looks",
-    "Law": "steps h0 h1 undecided trials numerical_error estimates",
+    "Law": "steps h0 h1 undecided trials numerical_error estimates until",
     "Section": "title text rows draw",
     "OutsideInterval": "rng query_scale threshold_scale sample",
 }
@@ -69,14 +72,16 @@ def test_arguments(name):
 FLAGS = {
     "run": "out trials seed workers scheduler report paired json csv plugin",
     "resume": "trials workers scheduler report paired json csv plugin",
-    "analyse": "paired json csv plugin",
+    "analyse": "paired full json csv latex plugin",
     "trace": "cell trial agent json csv plugin",
-    "report": "plugin",
-    "exact": "workers json csv plugin",
-    "plan": "h0 h1 epsilon alpha beta max-steps workers json plugin",
+    "report": "width no-titles style plugin",
+    "exact": "workers full json csv latex report out width no-titles style plugin",
+    "plan": """h0 h1 epsilon alpha beta arms allocation looks family bounds sd max-steps report out
+        workers json latex plugin""",
     "audit": "trials seed workers json plugin",
     "test": """h0 h1 epsilon alpha beta state method option family sd max-steps seed column success
-        failure where missing missing-value sheet header decimal delimiter encoding json plugin""",
+        failure where missing missing-value sheet header decimal delimiter encoding json plugin
+        final looks allocation bounds arm control treated unit clip""",
     "init": "from",
     "check": "json plugin",
     "scenarios": "json",
@@ -99,18 +104,20 @@ OPTIONS = {
     "dp-sprt": "noise kappa gamma s delta",
     "dp-sprt-subsampled": "rate kappa gamma s",
     "subsample": "inner rate",
-    "grouped-sprt": "group_size thresholds",
+    "grouped-sprt": "group_size thresholds truncate",
+    "group-sequential": "looks spending futility size private",
+    "anytime": "private sd",
     "iid": "",
     "drift": "to at over moves",
     "file": """path order column success failure where missing missing_values sheet encoding
-        delimiter decimal header""",
+        delimiter decimal header arm control treated unit clip""",
 }
 
 
 def test_scenario_keys_and_options(cli):
     assert set(KEYS) == words("""
         name description seed trials max_steps hypotheses alpha beta epsilon truth source events
-        agents baseline
+        agents baseline until
     """)
     listed = json.loads(cli("plugins", "--json").out)
     found = {
@@ -125,8 +132,54 @@ def test_row_fields(simulate):
     assert set(simulate(scenario(trials=1)).rows[0]) >= words("""
         agent method cell family h0 h1 alpha beta epsilon truth trials accept_h0 accept_h1 undecided
         error_rate error_ci mean_steps mean_steps_se sd_steps quantiles lower_bound privacy
-        error_guarantee design failure independent
+        error_guarantee design failure independent coverage coverage_ci mean_estimate
+        mean_interval_width interval_level interval_guarantee options swept
     """)
+
+
+TWO_ARMS = ["--h0", 0.2, "--h1", 0.8, "--looks", 2, "--json"]
+
+
+def test_plan_fields(cli):
+    plan = json.loads(cli("plan", "--arms", 2, *TWO_ARMS).out)
+    assert set(plan) >= words("rows recommended command protocol max_steps skipped failures")
+    assert set(plan["rows"][0]) >= words("""
+        rank recommended bound_ratio command arms allocation baseline beta_at_any_baseline
+    """)
+    assert set(plan["protocol"]) >= words("""
+        most expected without_privacy fixed type_1_error power trials looks first_looks methods
+    """)
+    assert set(plan["protocol"]["looks"][0]) >= words("""
+        steps control treated upper lower upper_difference lower_difference alpha_spent if_h0 if_h1
+    """)
+
+
+def test_live_answer_fields(cli, tmp_path):
+    (tmp_path / "d.csv").write_text("arm,outcome\n" + "a,0\nb,1\n" * 30)
+    answer = json.loads(cli("test", "d.csv", "--arm", "arm", "--control", "a", *TWO_ARMS).out)
+    assert set(answer) >= words("""
+        decision steps finished privacy error_guarantee agent method family h0 h1 alpha beta epsilon
+        max_steps seed design notes estimate looks next_look waiting closed options arms allocation
+        beta_at_any_baseline
+    """)
+    assert set(answer["estimate"]) >= words("value low high level guarantee")
+    assert set(answer["looks"][0]) >= words("steps control treated figures")
+
+
+MEMBERS = {
+    "LiveTest": """observe observe_many observe_all finish summary to_dict decision steps finished
+        privacy error_guarantee estimate looks next_look waiting""",
+    "Method": "families arms needs_epsilon allows_gaps candidates candidates_for check prepare restore",
+    "Design": "start guarantees describe exact exact_two_arms next_look finish protocol",
+    "Feed": "mean baseline length fingerprint max_trials independent start steady with_baseline",
+    "Problem": "model gap slope lower_bound is_treated round_size",
+    "Cell": "wrong error_target fields",
+}
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_members(name):
+    assert set(dir(getattr(seqsim, name))) >= words(MEMBERS[name])
 
 
 def test_the_shell_completes_shipped_scenarios():

@@ -39,14 +39,14 @@ class BestEvent:
 
 def best_event(one: EndCounts, other: EndCounts, delta: float, fresh_trials: int) -> BestEvent:
     """The most promising event, from equally many trials on each stream."""
-    best = _best_window(one, other, _Forecast(one.trials, fresh_trials, delta))
+    best = _best_window(one, other, _BoundPredictor(one.trials, fresh_trials, delta))
     if not (one.sample.numbers or other.sample.numbers):
         return best
     trials = min(len(one.sample), len(other.sample))
     samples = one.sample[:trials], other.sample[:trials]
 
     def extended(event: OutputEvent, conditions: int) -> Iterator[BestEvent]:
-        forecast = _Forecast(trials, fresh_trials, delta, _LUCK + _MORE_LUCK * conditions)
+        forecast = _BoundPredictor(trials, fresh_trials, delta, _LUCK + _MORE_LUCK * conditions)
         within = [sample[np.flatnonzero(event.holds(sample))] for sample in samples]
         return _narrowed(event, within, one.length, forecast)
 
@@ -85,7 +85,7 @@ def _held_steady(one: TrialOutputs, other: TrialOutputs) -> Iterator[NumberRange
 
 
 @attrs.frozen
-class _Forecast:
+class _BoundPredictor:
     """Predicts the bound that `fresh_trials` would give, from counts out of `trials`."""
 
     trials: int
@@ -103,7 +103,7 @@ class _Forecast:
 
 
 def _narrowed(
-    event: OutputEvent, samples: Sequence[TrialOutputs], length: int, forecast: _Forecast
+    event: OutputEvent, samples: Sequence[TrialOutputs], length: int, forecast: _BoundPredictor
 ) -> Iterator[BestEvent]:
     """Each best way to add one condition to an event. `samples` are the trials in it."""
     if event.ranges and event.window == ANY_END and any(samples):
@@ -119,7 +119,7 @@ def _narrowed(
 
 
 def _best_range(
-    quantity: Quantity, values: Sequence[Floats], forecast: _Forecast
+    quantity: Quantity, values: Sequence[Floats], forecast: _BoundPredictor
 ) -> tuple[NumberRange, int, float]:
     """The best range of one number, the stream on which it is likelier, and its bound.
 
@@ -168,7 +168,7 @@ def _limit(inside: float, outside: float) -> float | None:
     return inside
 
 
-def _best_window(one: EndCounts, other: EndCounts, forecast: _Forecast) -> BestEvent:
+def _best_window(one: EndCounts, other: EndCounts, forecast: _BoundPredictor) -> BestEvent:
     (steps,) = np.nonzero((one.counts + other.counts).sum(axis=0))
     starts, ends = _slices(len(steps))
     by_step = [[_by_step(side, d)[steps] for d in _DECISIONS] for side in (one, other)]
