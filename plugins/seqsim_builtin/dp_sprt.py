@@ -225,5 +225,4 @@ class _Batch:
     def advance(self, block: Block) -> Verdict:
         # Under subsampling it still compares at every arrival: a test that could stop only at a
         # kept observation would reveal that it was kept.
-        q, _ = self.evidence.add(block)
-        return self.mechanism.compare(block, q, *self.design.edges_of(block))
+        return self.evidence.compare(block, self.mechanism, *self.design.edges_of(block))

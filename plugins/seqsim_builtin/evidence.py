@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim import Block, Problem, RunningSum
+from seqsim import Block, OutsideInterval, Problem, RunningSum, Verdict
 
 Floats = NDArray[np.float64]
 
@@ -29,3 +29,11 @@ class Evidence:
             q = self._sum.add(block, block.values)
             q -= self._problem.slope * count
         return np.negative(q, out=q) if self._problem.gap < 0 else q, count
+
+    def compare(
+        self, block: Block, mechanism: OutsideInterval, lower: Floats, upper: Floats
+    ) -> Verdict:
+        """Add the block, and put q_n to the mechanism."""
+        if block.kept is None and self._problem.gap > 0:
+            return mechanism.compare_sum(block, self._sum, lower, upper, less=self._problem.slope)
+        return mechanism.compare(block, self.add(block)[0], lower, upper)

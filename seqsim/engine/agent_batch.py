@@ -75,7 +75,9 @@ class AgentBatch:
     def _stops(self, trials: Ints, steps: Ints, decisions: np.ndarray) -> Stops:
         self._end(trials)
         estimate = None if self.estimates is None else self.estimates[:, trials]
-        return Stops(self.agent, self._first + trials, steps, decisions.astype(np.int8), estimate)
+        return Stops(
+            self.agent, self._first + trials, steps, decisions.astype(np.int8, copy=False), estimate
+        )
 
     def _end(self, trials: Ints) -> None:
         self.running[trials] = False
@@ -95,7 +97,8 @@ class AgentBatch:
                 )
         stopped = np.flatnonzero(column != -1)
         where, what = column[stopped].astype(np.int64), decision[stopped]
-        if len(stopped) and not (where.min() >= 0 and where.max() < span.width):
+        # Read as unsigned, a negative column is too large.
+        if len(stopped) and where.view(np.uint64).max() >= span.width:
             raise ValueError(f"a verdict's column must be -1, or from 0 to {span.width - 1}")
         if len(stopped) and not (what.min() >= Decision.H0 and what.max() <= Decision.H1):
             raise ValueError("a trial that stops must decide H0 or H1")

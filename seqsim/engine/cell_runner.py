@@ -27,10 +27,11 @@ from seqsim.registry.options import in_brief
 
 _BATCH = 16384
 _TRACED_BATCH = 1024
-_QUICK_BATCH = 0.06
-"""Seconds. Quicker batches grow, which spreads the cost of handling each block over more trials.
-So little time can neither fill much memory nor keep Ctrl-C waiting."""
-_MOST_GROWTH = 4
+_QUICK_BATCH = 0.1
+"""CPU seconds. Quicker batches grow, which spreads the cost of handling each block over more
+trials. So little time can neither fill much memory nor keep Ctrl-C waiting."""
+_MOST_GROWTH = 3
+"""Any more, and a block of 64 steps would be too large for glibc to reuse."""
 
 Watch = Callable[[Span], None]
 """Sees each span before it is drawn, and may raise `CutShort`."""
@@ -124,10 +125,10 @@ class CellRunner:
             usual = _BATCH * (growth[0] if growth else 1)
             size = min(_TRACED_BATCH, traced - first) if first < traced else usual
             end = min(first + min(size, self.feed.max_trials or size), trials.stop)
-            began = time.perf_counter()
+            began = time.process_time()
             yield range(first, end)
             if growth and end - first >= _BATCH:
-                fitting = (end - first) * _QUICK_BATCH / (time.perf_counter() - began + 1e-6)
+                fitting = (end - first) * _QUICK_BATCH / (time.process_time() - began + 1e-6)
                 growth[0] = min(max(int(fitting / _BATCH), 1), _MOST_GROWTH)
             first = end
 

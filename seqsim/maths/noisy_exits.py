@@ -13,12 +13,15 @@ from numpy.typing import NDArray
 
 from seqsim.maths.arrays import Codes, Floats, Ints
 from seqsim.maths.jit import compiled
-from seqsim.maths.variates import GAMMA, LAWS, LAYERS, Words, mix, next_words, variate
+from seqsim.maths.scans import four_running_sums
+from seqsim.maths.variates import GAMMA, LAWS, LAYERS, Words, candidates, mix, next_words, variate
 from seqsim.maths.vectors import F32, F64, U32, Lanes, vectorised
 
 _COUNT = 1024
 _TILE = 64
 """The rows, and the steps, that are cleared at a time: a word holds a flag for each step."""
+_STRIP = 16384
+"""The values that are summed at a time."""
 _ROUNDING = 1e-6
 """More than single precision can lose, as a share of the numbers that make up a distance."""
 
@@ -43,19 +46,61 @@ def first_exits(
     scale: float,
     counters: Words,
     rows: Ints,
-    query: Floats,
+    values: Floats,
     thresholds: Floats,
     margin: Floats,
+    summed: tuple[Floats, int, float] | None,
 ) -> tuple[Ints, Codes] | None:
-    """As `scans.first_exits`, for two rows of thresholds that all share. None if it meets a NaN."""
-    columns, sides = np.full(len(query), -1, np.int64), np.full(len(query), -1, np.int8)
-    lower, upper = thresholds
-    slack = _ROUNDING * (np.abs(lower) + np.abs(upper) + 10 * scale)
-    interval = (lower + upper) / 2, ((upper - lower) / 2 - slack).astype(np.float32)
-    per_unit = np.float32(2**24 / (scale * _SHORT[kind] ** 0.25))
-    noise = LAWS[kind], scale, per_unit, counters, rows, np.empty(_TILE, np.uint64)
-    sound = _scan(columns, sides, query, lower, upper, *interval, margin, *noise)
+    """As `scans.first_exits`, for two rows of thresholds that all share. None if it meets a NaN.
+
+    The query is the values or, given the totals so far, the steps so far and what each step takes
+    away, their `scans.running_sums`.
+    """
+    columns, sides = np.empty(len(values), np.int64), np.empty(len(values), np.int8)
+    noise = LAWS[kind], scale, 2**24 / (scale * _SHORT[kind] ** 0.25), counters, rows
+    sums = summed or (np.empty(0), 0, 0.0)
+    sound = _by_strips(columns, sides, values, thresholds, margin, *noise, *sums)
     return (columns, sides) if sound else None
+
+
+@compiled
+def _by_strips(
+    columns: Ints,
+    sides: Codes,
+    values: Floats,
+    thresholds: Floats,
+    margin: Floats,
+    law: np.uint64,
+    scale: float,
+    per_unit: float,
+    counters: Words,
+    rows: Ints,
+    totals: Floats,
+    start: int,
+    less: float,
+) -> bool:
+    """A few rows at a time, so that their sums never leave the processor's cache."""
+    count, width = values.shape
+    lower, upper, doubts = thresholds[0], thresholds[1], np.empty(_TILE, np.uint64)
+    middles, radii, shifts = np.empty(width), np.empty(width, np.float32), np.empty(width)
+    for j in range(width):
+        slack = _ROUNDING * (abs(lower[j]) + abs(upper[j]) + 10 * scale)
+        middles[j], radii[j] = (lower[j] + upper[j]) / 2, (upper[j] - lower[j]) / 2 - slack
+        shifts[j] = (start + j + 1) * less
+    height = max(_STRIP // max(width, 1), 4)
+    sums = np.empty((min(height, count) if len(totals) else 0, width))
+    for top in range(0, count, height):
+        own = slice(top, top + height)
+        query = values[own]
+        if len(totals):
+            four_running_sums(sums[: len(query)], query, totals, rows[own], shifts)
+            query = sums[: len(query)]
+        exits, noise = (columns[own], sides[own]), (law, scale, np.float32(per_unit), counters)
+        if not _scan(
+            *exits, query, lower, upper, middles, radii, margin[own], *noise, rows[own], doubts
+        ):
+            return False
+    return True
 
 
 def _doubts(
@@ -100,6 +145,8 @@ def _scan(
     doubts: Words,
 ) -> bool:
     u = np.uint64  # An index that cannot be negative needs no test.
+    for i in range(len(columns)):
+        columns[i], sides[i] = -1, -1
     for top in range(0, query.shape[0], _TILE):
         height = u(min(_TILE, query.shape[0] - top))
         for left in range(0, query.shape[1], _TILE):
@@ -126,9 +173,13 @@ def _scan(
                 while flags:
                     place = trailing_zeros(flags)
                     flags &= flags - u(1)
-                    j = u(left) + place
-                    value = query[i, j] + scale * variate(law, mix(first + GAMMA * place))
+                    j, word = u(left) + place, mix(first + GAMMA * place)
                     low, high = lower[j] - margin[i], upper[j] + margin[i]
+                    x, y = candidates(law, word)
+                    one, other = query[i, j] + scale * x, query[i, j] + scale * y
+                    if (one > low) & (one < high) & (other > low) & (other < high):
+                        continue
+                    value = query[i, j] + scale * variate(law, word)
                     if not ((value > low) & (value < high)):
                         if not ((value <= low) | (value >= high)):
                             return False

@@ -21,6 +21,23 @@ def running_sums(out: Floats, values: Floats, totals: Floats, rows: Ints, less: 
 
 
 @compiled
+def four_running_sums(
+    out: Floats, values: Floats, totals: Floats, rows: Ints, less: Floats
+) -> None:
+    """As `running_sums`, four rows at once. That is quicker only if `out` stays in the cache."""
+    last, quarter = out.shape[0] - 1, (out.shape[0] + 3) // 4
+    for h in range(quarter):
+        i, k, m = h + quarter, h + 2 * quarter, h + 3 * quarter
+        i, k, m = i if i <= last else h, k if k <= last else h, m if m <= last else h
+        a, b, c, d = totals[rows[h]], totals[rows[i]], totals[rows[k]], totals[rows[m]]
+        for j in range(out.shape[1]):
+            a, b, c, d = a + values[h, j], b + values[i, j], c + values[k, j], d + values[m, j]
+            by = less[j]
+            out[h, j], out[i, j], out[k, j], out[m, j] = a - by, b - by, c - by, d - by
+        totals[rows[h]], totals[rows[i]], totals[rows[k]], totals[rows[m]] = a, b, c, d
+
+
+@compiled
 def first_exits(
     columns: Ints,
     sides: Codes,

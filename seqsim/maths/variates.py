@@ -106,6 +106,20 @@ def variate(law: np.uint64, word: np.uint64) -> float:
 
 
 @compiled
+def candidates(law: np.uint64, word: np.uint64) -> tuple[float, float]:
+    """Two values, of which the word's variate is one; or else, rarely, the second is NaN.
+
+    They need no branch and no exponential: only the choice between them does.
+    """
+    second = mix(word + GAMMA + GAMMA)
+    top, low = np.int64(word >> np.uint64(11)), word & _LOW_BITS
+    next_top, next_low = np.int64(second >> np.uint64(11)), second & _LOW_BITS
+    x, y = float(top * _UNITS[law, low]), float(next_top * _UNITS[law, next_low])
+    settled = (np.int64(low) % _LAYERS != 0) & (next_top < _CERTAIN[law, next_low])
+    return x, x if top < _CERTAIN[law, low] else y if settled else math.nan
+
+
+@compiled
 def _rare_variate(law: np.uint64, word: np.uint64) -> float:
     """One in 150 needs more words, and takes them from a stream seeded by its first."""
     normal, base, more = law == NORMAL, _EDGES[law, 1], word

@@ -139,7 +139,8 @@ class RunningSum:
 
 def checked_rows(span: Span, trials: int) -> Ints:
     """The span's trials for a compiled loop, which does not check its indices."""
-    rows = np.array(span.trials, np.int64)
+    rows = np.ascontiguousarray(span.trials, np.int64).view()
+    rows.flags.writeable = False
     if len(rows) and rows.view(np.uint64).max() >= trials:  # A negative one reads as huge.
         raise IndexError(f"the span names trials outside a batch of {trials}")
     return rows

@@ -11,6 +11,7 @@ from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import (
     NAN_IN_COMPARISON,
     Block,
+    RunningSum,
     Span,
     Verdict,
     checked_rows,
@@ -84,9 +85,9 @@ class OutsideInterval:
 
     def compare(self, block: Block, query: Floats, lower: ArrayLike, upper: ArrayLike) -> Verdict:
         """Answer a query for each trial and step of the block. Low is H0 and high is H1."""
-        z = self._z[block.trials]
-        if not block.traced and (verdict := self._sparing_noise(block, query, lower, upper, z)):
+        if verdict := self._sparing_noise(block, query, lower, upper, None):
             return verdict
+        z = self._z[block.trials]
         y = self._draw(self._query_scale, block, block.shape)
         column, decision = first_exits(query, y, lower, upper, z)
         if not block.traced:
@@ -94,27 +95,47 @@ class OutsideInterval:
         path = query + y, np.subtract(lower, z[:, None]), np.add(upper, z[:, None])
         return Verdict(column, decision, path)
 
+    def compare_sum(
+        self,
+        block: Block,
+        total: RunningSum,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        less: float = 0.0,
+    ) -> Verdict:
+        """`compare`, on the query `total.add(block, block.values, less=less)`, but quicker."""
+        if type(total) is RunningSum and len(total._totals) == len(self._z):
+            summed = total._totals, int(block.start), float(less)
+            if verdict := self._sparing_noise(block, block.values, lower, upper, summed):
+                return verdict
+        return self.compare(block, total.add(block, block.values, less=less), lower, upper)
+
     def _sparing_noise(
-        self, block: Block, query: Floats, lower: ArrayLike, upper: ArrayLike, z: Floats
+        self,
+        block: Block,
+        values: Floats,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        summed: tuple[Floats, int, float] | None,
     ) -> Verdict | None:
         """The same verdict without finishing the noise that cannot matter, where it can be had."""
         kind = next((name for name, plain in _PLAIN.items() if plain is self._sample), None)
         counters, scale = seeded_counters(self._rng), self._query_scale
-        if kind is None or counters is None:
+        if block.traced or kind is None or counters is None:
             return None
         from seqsim.maths import noisy_exits
 
         shared = {(), (block.width,), (1, block.width)}
-        if np.shape(query) != block.shape or not {np.shape(lower), np.shape(upper)} <= shared:
+        if np.shape(values) != block.shape or not {np.shape(lower), np.shape(upper)} <= shared:
             return None
         thresholds = np.empty((2, block.width))
         thresholds[0], thresholds[1] = lower, upper
         if not noisy_exits.can_scan(float(scale), thresholds):
             return None
         rows = checked_rows(block, len(counters))
-        exits = noisy_exits.first_exits(
-            kind, float(scale), counters, rows, packed(query), thresholds, z
-        )
+        noise, z = (kind, float(scale), counters, rows), self._z.take(rows)
+        exits = noisy_exits.first_exits(*noise, packed(values), thresholds, z, summed)
         if exits is None:
             raise ValueError(NAN_IN_COMPARISON)
         return Verdict(*exits)

@@ -136,3 +136,20 @@ def test_a_running_sum_adds_each_row_in_order(trials):
     total = RunningSum(2 * trials)
     parts = [total.add(Span(rows, a, b - a), values[:, a:b], less=0.3) for a, b in [(0, 4), (4, 9)]]
     assert np.array_equal(np.hstack(parts), values.cumsum(axis=1) - 0.3 * np.arange(1, 10))
+
+
+@pytest.mark.parametrize("traced", [False, True])
+def test_comparing_a_sum_is_summing_and_then_comparing(traced):
+    trials, random = 1500, np.random.default_rng(6)
+    mechanisms = [
+        OutsideInterval(Rng.seeded(7, trials), query_scale=0.3, threshold_scale=1) for _ in range(2)
+    ]
+    totals, start = [RunningSum(trials), RunningSum(trials)], 0
+    for count, width in [(1, 5), (2, 16), (5, 64), (1499, 70), (1026, 64), (7, 5000)]:
+        rows = np.sort(random.choice(trials, count, replace=False))
+        block = Block(rows, start, width, random.random((count, width)), traced)
+        one = mechanisms[0].compare_sum(block, totals[0], -60, 3, less=0.3)
+        other = mechanisms[1].compare(block, totals[1].add(block, block.values, less=0.3), -60, 3)
+        assert np.array_equal([one.column, one.decision], [other.column, other.decision])
+        assert np.array_equal(totals[0]._totals, totals[1]._totals)
+        start += width
