@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from measuring import SEQSIM, Measured, measure, write_workload
+from measuring import SEQSIM, Measured, measure, write_bytecode, write_workload
 
 
 def interrupted(folder: Path, workers: int) -> Measured:
@@ -26,6 +26,7 @@ def interrupted(folder: Path, workers: int) -> Measured:
 
 
 def main() -> None:
+    write_bytecode()
     began = time.perf_counter()
     subprocess.run([sys.executable, "-c", "import numpy"], check=True)
     unit = time.perf_counter() - began

@@ -39,13 +39,15 @@ class Lead(seqsim.Stepwise):
 
 
 AGENTS: list[tuple[Any, int]] = [
-    ("dp-sprt", 1_000_000),
-    ({"method": "dp-sprt", "noise": "gaussian"}, 1_000_000),
+    ("dp-sprt", 2_000_000),
+    ({"method": "dp-sprt", "noise": "gaussian"}, 2_000_000),
     ({"method": "privsprt", "threshold": 187}, 1_000_000),
     ("dp-sprt-subsampled", 1_000_000),
     ({"method": "subsample", "inner": "dp-sprt"}, 400_000),
     ("sprt", 5_000_000),
     ("grouped-sprt", 3_000_000),
+    ("group-sequential", 3_000_000),
+    ("anytime", 1_000_000),
     (Lead.name, 40_000),
 ]
 
@@ -74,9 +76,11 @@ def instrumented(clock: Clock) -> Iterator[None]:
         batch = clock.timed(design.start)(trials, rng)
         return type("Batch", (), {"advance": staticmethod(clock.timed(batch.advance))})
 
-    def timed_init(self: AgentBatch, agent: int, design: seqsim.Design, *rest: Any) -> None:
+    def timed_init(
+        self: AgentBatch, agent: int, design: seqsim.Design, *rest: Any, **more: Any
+    ) -> None:
         proxy: Any = type("Design", (), {"start": functools.partial(start, design)})
-        plain(self, agent, proxy, *rest)
+        plain(self, agent, proxy, *rest, **more)
 
     with (
         mock.patch.object(AgentBatch, "__init__", timed_init),

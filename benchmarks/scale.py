@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from measuring import Measured, measure, write_workload
+from measuring import Measured, measure, write_bytecode, write_workload
 
 import seqsim
 
@@ -14,6 +14,7 @@ def show(title: str, measured: Measured) -> Measured:
 
 
 def main() -> None:
+    write_bytecode()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 

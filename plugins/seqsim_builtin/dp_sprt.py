@@ -105,6 +105,8 @@ class DpSprt(ErrorSplit, Method):
 
 @attrs.frozen
 class DpSprtDesign(Design):
+    """DP-SPRT for one problem and one κ: its noise scales and its thresholds at each step."""
+
     method: DpSprt
     problem: Problem
     kappa: float

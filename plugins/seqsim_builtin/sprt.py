@@ -32,7 +32,7 @@ _SEARCH = attrs.evolve(SEARCH, work=2e8)
 
 @attrs.frozen
 class Thresholds:
-    """On the scale of the log-likelihood ratio."""
+    """Where a test stops, on the scale of the log-likelihood ratio."""
 
     lower: float = attrs.field(validator=between(-math.inf, 0))
     upper: float = attrs.field(validator=between(0))
@@ -69,8 +69,8 @@ class Sprt(Method):
         if self.thresholds == "guaranteed":
             return SprtDesign(problem, Thresholds.guaranteed(problem), "proved")
         if self.thresholds == "wald":
-            wald = Thresholds(math.log(beta / (1 - alpha)), math.log((1 - beta) / alpha))
-            return SprtDesign(problem, wald, "none")
+            near = Thresholds(math.log(beta / (1 - alpha)), math.log((1 - beta) / alpha))
+            return SprtDesign(problem, near, "none")
         if self.thresholds == "calibrate":
             return _calibrated(problem)
         return SprtDesign(problem, self.thresholds, "none")
@@ -93,6 +93,8 @@ def _calibrated(problem: Problem) -> "SprtDesign":
 
 @attrs.frozen
 class SprtDesign(Design):
+    """The SPRT for one problem, with its thresholds chosen."""
+
     problem: Problem
     thresholds: Thresholds
     errors: Literal["proved", "exact", "none"]

@@ -5,7 +5,7 @@ a message is a block of many trials by some steps, and events travel as columns.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import trio
@@ -34,8 +34,18 @@ def cuts(limit: int) -> Iterator[tuple[int, int]]:
         start += width
 
 
-async def run_batch(stream: Stream, batches: Sequence[AgentBatch], limit: int, sink: Sink) -> None:
-    """Feed one batch of trials to the agents until all have stopped, or for `limit` steps."""
+async def run_batch(
+    stream: Stream,
+    batches: Sequence[AgentBatch],
+    limit: int,
+    sink: Sink,
+    *,
+    blocks: Iterable[tuple[int, int]] | None = None,
+) -> None:
+    """Feed one batch of trials to the agents until all have stopped, or for `limit` steps.
+
+    `blocks` gives the start and width of each block, in place of `cuts(limit)`.
+    """
     report, reports = trio.open_memory_channel[Event](2 * len(batches))
     async with trio.open_nursery() as nursery:
         nursery.start_soon(_logger, reports, sink)
@@ -44,17 +54,19 @@ async def run_batch(stream: Stream, batches: Sequence[AgentBatch], limit: int, s
             # With no buffer, the source is never more than one block ahead of the slowest agent.
             outlets[batch], inlet = trio.open_memory_channel[_Message](0)
             nursery.start_soon(_agent, batch, inlet, report.clone(), limit)
-        nursery.start_soon(_source, stream, outlets, report, limit)
+        nursery.start_soon(
+            _source, stream, outlets, report, cuts(limit) if blocks is None else blocks
+        )
 
 
 async def _source(
     stream: Stream,
     outlets: dict[AgentBatch, trio.MemorySendChannel[_Message]],
     report: trio.MemorySendChannel[Event],
-    limit: int,
+    blocks: Iterable[tuple[int, int]],
 ) -> None:
     with report:
-        for start, width in cuts(limit):
+        for start, width in blocks:
             waiting = [batch for batch in outlets if not batch.finished]
             if not waiting:
                 break

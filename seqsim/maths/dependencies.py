@@ -10,7 +10,7 @@ import hashlib
 import operator
 import sys
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,8 @@ class Dependencies:
             # Held in a variable, it hides which of its attributes are read.
             self.complete &= _in_library(value.__name__)
         elif isinstance(value, enum.EnumType):
-            self._add(tuple((name, member.value) for name, member in value.__members__.items()))
+            members: Mapping[str, enum.Enum] = value.__members__
+            self._add(tuple((name, member.value) for name, member in members.items()))
         elif isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
             self._add((value.__name__, value._fields, value.__new__.__defaults__))
         elif isinstance(value, self._wrapper):
@@ -98,7 +99,7 @@ class Dependencies:
             self._add(value.py_func)
             self._resets.append(value.recompile)
             # Declared signatures convert the arguments.
-            self._note(value._can_compile or value.signatures)
+            self._note(getattr(value, "_can_compile", True) or value.signatures)
         elif name := _library_name(value):
             self._note(name)
         elif isinstance(value, _Intrinsic) and _is_ours(value):

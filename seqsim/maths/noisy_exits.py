@@ -95,10 +95,9 @@ def _by_strips(
         if len(totals):
             four_running_sums(sums[: len(query)], query, totals, rows[own], shifts)
             query = sums[: len(query)]
-        exits, noise = (columns[own], sides[own]), (law, scale, np.float32(per_unit), counters)
-        if not _scan(
-            *exits, query, lower, upper, middles, radii, margin[own], *noise, rows[own], doubts
-        ):
+        interval = lower, upper, middles, radii, margin[own]
+        noise = law, scale, np.float32(per_unit), counters, rows[own], doubts
+        if not _scan(columns[own], sides[own], query, *(interval + noise)):
             return False
     return True
 
@@ -145,8 +144,8 @@ def _scan(
     doubts: Words,
 ) -> bool:
     u = np.uint64  # An index that cannot be negative needs no test.
-    for i in range(len(columns)):
-        columns[i], sides[i] = -1, -1
+    for row in range(len(columns)):
+        columns[row], sides[row] = -1, -1
     for top in range(0, query.shape[0], _TILE):
         height = u(min(_TILE, query.shape[0] - top))
         for left in range(0, query.shape[1], _TILE):

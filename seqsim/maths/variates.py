@@ -156,7 +156,7 @@ def _uniforms(out: Floats, counters: Words, rows: Ints) -> None:
 def next_words(lanes: Lanes, counter: Any) -> Vector:
     """`mix` of each of the counter's next values."""
     steps = [int(GAMMA) * (k + 1) % 2**64 for k in range(lanes.count)]
-    z = lanes.constant(steps, U64) + counter
+    z: Vector = lanes.constant(steps, U64) + counter
     z = (z ^ (z >> 30)) * int(_FIRST)
     z = (z ^ (z >> 27)) * int(_SECOND)
     return z ^ (z >> 31)

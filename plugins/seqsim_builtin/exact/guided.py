@@ -65,11 +65,11 @@ def least_units(
     if test_at(0).y_scale < _SMOOTH or max(problem.alpha, problem.beta) > _LARGEST_TARGET:
         return None
     with contextlib.suppress(_Irregular):
-        return _Search(problem, functools.cache(test_at), strides).run()
+        return _KappaFinder(problem, functools.cache(test_at), strides).run()
     return None
 
 
-class _Search:
+class _KappaFinder:
     def __init__(
         self, problem: Problem, test_at: Callable[[float], NoisyTest], strides: range
     ) -> None:

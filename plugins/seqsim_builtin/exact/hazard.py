@@ -40,7 +40,10 @@ def tail_quantile(cdf: Cdf, chances: Floats) -> Floats:
 
 @attrs.frozen(eq=False, repr=False)
 class Hazard:
-    """F(x) and F(−x), for x in counts. Beyond the pieces they are taken to be 0 or 1."""
+    """A table of the chance of stopping x counts beyond an edge: F(x) high, and F(−x) low.
+
+    Beyond the table, the chance is taken to be 0 or 1.
+    """
 
     table: Floats
     """The cubics by side, phase (the piece within a count), power and column (the count), so that

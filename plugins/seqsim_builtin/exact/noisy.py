@@ -35,7 +35,7 @@ class _Part:
 
 
 class NoisyTest:
-    """OutsideInterval on q_n. `edges` are on q_n, and `scales` are those of Y and Z."""
+    """Computes how OutsideInterval ends, given its `edges` on q_n and the scales of Y and Z."""
 
     def __init__(
         self,

@@ -39,7 +39,7 @@ def _rule() -> tuple[Floats, Floats]:
 
 @attrs.frozen
 class Segment:
-    """A range of t, on the negative or the positive half."""
+    """A range of t on the negative or the positive half of the law, integrated by one rule."""
 
     sign: int
     start: float

@@ -71,17 +71,16 @@ class _Batch:
         scores, thresholds = self._design.scores, self._design.thresholds
         size, limits = scores.group_size, (float(thresholds.lower), float(thresholds.upper))
         rows, values = np.array(block.trials, np.int64), np.ascontiguousarray(block.values, float)
-        if values.shape != block.shape or (
-            len(rows) and rows.view(np.uint64).max() >= len(self._open)
-        ):
+        outside = rows.view(np.uint64).max(initial=0) >= len(self._open) and len(rows)
+        if outside or values.shape != block.shape:
             raise ValueError("the block does not fit the batch")  # The loop does not check.
         ends = np.arange(size - 1 - block.start % size, block.width, size)
         groups = Span(rows, block.start // size, len(ends))
         noise = self._rng.geometric(self._epsilon, groups) if len(ends) else np.empty(groups.shape)
         statistics = np.empty((len(rows), len(ends) + 1))
         column, decision = np.empty(len(rows), np.int64), np.empty(len(rows), np.int8)
-        state, rule = (self._open, self._points, rows), (scores.points, scores.unit, *limits)
-        _release(column, decision, statistics, values, ends, noise, *state, *rule)
+        state = self._open, self._points, rows, scores.points, scores.unit, *limits
+        _release(column, decision, statistics, values, ends, noise, *state)
         if not block.traced:
             return Verdict(column, decision)
         finished = np.searchsorted(ends, np.arange(block.width), side="right")

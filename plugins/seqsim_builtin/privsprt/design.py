@@ -14,6 +14,8 @@ from seqsim_builtin.options import budget
 
 @attrs.frozen
 class PrivSprtDesign(Design):
+    """PrivSPRT for one problem, which stops below −a or above b before noise."""
+
     problem: Problem
     truncation: float
     delta: float
@@ -59,6 +61,8 @@ class PrivSprtDesign(Design):
 
 
 class PrivSprtBatch:
+    """Some trials of PrivSPRT. Calibration reads their paths, and a run their verdicts."""
+
     def __init__(self, design: PrivSprtDesign, trials: int, rng: Rng) -> None:
         self._design = design
         self._sum = RunningSum(trials)
