@@ -11,7 +11,7 @@ import trio
 
 from seqsim.engine.agent_batch import AgentBatch
 from seqsim.engine.packing import Packed, unpacked
-from seqsim.engine.scheduler import Sink, run_batch
+from seqsim.engine.scheduler import Sink, cuts, run_batch
 from seqsim.engine.threads import check_cancelled, first_cause
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Span
@@ -66,6 +66,8 @@ class CellRunner:
     cell: Cell
     feed: Feed
     agents: Sequence[PreparedAgent]
+    width: int | None = None
+    """Of every block, in place of the usual widths. A few long trials are quicker in wide ones."""
 
     @property
     def limit(self) -> int:
@@ -116,7 +118,8 @@ class CellRunner:
                 for a, design in designs.items()
             ]
             rng = Rng.seeded(source_seed(self.seed, self.cell), size, first=first)
-            await run_batch(self._stream(rng, watch), batches, self.limit, log)
+            stream, blocks = self._stream(rng, watch), cuts(self.limit, self.width)
+            await run_batch(stream, batches, self.limit, log, blocks=blocks)
 
     def _batches(self, trials: range, traced: int, growth: list[int] | None) -> Iterator[range]:
         """The trials of each batch. The caller runs one before it asks for the next."""

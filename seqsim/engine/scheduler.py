@@ -21,15 +21,16 @@ Sink = Callable[[Event], None]
 _Message = tuple[Span, Floats]
 
 
-def cuts(limit: int) -> Iterator[tuple[int, int]]:
+def cuts(limit: int, fixed: int | None = None) -> Iterator[tuple[int, int]]:
     """The start and width of each block.
 
-    They widen so that the steps wasted after a stop stay a small share. They depend on nothing but
-    the step, so that even rounding in a plug-in cannot depend on which other agents are running.
+    Unless the width is `fixed`, they widen so that the steps wasted after a stop stay a small share.
+    They depend on nothing but the step, so that even rounding in a plug-in cannot depend on which
+    other agents are running.
     """
     start = 0
     while start < limit:
-        width = 16 if start < 32 else 32 if start < 64 else 64 if start < 1024 else 128
+        width = fixed or (16 if start < 32 else 32 if start < 64 else 64 if start < 1024 else 128)
         yield start, min(width, limit - start)
         start += width
 

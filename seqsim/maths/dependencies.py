@@ -95,7 +95,7 @@ class Dependencies:
         elif isinstance(value, self._wrapper):
             self._add(value.py_func)
         elif isinstance(value, Dispatcher):
-            self._note(sorted(value.targetoptions.items()), value.locals)
+            self._note(_in_order(value.targetoptions), value.locals)
             self._add(value.py_func)
             self._resets.append(value.recompile)
             # Declared signatures convert the arguments.
@@ -137,7 +137,7 @@ class Dependencies:
                 value = self._watch(partial(getattr, value, attributes.pop(0), None))
             self._add(value)
         for template in _overloads_of(function):
-            self._note(sorted(template._jit_options.items()))
+            self._note(_in_order(template._jit_options))
             if not _in_library(template._overload_func.__module__):
                 self._add(template._overload_func)
             self._resets += [template._impl_cache.clear, template._compiled_overloads.clear]
@@ -166,6 +166,11 @@ def _overloads_of(function: object) -> Iterator[Any]:
     for key, kind in builtin_registry.globals:
         if key is function:
             yield from (t for t in getattr(kind, "templates", ()) if hasattr(t, "_overload_func"))
+
+
+def _in_order(options: Mapping[str, object]) -> list[tuple[str, object]]:
+    """A set, such as that of `fastmath`, prints in another order in each process."""
+    return sorted((k, sorted(v) if isinstance(v, set) else v) for k, v in options.items())
 
 
 def _is_ours(function: object) -> bool:

@@ -1,6 +1,8 @@
 """`@seqsim.compiled` never runs stale code, and its cache never makes it fail."""
 
 import importlib
+import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -148,3 +150,28 @@ def test_a_loop_from_a_notebook_is_compiled_and_can_be_sent_to_a_worker():
     exec("@compiled\ndef total(n):\n    return n + total(n - 1) if n else 0", namespace)
     sent = cloudpickle.loads(cloudpickle.dumps(namespace["total"]))
     assert (namespace["total"](3), sent(4), len(sent.signatures)) == (6, 10, 1)
+
+
+DIGESTS = """
+import importlib, pkgutil, seqsim.maths, seqsim_builtin
+from seqsim.maths.dependencies import Dependencies
+from seqsim.maths.jit import CompiledLoop
+for package in (seqsim.maths, seqsim_builtin):
+    for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+        for name, loop in vars(importlib.import_module(module.name)).items():
+            if isinstance(loop, CompiledLoop):
+                uses = Dependencies(loop.py_func, CompiledLoop)
+                print(module.name, name, uses.complete, uses.digest)
+"""
+
+
+def test_every_built_in_loop_can_be_cached_from_one_process_to_the_next():
+    listings = {
+        subprocess.check_output(
+            [sys.executable, "-c", DIGESTS], env=os.environ | {"PYTHONHASHSEED": seed}, text=True
+        )
+        for seed in "013"
+    }
+    (listing,) = listings
+    assert "kernel carry True" in listing
+    assert " False " not in listing

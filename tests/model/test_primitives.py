@@ -17,6 +17,7 @@ from seqsim import (
     Span,
     Verdict,
 )
+from seqsim.maths import noisy_exits, variates
 
 
 def test_outside_interval_shares_one_z_between_steps_and_sides():
@@ -80,17 +81,15 @@ def test_a_senseless_guarantee_is_refused(fields):
         Privacy(*fields)
 
 
-def in_full(rng, scale, span):
-    """A sampler that OutsideInterval cannot see through."""
-    return getattr(rng, in_full.kind)(scale, span)
-
-
 @pytest.mark.parametrize("kind", ["laplace", "normal"])
 @pytest.mark.parametrize(
     ("scale", "centre"), [(1, 0), (1e-12, 0), (1e12, 0), (1e-7, 3), (1e-9, 1e7), (1e-40, 0), (0, 1)]
 )
 def test_sparing_the_noise_that_cannot_matter_changes_no_exit(kind, scale, centre):
-    trials, random, in_full.kind = 3000, np.random.default_rng(1), kind
+    def in_full(rng, scale, span):  # OutsideInterval cannot see through this.
+        return getattr(rng, kind)(scale, span)
+
+    trials, random = 3000, np.random.default_rng(1)
     quick, full = (
         OutsideInterval(Rng.seeded(2, trials), query_scale=scale, threshold_scale=scale, sample=how)
         for how in (getattr(Rng, kind), in_full)
@@ -153,3 +152,8 @@ def test_comparing_a_sum_is_summing_and_then_comparing(traced):
         assert np.array_equal([one.column, one.decision], [other.column, other.decision])
         assert np.array_equal(totals[0]._totals, totals[1]._totals)
         start += width
+
+
+def test_no_word_that_the_ziggurat_might_reject_is_taken_as_certain():
+    layer, least_doubtful = np.arange(1024), variates._CERTAIN[:, :1024] * 2.0**-53
+    assert (layer * (1024 - layer) * (1 - least_doubtful) < noisy_exits._CERTAIN - 1).all()

@@ -4,8 +4,8 @@
 Indices are unsigned so that Numba, with no negative index to allow for, emits vector code.
 """
 
-import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from seqsim import compiled
 from seqsim_builtin.evidence import Floats
@@ -75,7 +75,7 @@ def carry(
     return row, first, last, dropped
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def _pieces(
     distance: float, per_count: float, half: int, size: int
 ) -> tuple[float, tuple[int, int], int, int]:
@@ -93,7 +93,7 @@ def _pieces(
 
 
 # The order of the two sums is left to the compiler, or it could not vectorise them.
-@numba.njit(fastmath={"reassoc", "contract"}, forceinline=True)  # type: ignore[untyped-decorator]
+@register_jitable(fastmath={"reassoc", "contract"}, forceinline=True)  # type: ignore[untyped-decorator]
 def _step(
     mass: Floats,
     row: int,
@@ -127,7 +127,7 @@ def _step(
     return stopped_low, stopped_high
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@register_jitable  # type: ignore[untyped-decorator]
 def _trim(mass: Floats, row: int, first: int, last: int, least: float) -> tuple[int, int, float]:
     """Drop the rare counts at both ends, and leave zeros around the rest."""
     u, dropped = np.uint64, 0.0
