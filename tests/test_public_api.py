@@ -45,7 +45,8 @@ ARGUMENTS = {
     "resume": "directory trials workers scheduler plugins",
     "open_run": "directory plugins",
     "exact": "scenario workers plugins report",
-    "plan": """h0 h1 epsilon alpha beta max_steps workers plugins arms allocation looks family bounds
+    "plan": """h0 h1 epsilon alpha beta max_steps workers plugins arms allocation looks family
+        bounds
         sd report""",
     "audit": "scenario trials seed workers plugins",
     "write_report": "run out width titles style",
@@ -169,11 +170,13 @@ def test_live_answer_fields(cli, tmp_path):
 MEMBERS = {
     "LiveTest": """observe observe_many observe_all finish summary to_dict decision steps finished
         privacy error_guarantee estimate looks next_look waiting""",
-    "Method": "families arms needs_epsilon allows_gaps candidates candidates_for check prepare restore",
+    "Method": """families arms needs_epsilon allows_gaps candidates candidates_for check prepare
+        restore""",
     "Design": "start guarantees describe exact exact_two_arms next_look finish protocol",
     "Feed": "mean baseline length fingerprint max_trials independent start steady with_baseline",
     "Problem": "model gap slope lower_bound is_treated round_size",
     "Cell": "wrong error_target fields",
+    "OutsideInterval": "compare compare_sum",
 }
 
 

@@ -1,15 +1,17 @@
-"""Running trials as a live test does, and keeping all that each of them makes public."""
+"""Running trials through the scheduler, and keeping all that each of them makes public."""
 
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import attrs
 import numpy as np
+import trio
 
 from seqsim.engine.agent_batch import AgentBatch
-from seqsim.engine.scheduler import cuts
-from seqsim.engine.threads import check_cancelled
+from seqsim.engine.scheduler import cuts, run_batch
+from seqsim.engine.threads import check_cancelled, first_cause
 from seqsim.maths.arrays import Bools, Codes, Floats, Ints
 from seqsim.model.blocks import Decision, Estimate, Span
 from seqsim.model.errors import PluginError
@@ -102,33 +104,62 @@ def play(
     after the `interim_blocks`, counted from 1. With `final` it lets the design decide when the
     data end. The design is handed `lend` of a block's arrays.
     """
-    batch = AgentBatch(0, design, rng, 0, traced, looks=True)
+    blocks = list(cuts(length) if widths is None else _repeated(widths, length))
+    after = {sum(block) for number, block in enumerate(blocks[:-1], 1) if number in interim_blocks}
+    batch = _WatchedBatch(design, rng, traced, lend, after, length if final else None)
     outcomes, looks = Outcomes(1, range(rng.trials)), _LookRecorder(rng.trials, looks_kept)
-    interim: dict[Quantity, Floats] = {}
 
-    def events() -> Iterator[Event]:
-        start = 0
-        for number, width in enumerate(itertools.cycle(widths or (w for _, w in cuts(length))), 1):
-            if start >= length or batch.finished:
-                break
-            check_cancelled()
-            span = Span(np.flatnonzero(batch.running), start, min(width, length - start))
-            values = np.ascontiguousarray(stream(span), np.float64)
-            yield from batch.take(attrs.evolve(span, trials=lend(span.trials)), lend(values))
-            start += width
-            if number in interim_blocks and start < length and batch.estimates is not None:
-                running = np.where(batch.running, batch.estimates[0], np.nan)
-                interim[Quantity(None, "value", start)] = running
-        if not batch.finished:
-            yield from batch.finish(length) if final else [batch.give_up(length)]
+    def observations(span: Span) -> Floats:
+        check_cancelled()
+        return np.ascontiguousarray(stream(span), np.float64)
 
-    for event in events():
+    def log(event: Event) -> None:
         looks.add(event) if isinstance(event, Looks) else outcomes.add(event)
+
+    with first_cause():
+        trio.run(partial(run_batch, observations, [batch], length, log, blocks=blocks))
     if outcomes.failures:
         raise PluginError(outcomes.failures[0])
     steps = outcomes.steps[0] + (outcomes.decisions[0] == Decision.UNDECIDED)
     estimates = _estimate_numbers(outcomes.estimates[0]) if outcomes.estimates else {}
-    return TrialOutputs(steps, outcomes.decisions[0], estimates | looks.numbers | interim)
+    return TrialOutputs(steps, outcomes.decisions[0], estimates | looks.numbers | batch.interim)
+
+
+def _repeated(widths: Iterable[int], length: int) -> Iterator[tuple[int, int]]:
+    start = 0
+    for width in itertools.cycle(widths):
+        if start >= length:
+            return
+        yield start, min(width, length - start)
+        start += width
+
+
+class _WatchedBatch(AgentBatch):
+    """Notes its estimates after some steps, and closes its trials at `final` if that is given."""
+
+    def __init__(
+        self,
+        design: Design,
+        rng: Rng,
+        traced: bool,
+        lend: Callable[[np.ndarray], np.ndarray],
+        noted_steps: Collection[int],
+        final: int | None,
+    ) -> None:
+        super().__init__(0, design, rng, 0, traced, looks=True)
+        self.interim: dict[Quantity, Floats] = {}
+        self._lend, self._noted_steps, self._final = lend, noted_steps, final
+
+    def take(self, span: Span, values: Floats) -> list[Event]:
+        # The source may have drawn this block before the last one's stops were known.
+        rows = self.running[span.trials]
+        trials, values = (span.trials, values) if rows.all() else (span.trials[rows], values[rows])
+        events = super().take(attrs.evolve(span, trials=self._lend(trials)), self._lend(values))
+        end = span.start + span.width
+        if end in self._noted_steps and self.estimates is not None:
+            running = np.where(self.running, self.estimates[0], np.nan)
+            self.interim[Quantity(None, "value", end)] = running
+        return events + self.finish(end) if end == self._final and not self.finished else events
 
 
 def _estimate_numbers(estimates: Floats) -> dict[Quantity, Floats]:
