@@ -24,9 +24,9 @@ _Message = tuple[Span, Floats]
 def cuts(limit: int, fixed: int | None = None) -> Iterator[tuple[int, int]]:
     """The start and width of each block.
 
-    Unless the width is `fixed`, they widen so that the steps wasted after a stop stay a small share.
-    They depend on nothing but the step, so that even rounding in a plug-in cannot depend on which
-    other agents are running.
+    Unless the width is `fixed`, they widen so that the steps wasted after a stop stay a small
+    share. They depend on nothing but the step, so that even rounding in a plug-in cannot depend on
+    which other agents are running.
     """
     start = 0
     while start < limit:

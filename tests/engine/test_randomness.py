@@ -76,3 +76,17 @@ def test_agents_see_the_same_observations(simulate):
     }
     assert len(seen["sprt"]) > 100
     assert seen["sprt"].items() < seen["dp-sprt"].items()
+
+
+def test_quick_batches_grow_and_the_outcomes_stay(baseline, simulate, monkeypatch):
+    sizes, run_batch = set(), cell_runner.run_batch
+
+    def counting(stream, batches, *rest, **more):
+        sizes.add(len(batches[0].running))
+        return run_batch(stream, batches, *rest, **more)
+
+    monkeypatch.setattr(cell_runner, "run_batch", counting)
+    monkeypatch.setattr(cell_runner, "_BATCH", 5)
+    monkeypatch.setattr(cell_runner, "_QUICK_BATCH", 1e9)
+    assert by_agent(simulate(scenario(*AGENTS, truth="h0", events={"steps": 0}))) == baseline
+    assert 5 * cell_runner._MOST_GROWTH in sizes
