@@ -16,7 +16,8 @@ from seqsim.model.plain import plain
 from seqsim.model.problem import Problem
 from seqsim.model.seeds import with_seed
 from seqsim.planning.evaluation import EvaluationResult, evaluate
-from seqsim.planning.simulation import LONGEST_TRIAL, simulated_law, typical_steps
+from seqsim.planning.fixed import fixed_size
+from seqsim.planning.simulation import simulated_law, typical_steps
 
 _FIRST_LOOKS = 4
 
@@ -53,7 +54,9 @@ class DesignJob:
             return PlannedDesign(
                 record,
                 design if place is Place.HERE else Packed.of(design),
-                typical_steps(design, Cell(self.problem, self.problem.h0), LONGEST_TRIAL),
+                typical_steps(
+                    design, Cell(self.problem, self.problem.h0), fixed_size(self.problem)
+                ),
                 _first_looks(design),
                 plain(dict(design.protocol())),
             )

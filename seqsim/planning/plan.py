@@ -1,6 +1,7 @@
 """Which method to use for one problem, and how many observations it will take."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -22,14 +23,17 @@ from seqsim.model.targets import AGAINST_A_GUARANTEE, GUARANTEED
 from seqsim.planning.candidates import candidates, live_command
 from seqsim.planning.curves import curves
 from seqsim.planning.evaluation import EvaluationResult
+from seqsim.planning.fixed import fixed_size
 from seqsim.planning.jobs import DesignJob, LawJob, PlannedDesign
-from seqsim.planning.protocol import fixed_size, protocol, set_looks, sizes
+from seqsim.planning.protocol import protocol, set_looks, sizes
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.agents import Agent
 
 # Exact figures for long trials take seconds. A design that is this long, and this many times
 # slower than one that could be recommended, is not worth them.
-_LONG, _FAR_BEHIND = 1000, 2.0
+_LONG, _FAR_BEHIND = 700, 1.3
+_CLOSE = 1.15
+"""A rough mean within this factor of the best may be the best."""
 # The steps to simulate for each law: of a design that may win, and of one that is far behind.
 _BUDGET, _SMALL_BUDGET = 4e7, 6e6
 _WORTH_WORKERS = 500
@@ -115,15 +119,8 @@ class _Planner:
         design_jobs = [DesignJob(i, agent.method, problem) for i, agent in enumerate(agents)]
         designs: dict[int, PlannedDesign | InputError] = await self._run("Designing", design_jobs)
         ready = {i: d for i, d in designs.items() if isinstance(d, PlannedDesign) and d.design}
-        quickest = min(
-            (d.typical for d in ready.values() if d.typical and _may_run(problem, d.record)),
-            default=problem.max_steps,
-        )
-        cells, law_jobs = _cells(problem), []
-        for i, design in ready.items():
-            behind = (design.typical or 0) > max(_LONG, _FAR_BEHIND * quickest)
-            law_jobs.append(LawJob(i, design, cells, _SMALL_BUDGET if behind else _BUDGET, behind))
-        results: dict[int, EvaluationResult] = await self._run("Weighing", law_jobs)
+        cells = _cells(problem)
+        results = await self._laws(problem, ready)
 
         weighed = []
         for i, agent in enumerate(agents):
@@ -135,7 +132,34 @@ class _Planner:
                 self.skipped.append({"agent": agent.label, "reason": results[i].obstacle})
             else:
                 weighed.append(_Weighed(agent, planned, [results[i].laws[c] for c in cells]))
-        return sorted(weighed, key=lambda own: sum(law.mean for law in own.laws))
+        return sorted(weighed, key=lambda own: _total(own.laws))
+
+    async def _laws(
+        self, problem: Problem, designs: dict[int, PlannedDesign]
+    ) -> dict[int, EvaluationResult]:
+        """Rough laws for the designs that are far behind, and close ones for the rest."""
+        cells = _cells(problem)
+        eligible = [i for i, design in designs.items() if _may_run(problem, design.record)]
+        quickest = min(filter(None, (designs[i].typical for i in eligible)), default=math.inf)
+        behind = {
+            i
+            for i, design in designs.items()
+            if (design.typical or 0) > max(_LONG, _FAR_BEHIND * quickest)
+            and not set_looks(design.record)
+        }
+
+        def job(i: int, rough: bool) -> LawJob:
+            return LawJob(i, designs[i], cells, _SMALL_BUDGET if rough else _BUDGET, rough)
+
+        results = await self._run("Weighing", [job(i, i in behind) for i in designs])
+        # The pilot was only a guess, so a design that turns out to be close is weighed again.
+        totals = {
+            i: _total(results[i].laws.values()) for i in eligible if len(results[i].laws) == 2
+        }
+        sound = [i for i in totals if _meets_targets(results[i].laws) and i not in behind]
+        best = min((totals[i] for i in sound), default=math.inf)
+        close = [i for i in behind & totals.keys() if totals[i] < _CLOSE * best]
+        return results | await self._run("Weighing", [job(i, False) for i in sorted(close)])
 
     async def _run(self, title: str, jobs: Sequence[DesignJob | LawJob]) -> dict[int, Any]:
         results: dict[int, Any] = {}
@@ -174,10 +198,17 @@ def _may_run(problem: Problem, record: DesignRecord) -> bool:
 
 
 def _is_sound(problem: Problem, weighed: _Weighed) -> bool:
-    """Whether it may run, and meets its targets other than by running out of steps."""
-    if not _may_run(problem, weighed.planned.record):
-        return False
-    for cell, law in zip(_cells(problem), weighed.laws, strict=True):
+    laws = dict(zip(_cells(problem), weighed.laws, strict=True))
+    return _may_run(problem, weighed.planned.record) and _meets_targets(laws)
+
+
+def _total(laws: Iterable[Law]) -> float:
+    return sum(law.mean for law in laws)
+
+
+def _meets_targets(laws: Mapping[Cell, Law]) -> bool:
+    """With undecided trials counted as errors, so not by way of running out of steps."""
+    for cell, law in laws.items():
         assert cell.wrong is not None
         assert cell.error_target is not None
         wrong = law.share(cell.wrong)

@@ -1,14 +1,13 @@
 """The figures that go into a trial's protocol, from a design and its laws."""
 
-import math
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any
 
 from seqsim.model.blocks import Decision
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.law import Law
 from seqsim.model.problem import Problem
+from seqsim.planning.fixed import fixed_size
 from seqsim.planning.jobs import PlannedDesign
 
 _HYPOTHESES = ("h0", "h1")
@@ -51,27 +50,6 @@ def sizes(problem: Problem, record: DesignRecord, laws: Sequence[Law]) -> dict[s
             h: _by_arm(problem, law.mean) for h, law in zip(_HYPOTHESES, laws, strict=True)
         },
     }
-
-
-def fixed_size(problem: Problem) -> int:
-    """The usual trial without privacy or looks, by the normal formula, in whole rounds.
-
-    With two arms, the variance under H0 is that at the pooled mean.
-    """
-    z_alpha, z_beta = (-NormalDist().inv_cdf(error) for error in (problem.alpha, problem.beta))
-    null, alternative = (_variance(problem, mean) for mean in (problem.h0, problem.h1))
-    if problem.arms == 2:
-        control, treated = problem.allocation
-        pooled = (control * problem.h0 + treated * problem.h1) / (control + treated)
-        alternative = null / control + alternative / treated
-        null = _variance(problem, pooled) * (1 / control + 1 / treated)
-    reach = max(z_alpha * math.sqrt(null) + z_beta * math.sqrt(alternative), 0)
-    return max(math.ceil((reach / (problem.h1 - problem.h0)) ** 2), 1) * problem.round_size
-
-
-def _variance(problem: Problem, mean: float) -> float:
-    of_mean = {"bernoulli": mean * (1 - mean), "poisson": mean, "exponential": mean**2}
-    return of_mean.get(problem.family, (problem.sd or 1) ** 2)
 
 
 def _by_arm(problem: Problem, steps: float) -> dict[str, float]:

@@ -8,7 +8,7 @@ from support import assert_share
 
 import seqsim
 from seqsim import InputError, Problem
-from seqsim.planning.protocol import fixed_size
+from seqsim.planning.fixed import fixed_size
 
 TRIAL = {"h0": 0.17, "h1": 0.09, "alpha": 0.025, "beta": 0.2}
 PLAN = ["plan", *(word for key, value in TRIAL.items() for word in (f"--{key}", value))]
