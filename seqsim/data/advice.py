@@ -8,16 +8,7 @@ import itertools
 import re
 
 from seqsim.data.cells import CellValue, fold, is_blank, is_heading_text, is_missing_code, text_of
-from seqsim.data.coding import (
-    BinaryCoding,
-    DecimalDoubt,
-    Missing,
-    NumberCoding,
-    OutOfBounds,
-    Unreadable,
-    name_the_mark,
-    skip_them,
-)
+from seqsim.data.coding import BinaryCoding, Missing, NumberCoding, RuledOut, Unreadable, skip_them
 from seqsim.data.columns import listed, misspelt
 from seqsim.data.faults import says_missing
 from seqsim.data.selection import Selection
@@ -41,35 +32,29 @@ class Advice:
         """Take in a fault. Returns whether more of them could not improve the message."""
         if isinstance(reason, Unreadable):
             self._unreadable.setdefault(fold(cell), text_of(cell))
-        return (
-            isinstance(reason, DecimalDoubt | OutOfBounds) or len(self._unreadable) > _MOST_VALUES
-        )
+        return isinstance(reason, RuledOut) or len(self._unreadable) > _MOST_VALUES
 
     def error(self, row: int, cell: CellValue, reason: Exception) -> InputError:
         selection, layout, value = self._selection, self._layout, shown(text_of(cell))
-        if isinstance(reason, DecimalDoubt):
-            problem = f"{value} {reason}"
-            fix = f"write every number in the same way, and {name_the_mark(selection)}"
-        elif isinstance(reason, OutOfBounds):
-            problem = "{} is outside the bounds, {:g} to {:g}".format(
-                value, *selection.bounds or ()
-            )
-            fix = (
-                "correct it. If it is a code for a missing value, "
-                f"use {skip_them(selection, ['VALUE'])}"
-                f"\n  If it is real, {selection.spell(clip=True)} moves it to the nearer bound, "
-                "and the test is then about the mean of the clipped values"
-            )
+        if isinstance(reason, RuledOut):
+            problem, fix = f"{value} {reason.args[0]}", reason.args[1]
         elif isinstance(reason, Missing):
-            problem, fix = self._advise(says_missing(cell), blank=is_blank(cell))
+            problem, fix = self._advise(says_missing(cell))
+            if isinstance(self._coding, NumberCoding):
+                fix = "if it means 0, write that. If not, " * is_blank(cell) + fix
+            elif False not in self._coding.met:
+                fix = (
+                    f"no row{' so far' * layout.origin.live} is a failure, so if this is one, name "
+                    f"it with {selection.spell(failure=['VALUE'])} ('' for a blank). If not, {fix}"
+                )
         else:
             kind = "neither a success nor a failure" if selection.binary else "not a finite number"
-            problem, fix = self._advise(f"{value} is {kind}", blank=False)
+            problem, fix = self._advise(f"{value} is {kind}")
             if row == layout.doubtful_row and text_of(cell)[:1].isalpha():
                 fix += f"\n  If this row is the header, use {selection.spell(column='NAME')}"
-        return InputError(problem, fix=fix, where=layout.at(row, layout.columns[0]))
+        return layout.error(problem, fix, row)
 
-    def _advise(self, problem: str, *, blank: bool) -> tuple[str, str]:
+    def _advise(self, problem: str) -> tuple[str, str]:
         selection, coding, spell = self._selection, self._coding, self._selection.spell
         # In alphabetical order, which says nothing of the rows.
         odd = sorted(self._unreadable.values())
@@ -77,15 +62,7 @@ class Advice:
             fix = f"correct the column, or choose another with {spell(column='NAME')}"
             return f"{problem}, and the column holds much that cannot be read", fix
         if not odd:
-            skip = f"leave such rows out with {spell(missing='skip')}"
-            if blank and isinstance(coding, NumberCoding):
-                return problem, f"fill it in, with 0 if that is what it means, or {skip}"
-            if blank and isinstance(coding, BinaryCoding) and coding.met == {True}:
-                return problem, (
-                    f"fill it in. No row is a failure, so if a blank means one, name it with "
-                    f"{spell(failure=['VALUE'])}, as ''. If it means not known, {skip}"
-                )
-            return problem, f"fill it in, or {skip}"
+            return problem, f"fill it in, or leave such rows out with {spell(missing='skip')}"
 
         real = [value for value in odd if not self._is_no_outcome(fold(value))]
         if not real:

@@ -62,13 +62,14 @@ class ArmColumn:
             return self._no_rows("control", self._control)
         value = shown(text_of(cell))
         others = sorted(text for key, text in self._met.items() if key != fold(self._control))
-        return InputError(
+        return self._layout.error(
             f"{value} may mean not known"
             if is_missing_code(fold(cell))
             else f"{value} is a third arm",
-            fix=f"name the treated arm with {self._selection.spell(treated=['VALUE'])}, from "
+            f"name the treated arm with {self._selection.spell(treated=['VALUE'])}, from "
             f"{listed(others)}. Several are pooled, and the rows of the rest are left out",
-            where=self._layout.at(row, self._layout.columns[self._slot]),
+            row,
+            self._slot,
         )
 
     def review(self, tell: Callable[[str], None]) -> None:
@@ -102,4 +103,4 @@ class ArmColumn:
             else choose(value, values, spell, "VALUE")
         )
         fix += "\n  If the trial has only just begun, run this again once both arms have rows"
-        return InputError(problem, fix=fix, where=origin.name)
+        return origin.error(problem, fix)

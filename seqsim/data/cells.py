@@ -107,5 +107,9 @@ def fold(cell: CellValue) -> str:
     return "0" if text == "-0" else text.removesuffix(".") or text
 
 
+def is_letter(value: str) -> bool:
+    return len(value) == 1 and value.isalpha()
+
+
 def is_blank(cell: CellValue) -> bool:
     return isinstance(cell, str) and not cell.strip()

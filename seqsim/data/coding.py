@@ -14,6 +14,7 @@ from seqsim.data.cells import (
     CellValue,
     fold,
     is_heading_text,
+    is_letter,
     is_missing_code,
     readings,
     text_of,
@@ -26,6 +27,7 @@ from seqsim.model.errors import InputError, shown
 _LETTERS = {"t": True, "f": False}
 # A dash, what stands for a nested value, and what is short for "not done" and the like.
 _DOUBTFUL = re.compile(r"[-–—?]+|[\[{]\.\.\.[\]}]|n[deik]|dk").fullmatch
+_DELIMITER = re.compile("[,;|]").search
 # From this `Selection.magnitude` on, some numbers may have thousands; at five times it, most may.
 _LARGE = 100
 
@@ -38,12 +40,8 @@ class Unreadable(Exception):
     """The cell holds something that is neither an observation nor known to be missing."""
 
 
-class DecimalDoubt(Exception):
-    """The cell is a number, but its decimal mark is in doubt. The argument says why."""
-
-
-class OutOfBounds(Exception):
-    """The cell is a number that the bounds rule out."""
+class RuledOut(Exception):
+    """The cell could be an observation, but not in this column. The arguments: why, and the fix."""
 
 
 def outcome_codes(selection: Selection) -> dict[str, bool]:
@@ -102,6 +100,7 @@ class BinaryCoding:
         # The value taken to mean failure, when only the success value was named.
         self.inferred: str | None = None
         self.met: set[bool] = set()
+        self._spellings: set[bool] = set()
 
     def is_missing(self, cell: CellValue) -> bool:
         value = fold(cell)
@@ -114,11 +113,23 @@ class BinaryCoding:
             taken = False in self._codes.values() or value == fold(self._layout.heading)
             if taken or not can_be_failure(value, self._codes):
                 raise Unreadable
+            if self._selection.private and not self._layout.heading and _DELIMITER(value):
+                # In the first row it could have changed how the table is split.
+                failure = self._selection.spell(failure=["VALUE"])
+                raise RuledOut("holds a delimiter", f"if it is the failure value, use {failure}")
             self._codes[value], self.inferred = False, text_of(cell)
             self._tell(
                 f"Note: {shown(self.inferred)} is taken as the failure value, being the first "
                 f"other value. To name it yourself, use {self._selection.spell(failure=['VALUE'])}."
             )
+        if self._layout.one_spelling:
+            self._spellings.add(is_letter(value))
+            if len(self._spellings) > 1:
+                raise RuledOut(
+                    "is spelt unlike the outcomes above it, so the letter at the top could be "
+                    "the column's name or its first outcome",
+                    name_or_no_header(self._selection),
+                )
         self.met.add(self._codes[value])
         return float(self._codes[value])
 
@@ -146,6 +157,11 @@ class NumberCoding:
         self._apart = selection.private and selection.decimal is None
         shown_by = (marks for cell in layout.sample if len(marks := list(readings(cell))) == 1)
         self._mark = "point" if self._apart else selection.decimal or next(shown_by, [None])[0]
+        self._one_way = f"write every number in the same way, and {name_the_mark(selection)}"
+        spaces = any(" " in text_of(cell) for cell in layout.sample)
+        if spaces and len(layout.headings) == 1 and layout.delimiter and layout.doubtful_row:
+            fix = f"If spaces separate columns, add {selection.spell(delimiter='space')}"
+            tell(f"Warning: each row is read as one value. {fix}.")
 
         large = selection.magnitude >= _LARGE
         self._thousands = selection.clip or (
@@ -153,11 +169,10 @@ class NumberCoding:
         )
         usual = selection.magnitude >= 5 * _LARGE and layout.delimiter not in (",", None)
         if self._apart and self._thousands and (self._semicolons or usual):
-            raise InputError(
+            raise layout.origin.error(
                 "a number such as 1.234 could mean 1234 here, and a private test cannot look at "
                 "the other outcomes to tell",
-                fix=name_the_mark(selection),
-                where=layout.origin.name,
+                name_the_mark(selection),
             )
 
     def is_missing(self, cell: CellValue) -> bool:
@@ -177,7 +192,13 @@ class NumberCoding:
             raise Unreadable
         if not self._low <= number <= self._high:
             if not self._selection.clip:
-                raise OutOfBounds
+                raise RuledOut(
+                    f"is outside the bounds, {self._low:g} to {self._high:g}",
+                    "correct it. If it is a code for a missing value, "
+                    f"use {skip_them(self._selection, ['VALUE'])}\n  If it is real, "
+                    f"{self._selection.spell(clip=True)} moves it to the nearer bound, "
+                    "and the test is then about the mean of the clipped values",
+                )
             if re.fullmatch(r"-?99+", fold(number)):
                 self._tell(
                     f"Warning: {number:g} is clipped like any other value, but it may be a code "
@@ -223,9 +244,9 @@ class NumberCoding:
                 self._mark = "point"
             else:
                 either = " or ".join(text_of(number) for number in numbers.values())
-                raise DecimalDoubt(f"can mean {either}")
+                raise RuledOut(f"can mean {either}", self._one_way)
         if self._mark not in numbers:
-            raise DecimalDoubt(f"does not fit the column's decimal {self._mark}")
+            raise RuledOut(f"does not fit the column's decimal {self._mark}", self._one_way)
         return numbers[self._mark]
 
     def _choose_alone(self, numbers: dict[str, float]) -> float:
@@ -248,6 +269,11 @@ class NumberCoding:
 
 def name_the_mark(selection: Selection) -> str:
     return f"name the decimal mark with {selection.spell(decimal='MARK')}: point or comma"
+
+
+def name_or_no_header(selection: Selection) -> str:
+    name, no_header = selection.spell(column="NAME"), selection.spell(header=False)
+    return f"if it is the name, give it with {name}; if not, add {no_header}"
 
 
 def skip_them(selection: Selection, values: Sequence[str]) -> str:

@@ -3,17 +3,22 @@
 import difflib
 import itertools
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from seqsim.data.cells import MISSING, CellValue, fold, is_blank, readings
+from seqsim.data.cells import MISSING, TRUTH, CellValue, fold, is_blank, readings
 from seqsim.data.coding import can_be_failure, outcome_codes
 from seqsim.data.selection import Selection
 from seqsim.data.table import SAMPLE_ROWS, Layout, Origin, TableRow
-from seqsim.model.errors import InputError, shown
+from seqsim.model.errors import shown
 
 # How long a live input is given to show which of its columns holds the outcomes.
 _LIVE_ROWS = 5
 _LISTED = 12
+_ACCENT = re.compile("[\u0300-\u036f]")
+# Such as 2, B, III or AB, in which one character is the whole difference.
+_SHORT_LABEL = re.compile(r"\d+|(?<![^\W_])[^\W_]{1,3}(?![^\W_])")
 _PERSON = "user|patient|subject|participant|person|customer|visitor|respondent"
 _IDENTIFIER = re.compile(
     rf"id|uid|pid|uuid|mrn|email|{_PERSON}|({_PERSON}|member|client|account|student|record"
@@ -35,7 +40,11 @@ class Wanted:
         self.names = {fold(name) for name in given if name is not None and _position(name) is None}
         self.position = _position(selection.column or "")
         self.codes = outcome_codes(selection) if selection.binary else {}
+        # Whether y and n are outcomes, which may also be headings.
+        self.letters = TRUTH.keys() <= self.codes.keys()
         self.missing = MISSING | {fold(value) for value in selection.missing_values}
+        if selection.private:
+            self.missing -= self.codes.keys()
         self.infers_failure = selection.binary and False not in self.codes.values()
         # Any word may be a failure, so to recognise a success would tell the two apart.
         self.blind = selection.private and self.infers_failure
@@ -51,6 +60,13 @@ class Wanted:
         if self.blind:
             return fold(cell) in self.codes or can_be_failure(fold(cell), self.codes)
         return fold(cell) in self.codes if self.selection.binary else bool(readings(cell))
+
+    def is_filled(self, cell: CellValue) -> bool:
+        """A blank that is named as an outcome fills its cell, in a private test."""
+        return not is_blank(cell) or "" not in self.missing
+
+    def filled(self, row: TableRow) -> int:
+        return sum(map(self.is_filled, row.cells))
 
     def is_data(self, cells: Sequence[CellValue], outcomes: int | None = None) -> bool:
         """Whether a row holds what a header would not. Blind, it skips the `outcomes` column."""
@@ -81,6 +97,8 @@ def lay_out(
     names: Sequence[str], rows: Iterable[TableRow], wanted: Wanted, origin: Origin
 ) -> Layout:
     """Chooses the columns, reading as few of a live input's rows as it can."""
+    if not names:
+        raise origin.empty()
     selection, spell = wanted.selection, wanted.selection.spell
     roles = [("where", name) for name in selection.where]
     roles += [
@@ -95,12 +113,16 @@ def lay_out(
         for (key, name), other in zip(roles, others, strict=True):
             if other == column and (selection.private or key != "where"):
                 given = {name: selection.where[name]} if key == "where" else name
-                raise InputError(
+                raise origin.error(
                     f"{spell(**{key: given})} names the column of observations, so the outcomes "
                     "would decide which rows are tested",
-                    fix="name another column there",
-                    where=origin.name,
+                    "name another column there",
                 )
+    if len(names) == 1 and wanted.is_filled(""):
+        raise origin.error(
+            "a blank is named as an outcome, but in a table of one column it is an empty row",
+            "write a value in each blank, or add a column that numbers the rows",
+        )
     people = [
         i for i, name in enumerate(names) if _is_identifier(name) and i not in (column, *others)
     ]
@@ -121,22 +143,23 @@ def _is_identifier(heading: str) -> bool:
 
 
 def misspelt(word: str, choices: Iterable[str]) -> str | None:
-    """The one choice that the word is a slip for or a part of, if there is only one.
+    """The one choice that the word is a slip for, if there is only one.
 
-    The nearest would not do: followed blindly, female for male or site2 for site1 is wrong.
+    The nearest would not do: followed blindly, decreased for increased or site2 for site1 is
+    wrong. A slip swaps letters, adds or drops one, or lacks an accent, and no more.
     """
 
     def is_slip(choice: str) -> bool:
-        a, b = fold(word)[:100], fold(choice)[:100]
-        if len(a) > 2 and re.fullmatch(rf"[\d\W_]*{re.escape(a)}([\W_].*)?", b):
+        a, b = (
+            _ACCENT.sub("", unicodedata.normalize("NFD", fold(x)[:100])) for x in (word, choice)
+        )
+        # A code before the word, as in 1_yes, or a unit after it.
+        if len(a) > 2 and re.fullmatch(rf"[\d\W_]*{re.escape(a)}( ?\(\w{{1,4}}\))?", b):
             return True
-        if (
-            a.endswith(b)
-            or b.endswith(a)
-            or re.findall(r"\d+|\b\w\b", a) != re.findall(r"\d+|\b\w\b", b)
-        ):
+        if a[:1] != b[:1] or _SHORT_LABEL.findall(a) != _SHORT_LABEL.findall(b):
             return False
-        return abs(len(a) - len(b)) < 3 and difflib.SequenceMatcher(None, a, b).ratio() > 0.7
+        letters = (Counter(a) - Counter(b)) + (Counter(b) - Counter(a))
+        return letters.total() < 2 and difflib.SequenceMatcher(None, a, b).ratio() > 0.7
 
     slips = list(filter(is_slip, choices))
     return slips[0] if len(slips) == 1 else None
@@ -191,7 +214,7 @@ def _find(key: str, name: str, names: Sequence[str], selection: Selection, origi
             fix += f". If they look garbled, add {selection.spell(encoding='NAME')}"
     else:
         fix = f"no header was found, so choose with {spell('NUMBER')}, from 1 to {len(names)}"
-    raise InputError(problem, fix=fix, where=origin.name)
+    raise origin.error(problem, fix)
 
 
 def _only_candidate(
@@ -208,7 +231,7 @@ def _only_candidate(
         return [row.cell(column) for row in sample]
 
     def inventory() -> tuple[list[int], list[int]]:
-        used = [i for i in others if names[i] or not all(map(is_blank, cells(i)))]
+        used = [i for i in others if names[i] or any(map(wanted.is_filled, cells(i)))]
         return used, [i for i in used if len(used) == 1 or wanted.could_be_outcomes(cells(i))]
 
     for row in itertools.islice(rows, _LIVE_ROWS if origin.live else SAMPLE_ROWS):
@@ -238,7 +261,7 @@ def _only_candidate(
         fix = f"choose one with {selection.spell(column='NAME')}"
         if selection.binary and not selection.success:
             fix += f", and name its coding with {selection.spell(success=['VALUE'])}"
-    raise InputError(problem, fix=fix, where=origin.name)
+    raise origin.error(problem, fix)
 
 
 def _counts_up(cells: Sequence[CellValue]) -> bool:

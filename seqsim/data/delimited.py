@@ -6,17 +6,12 @@ from collections.abc import Generator, Iterable, Iterator
 
 import attrs
 
-from seqsim.data.cells import is_blank
+from seqsim.data.cells import fold, is_blank, readings
+from seqsim.data.coding import name_the_mark
 from seqsim.data.columns import Wanted
 from seqsim.data.header import TableTop, read_top, refuse_summary
-from seqsim.data.splitting import (
-    DELIMITERS,
-    PADDING,
-    SPACES,
-    Splitter,
-    find_delimiter,
-    single_spaced,
-)
+from seqsim.data.sniffing import NO_DELIMITER, SPACES, Delimiter, find_delimiter
+from seqsim.data.splitting import DELIMITERS, PADDING, Splitter, single_spaced
 from seqsim.data.table import Lookahead, OpenTable, Origin, RowBatch, TableRow, gather
 from seqsim.model.errors import InputError
 
@@ -28,6 +23,8 @@ BULK_BLOCK_SIZE = 8192
 # Not #N/A, nor an order number such as #1001.
 _COMMENT = re.compile(r'"?#(\s|$|[-=*#]|\w+ ?[:=])').match
 _ANY_DELIMITER = re.compile(f'[{DELIMITERS}"]').split
+# As far as a comma that is outside quotation marks and may be part of a number.
+_BARE_COMMA = re.compile(rb'(?m)^(?:[^"\n]|"[^"\n]*")*?(?:\d,|,\d)').search
 
 
 def lines_of(blocks: Iterable[bytes]) -> Iterator[str]:
@@ -42,10 +39,10 @@ def read_delimited(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> 
     )
     start = _past_comments(blocks, 2 if declared else 1, wanted)
     if declared and wanted.selection.delimiter is None:
-        delimiter = declared[1]
+        found = Delimiter(declared[1])
     else:
-        delimiter = find_delimiter(lines_of(_from_line(blocks.look(), start)), wanted, origin)
-    if delimiter == SPACES:
+        found = find_delimiter(lines_of(_from_line(blocks.look(), start)), wanted, origin)
+    if (delimiter := found.mark) == SPACES:
         blocks, delimiter = Lookahead(map(single_spaced, blocks.drain())), " "
     rows = Splitter(delimiter, origin, start).rows(_from_line(blocks.look(), start))
     top = read_top(Lookahead(_with_row_names(Lookahead(rows), blocks, wanted)), wanted, origin)
@@ -53,27 +50,32 @@ def read_delimited(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> 
     if top.first is None:
         return OpenTable(layout, iter(()))
     body = _Body(top, top.first, delimiter, wanted)
-    return OpenTable(layout, body.batches(_from_line(blocks.drain(), top.first.number)))
+    rest = _from_line(blocks.drain(), top.first.number)
+    if found.commas_in_doubt and wanted.selection.private:
+        rest = body.without_bare_commas(rest)
+    return OpenTable(layout, body.batches(rest))
 
 
 def _past_comments(blocks: Lookahead[bytes], start: int, wanted: Wanted) -> int:
     """The line after any opening comments, or the last of them if that may be the header."""
     last, comment = None, ""
     for number, line in enumerate(lines_of(_from_line(blocks.look(), start)), start):
-        if _COMMENT(line):
+        if _COMMENT(line) and fold(line) not in wanted.codes:
             last, comment = number, line
         elif line.strip(PADDING):
             break
     if last is None:
         return start
-    if wanted.selection.header and wanted.names:
-        heads = wanted.named_in(_ANY_DELIMITER(comment))
-    elif wanted.selection.header:
-        heads = wanted.infers_failure or wanted.is_data(_ANY_DELIMITER(line))
+    stated, cells = wanted.selection.header, _ANY_DELIMITER(comment)
+    if wanted.names or stated is False:
+        heads = stated is not False and wanted.named_in(cells)
+    elif stated:
+        # The next line is data, whichever way it is split and whatever its outcome.
+        whole = wanted.is_observation(line) or all(map(readings, line.split()))
+        heads = wanted.infers_failure or whole or wanted.is_data(_ANY_DELIMITER(line))
     else:
-        cells = _ANY_DELIMITER(comment)
-        heads = wanted.named_in(cells) or not wanted.is_data(cells)
-    return last if heads and wanted.selection.header is not False else last + 1
+        heads = not wanted.is_data(cells)
+    return last if heads else last + 1
 
 
 def _with_row_names(
@@ -82,7 +84,7 @@ def _with_row_names(
     """The rows, with a blank heading for the row names that R writes without one."""
     header = rows.get(0)
     if header and wanted.named_in(header.cells) and (first := rows.get(1)):
-        wider = len(first.cells) == len(header.cells) + 1 and not is_blank(first.cells[-1])
+        wider = len(first.cells) == len(header.cells) + 1 and wanted.is_filled(first.cells[-1])
         # R quotes them or, if told not to, they count up, as a private test's outcomes might.
         lines = itertools.islice(lines_of(_from_line(blocks.look(), header.number)), 2)
         names = (row.cells[0] for row in rows.look(1, 3))
@@ -125,7 +127,8 @@ class _Body:
     def batches(self, blocks: Iterable[bytes]) -> Iterator[RowBatch]:
         splitter = self._splitter
         for block in blocks:
-            if splitter.number > BULK_AFTER_ROWS and len(block) > BULK_BLOCK_SIZE:
+            to_go = BULK_AFTER_ROWS - splitter.number
+            if len(block) > BULK_BLOCK_SIZE and (to_go < 0 or block.count(b"\n") > to_go):
                 # Finish a quoted cell that the last block left open.
                 while splitter.inside_quotes and block:
                     line, _, block = block.partition(b"\n")
@@ -133,6 +136,21 @@ class _Body:
                 block = yield from self._in_bulk(block)
             yield from self._one_by_one(block)
         splitter.close()
+
+    def without_bare_commas(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        """The blocks, as far as a row that `Delimiter.commas_in_doubt` rules out."""
+        for block in blocks:
+            if b"," in block and (found := _BARE_COMMA(block)):
+                yield block[: found.start()]
+                selection = self._wanted.selection
+                raise self._origin.error(
+                    "this comma could be part of a number or separate two cells, and a private "
+                    "test cannot look at the other outcomes to tell",
+                    f"give the column's heading with {selection.spell(column='NAME')}. If it "
+                    f"has none, add one, or {name_the_mark(selection)}",
+                    self._splitter.number,
+                )
+            yield block
 
     def _in_bulk(self, block: bytes) -> Generator[RowBatch, None, bytes]:
         """Gives what Arrow is sure to read as the splitter would, and returns the rest."""
@@ -163,12 +181,12 @@ class _Body:
         refuse_summary(row, self._top, self._wanted)
         count = len(row.cells)
         if count not in self._widths or (count > self._width and self._spills(row)):
-            raise InputError(
+            raise self._origin.error(
                 f"this row has {count} {'cell' if count == 1 else 'cells'}, "
                 f"but row {self._model.number} has {self._width}",
-                fix="give each column a heading and a cell in each row, put quotation marks round "
+                "give each column a heading and a cell in each row, put quotation marks round "
                 f"a cell that holds {self._splitter.delimiter!r}, and delete any notes below",
-                where=self._origin.at(row.number),
+                row.number,
             )
         for cell in row.cells:
             if isinstance(cell, str) and "\n" in cell:
@@ -181,15 +199,19 @@ class _Body:
     def _refuse_swallowed_rows(self, row: TableRow) -> None:
         """Two stray quotation marks, such as ditto marks, make one valid cell of several rows."""
         delimiter = self._splitter.delimiter
-        lines = delimiter.join(map(str, row.cells)).split("\n")
-        apart = [TableRow(0, line.split(delimiter)) for line in lines]
+        # Only a cell that spans lines can have swallowed delimiters. An outcome's are its own.
+        cells = [
+            str(c).replace(delimiter, NO_DELIMITER) if "\n" in str(c) else c for c in row.cells
+        ]
+        lines = NO_DELIMITER.join(map(str, cells)).split("\n")
+        apart = [TableRow(0, line.split(NO_DELIMITER)) for line in lines]
         if all(
             len(line.cells) in self._widths
             and self._wanted.is_observation(line.cell(self._top.layout.columns[0]))
             for line in apart
         ):
-            raise InputError(
+            raise self._origin.error(
                 f"a quotation mark joins {len(lines)} rows into one",
-                fix="remove the stray quotation marks",
-                where=self._origin.at(row.number),
+                "remove the stray quotation marks",
+                row.number,
             )

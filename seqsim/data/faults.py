@@ -56,9 +56,7 @@ class Faults:
                 skip = self._selection.spell(missing="skip")
                 fix += f". If it is not known, leave such rows out with {skip}"
             problem = f"{says_missing(cell)}, so the row cannot be placed"
-            return InputError(
-                problem, fix=fix, where=self._layout.at(row, self._layout.columns[slot])
-            )
+            return self._layout.error(problem, fix, row, slot)
 
         self.add(row, explain)
 
@@ -75,7 +73,7 @@ class Faults:
         problem = f"{'most rows were' if used else 'every row was'} left out: {why}"
         fix = "if a person's values stand on different rows, put them on the row of the outcome"
         if unplaced and not used:
-            raise InputError(problem, fix=fix, where=layout.origin.name)
+            raise layout.origin.error(problem, fix)
         tell(f"Warning: {problem}." + f" {fix.capitalize()}." * bool(unplaced))
 
 

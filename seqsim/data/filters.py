@@ -7,7 +7,7 @@ from seqsim.data.columns import choose
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.selection import Selection
 from seqsim.data.table import Origin, RowBatch
-from seqsim.model.errors import InputError, shown
+from seqsim.model.errors import shown
 
 _REMEMBERED = 1000
 
@@ -58,4 +58,4 @@ class Filters:
             fix = "filter on another column: this one has no values"
             if values := sorted(self._values[name].values()):
                 fix = choose(where[name], values, lambda value: spell(where={name: value}), "VALUE")
-        raise InputError(problem, fix=fix, where=origin.name)
+        raise origin.error(problem, fix)

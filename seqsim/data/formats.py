@@ -16,7 +16,6 @@ from seqsim.data.jsonl import is_json, read_jsonl
 from seqsim.data.statistical import PACKAGES, read_statistical
 from seqsim.data.stream import InputStream, open_stream
 from seqsim.data.table import Lookahead, OpenTable, Origin
-from seqsim.model.errors import InputError
 
 _PACKED: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -58,7 +57,7 @@ def _open(stream: InputStream, wanted: Wanted, files: contextlib.ExitStack) -> O
         return read_workbook(file, wanted, origin)
     if (sheet := wanted.selection.sheet) is not None:
         fix = f"remove {wanted.selection.spell(sheet=sheet)}"
-        raise InputError("this is not a workbook, so it has no sheets", fix=fix, where=origin.name)
+        raise origin.error("this is not a workbook, so it has no sheets", fix)
     if re.match(rb"PAR1[\0-\x08\x0e-\x1f]", head):
         from seqsim.data.parquet import read_parquet
 
@@ -68,7 +67,7 @@ def _open(stream: InputStream, wanted: Wanted, files: contextlib.ExitStack) -> O
             return read_statistical(files.enter_context(stream.whole()), package, wanted, origin)
     for signature, (kind, fix) in _UNREAD.items():
         if re.match(signature, head):
-            raise InputError(f"this is {kind}, which cannot be read", fix=fix, where=origin.name)
+            raise origin.error(f"this is {kind}, which cannot be read", fix)
     blocks = Lookahead(stream.blocks(wanted.selection))
     return (read_jsonl if is_json(blocks) else read_delimited)(blocks, wanted, stream.origin)
 
@@ -76,25 +75,24 @@ def _open(stream: InputStream, wanted: Wanted, files: contextlib.ExitStack) -> O
 def _refuse_packed_twice(stream: InputStream) -> None:
     if stream.packed:
         problem = "this is an archive inside an archive"
-        raise InputError(problem, fix="unpack it first", where=stream.origin.name)
+        raise stream.origin.error(problem, "unpack it first")
 
 
 def _only_member(file: Any, origin: Origin) -> Any:
     """The one file in a zip archive, opened, or None if the archive is a workbook."""
     try:
-        archive = zipfile.ZipFile(file)
-        if _WORKBOOK_MEMBERS & set(archive.namelist()):
-            return None
-        # Less folders, and what macOS adds.
-        names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", n)]
-        if len(names) == 1:
-            return archive.open(names[0])
+        with origin.reading("archive or workbook", zipfile.BadZipFile, ValueError):
+            members = (archive := zipfile.ZipFile(file)).namelist()
+            if _WORKBOOK_MEMBERS & set(members):
+                return None
+            # Less folders, and what macOS adds.
+            names = [n for n in members if not re.search(r"/$|^__MACOSX/|\.DS_Store$", n)]
+            if len(names) == 1:
+                return archive.open(names[0])
     except RuntimeError:
         problem = "this archive has a password, or is packed in an unusual way"
-        raise InputError(problem, fix="unpack it first", where=origin.name) from None
-    except (zipfile.BadZipFile, ValueError):
-        raise origin.damaged("archive or workbook") from None
+        raise origin.error(problem, "unpack it first") from None
     if not names:
         raise origin.empty()
     problem = f"this archive holds several files: {listed(names)}"
-    raise InputError(problem, fix="unpack it, and give the one with the data", where=origin.name)
+    raise origin.error(problem, "unpack it, and give the one with the data")

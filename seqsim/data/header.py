@@ -9,15 +9,8 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
-from seqsim.data.cells import (
-    TRUTH,
-    UNCERTAIN,
-    CellValue,
-    fold,
-    is_blank,
-    readings,
-    text_of,
-)
+from seqsim.data.cells import UNCERTAIN, CellValue, fold, is_letter, readings, text_of
+from seqsim.data.coding import name_or_no_header
 from seqsim.data.columns import Wanted, lay_out
 from seqsim.data.labels import beside, is_further_header, is_serial, is_word, summary_label
 from seqsim.data.table import (
@@ -33,6 +26,7 @@ from seqsim.model.errors import InputError, shown
 
 # Rows of questions, units or import codes that may stand under the header.
 _FURTHER_ROWS = 3
+_DIGIT = re.compile(r"\d").search
 
 
 @attrs.frozen
@@ -69,7 +63,14 @@ def read_top(rows: Lookahead[TableRow], wanted: Wanted, origin: Origin) -> Table
     if wanted.blind:
         # Were the guess wrong, this would be an outcome, so nothing may be compared with it.
         headings[top.layout.columns[0]] = ""
-    layout = attrs.evolve(top.layout, doubtful_row=doubtful_row, headings=headings)
+    top_cell = fold(row.cell(top.layout.columns[0])) if (row := top.header or top.first) else ""
+    one_spelling = wanted.letters and wanted.selection.private and is_letter(top_cell)
+    layout = attrs.evolve(
+        top.layout,
+        doubtful_row=doubtful_row,
+        headings=headings,
+        one_spelling=one_spelling and top_cell in wanted.codes,
+    )
     return _past_further_headers(rows, attrs.evolve(top, layout=layout), wanted)
 
 
@@ -80,7 +81,9 @@ def named_header(rows: Lookahead[TableRow], wanted: Wanted) -> int | None:
             # A title or a group heading may use the name too, just above the real header.
             # So may an outcome, just below it.
             below = None if wanted.names & wanted.codes.keys() else rows.get(index + 1)
-            if not (below and wanted.named_in(below.cells) and _filled(below) > _filled(row)):
+            if not (
+                below and wanted.named_in(below.cells) and wanted.filled(below) > wanted.filled(row)
+            ):
                 return index
     return None
 
@@ -90,14 +93,18 @@ def refuse_summary(row: TableRow, top: TableTop, wanted: Wanted) -> None:
     if (column := summary_label(row)) is None or top.typical is None:
         return
     cell, typical = row.cell(column), top.typical
-    if column == top.layout.columns[0] and wanted.is_observation(cell):
-        return
+    figures = bool(_DIGIT(text_of(typical.cell(column))))
+    if column == top.layout.columns[0]:
+        if wanted.is_observation(cell):
+            return
+        # Whether the first outcome is written 1 or yes must make no difference.
+        figures &= not (wanted.selection.private and wanted.selection.binary)
     # "Total" can also be a category, but not among identifiers or in a half-empty row.
-    if re.search(r"\d", text_of(typical.cell(column))) or _filled(row) < _filled(typical) - 1:
-        raise InputError(
+    if figures or wanted.filled(row) < wanted.filled(typical) - 1:
+        raise top.layout.origin.error(
             f"{shown(cell)} marks a summary row, which is not an observation",
-            fix="delete the row, or move it to another sheet",
-            where=top.layout.origin.at(row.number),
+            "delete the row, or move it to another sheet",
+            row.number,
         )
 
 
@@ -120,16 +127,16 @@ def _refuse_data_above(rows: list[TableRow], layout: Layout, wanted: Wanted) -> 
     if len(rows) < 2:
         return
     above, header = rows[-2:]
-    alike = above.number + 1 == header.number and _filled(above) == _filled(header)
+    alike = above.number + 1 == header.number and wanted.filled(above) == wanted.filled(header)
     if wanted.blind:
         is_data = any(map(is_serial, beside(above, layout.columns[:1]).values()))
     else:
         is_data = wanted.is_observation(above.cell(layout.columns[0]))
     if alike and is_data:
-        raise InputError(
+        raise layout.origin.error(
             "the header stands below a row of data",
-            fix="move it to the top, or put an empty row above it if what is above is not data",
-            where=layout.origin.at(header.number),
+            "move it to the top, or put an empty row above it if what is above is not data",
+            header.number,
         )
 
 
@@ -165,14 +172,14 @@ def _likely_starts(
         return
 
     # A title is narrower than the header, is a comment, or has an empty row under it.
-    widest = max(map(_filled, above), default=0)
-    full = [index for index, row in enumerate(above) if _filled(row) == widest]
+    widest = max(map(wanted.filled, above), default=0)
+    full = [index for index, row in enumerate(above) if wanted.filled(row) == widest]
     for index in reversed(full):
         previous = above[index - 1]
-        gap = above[index].number > previous.number + 1 or not _filled(previous)
+        gap = above[index].number > previous.number + 1 or not wanted.filled(previous)
         if index == full[0] or gap or text_of(previous.cell(0)).startswith("# "):
             yield index + 1, True
-    yield next((i for i, row in enumerate(above) if _filled(row) >= min(widest, 2)), 0), False
+    yield next((i for i, row in enumerate(above) if wanted.filled(row) >= min(widest, 2)), 0), False
 
 
 def _only_looks_like_data(
@@ -189,38 +196,40 @@ def _only_looks_like_data(
         indexed = wanted.is_observation(row.cells[1]) if private else values[1] == "0"
         if indexed and (below := rows.get(index + 1)) and fold(below.cell(0)) == "0":
             return True
-    words = [column for column, value in enumerate(values) if value in wanted.codes]
-    if not words or wanted.blind:
-        return False
-    rest = list(beside(row, words).values())
-    if any(map(readings, rest)):
-        return False
+    return not wanted.blind and _codes_are_names(row, rows.look(index + 1, 1), wanted, origin)
+
+
+def _codes_are_names(
+    row: TableRow, next_row: Iterator[TableRow], wanted: Wanted, origin: Origin
+) -> bool:
+    """Whether the outcomes that this row seems to hold, such as the y of `id,y`, are headings."""
+    private = wanted.selection.private
+    codes = {i: fold(cell) for i, cell in enumerate(row.cells) if fold(cell) in wanted.codes}
+    rest = beside(row, list(codes))
     # Codes of the user's own may be spelt in any way, which must then make no difference.
-    alike = private and not TRUTH.keys() <= wanted.codes.keys()
-    if not rest and len(values) == 1:
-        if alike or values[0] not in (("y", "n") if private else ("y",)):
-            return False
-    elif not alike and any(len(values[c]) > 1 or readings(values[c]) for c in words):
+    alike = private and not wanted.letters
+    if not codes or any(map(readings, rest.values())):
         return False
-    if (below := rows.get(index + 1)) is None:
+    if not alike and not all(map(is_letter, codes.values())):
         return False
-    # A letter is a name if the outcomes under it are digits or, in a private test, words too.
-    under = [below.cell(column) for column in words]
-    spelt_out = [len(fold(cell)) > 1 and fold(cell) in wanted.codes for cell in under]
-    if not alike and (all(map(readings, under)) or (private and spelt_out[0])):
-        return True
+    if len(row.cells) == 1 and (alike or not (private or codes[0] == "y")):
+        return False
+    if (below := next(next_row, None)) is None:
+        return False
+    pairs = [(cell, below.cell(column)) for column, cell in rest.items()]
+    if any(_same_series(*pair) for pair in pairs):
+        return False
     # A name such as `id` has no digit where the row below has an identifier or a date.
-    if not re.search(r"\d", "".join(map(fold, rest))) and any(
-        fold(cell)
-        and not (alike and not is_word(cell, wanted))
-        and re.search(r"\d", text_of(below.cell(column)))
-        for column, cell in beside(row, words).items()
-    ):
-        if alike:
-            raise _name_or_outcome(row, words[0], wanted, origin)
+    named = not any(_DIGIT(text_of(cell)) for cell in rest.values()) and any(
+        is_word(cell, wanted) and _DIGIT(text_of(under)) for cell, under in pairs
+    )
+    under = [fold(below.cell(column)) for column in codes]
+    spelt_out = len(under[0]) > 1 and under[0] in wanted.codes
+    # A letter is a name if the outcomes under it are digits or, in a private test, words too.
+    if not alike and (named or all(map(readings, under)) or (private and spelt_out)):
         return True
-    if not alike and spelt_out[0]:
-        raise _name_or_outcome(row, words[0], wanted, origin)
+    if named if alike else spelt_out:
+        raise _name_or_outcome(row, min(codes), wanted, origin)
     return False
 
 
@@ -230,7 +239,7 @@ def _header_under_details(rows: Lookahead[TableRow], wanted: Wanted) -> int | No
     for index, row in enumerate(head[1:-1], 1):
         previous = head[index - 1]
         set_off = row.number > previous.number + 1 or len(row.cells) > len(previous.cells)
-        wider = _filled(row) > max(map(_filled, head[:index]))
+        wider = wanted.filled(row) > max(map(wanted.filled, head[:index]))
         if set_off and wider and not wanted.is_data(row.cells):
             return index
     return None
@@ -243,10 +252,9 @@ def _is_heading(top: TableTop, others: Iterable[TableRow], wanted: Wanted) -> bo
         return True
     column = layout.columns[0]
     pairs = [(header.cell(i), cell) for i, cell in beside(first or header, [column]).items()]
-    if wanted.blind and any(_shape(a) == _shape(b) and is_serial(a) for a, b in pairs):
+    if wanted.blind and any(_same_series(*pair) for pair in pairs):
         return False
-    # NA above a number is no name, though Na is.
-    if any(readings(b) and (is_word(a, wanted) or a == "Na" or readings(a)) for a, b in pairs):
+    if any(readings(b) and (is_word(a, wanted) or readings(a)) for a, b in pairs):
         return True
     heading = fold(layout.heading)
     if wanted.blind:
@@ -273,19 +281,14 @@ def _is_heading(top: TableTop, others: Iterable[TableRow], wanted: Wanted) -> bo
     raise _name_or_outcome(header, column, wanted, layout.origin)
 
 
-def _shape(cell: CellValue) -> str:
-    return re.sub(r"\d+", "0", text_of(cell))
+def _same_series(a: CellValue, b: CellValue) -> bool:
+    """Whether these are alike as P07 and P08 are, or as two dates."""
+    return is_serial(a) and re.sub(r"\d+", "0", text_of(a)) == re.sub(r"\d+", "0", text_of(b))
 
 
 def _name_or_outcome(row: TableRow, column: int, wanted: Wanted, origin: Origin) -> InputError:
-    spell = wanted.selection.spell
-    return InputError(
+    return origin.error(
         f"{shown(text_of(row.cell(column)))} could be the column's name or its first outcome",
-        fix=f"if it is the name, give it with {spell(column='NAME')}; "
-        f"if not, add {spell(header=False)}",
-        where=origin.at(row.number),
+        name_or_no_header(wanted.selection),
+        row.number,
     )
-
-
-def _filled(row: TableRow) -> int:
-    return sum(not is_blank(cell) for cell in row.cells)

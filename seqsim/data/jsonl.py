@@ -18,7 +18,7 @@ from seqsim.data.table import (
     TableRow,
     gather,
 )
-from seqsim.model.errors import InputError, shown
+from seqsim.model.errors import shown
 
 _IGNORED = re.compile(r"\s*($|//|```)").match
 _JSON = re.compile(r'\s*(\{\s*($|["\'}])|\[\s*($|[]{["]|(-?[\d.]+|true|false|null)\s*[],]))').match
@@ -43,8 +43,6 @@ def read_jsonl(blocks: Lookahead[bytes], wanted: Wanted, origin: Origin) -> Open
             keys.setdefault(fold(key), key)
         if origin.live and keys and wanted.names <= keys.keys():
             break
-    if not keys:
-        raise origin.empty()
     names = list(keys.values())
     rows = (
         TableRow(number, [_value(pairs, name) for name in names]) for number, pairs in head.look()
@@ -59,10 +57,8 @@ def _batches(blocks: Iterable[bytes], layout: Layout) -> Iterator[RowBatch]:
         for name in names:
             found = _values(pairs, name)
             if len(found) > 1:
-                raise InputError(
-                    f"the key {shown(name)} appears more than once",
-                    fix="keep one of them",
-                    where=layout.origin.at(number),
+                raise layout.origin.error(
+                    f"the key {shown(name)} appears more than once", "keep one of them", number
                 )
             cells.append(found[0] if found else "")
         return TableRow(number, cells)
@@ -98,9 +94,9 @@ def _objects(lines: Iterable[str], start: int, origin: Origin) -> Iterator[tuple
         if not isinstance(value, _Object):
             if line.lstrip().startswith("["):
                 fault = "starts a JSON array, and JSON Lines is expected"
-            raise InputError(
+            raise origin.error(
                 f"this line {fault}",
-                fix='write one whole object on each line, such as {"outcome": 1}',
-                where=origin.at(number),
+                'write one whole object on each line, such as {"outcome": 1}',
+                number,
             )
         yield number, value

@@ -22,7 +22,6 @@ from seqsim.data.table import (
     Lookahead,
     TableRow,
 )
-from seqsim.model.errors import InputError
 
 SUMMARY_LABELS = ("total", "totals", "subtotal", "grand total", "sum", "mean", "average")
 _DATE_OR_TIME = re.compile(r"\d{1,4}[-/.:]\d").match
@@ -62,7 +61,8 @@ def is_further_header(
         return False
 
     # Its words stand where the rows below have numbers, dates or serials, or it gives a unit.
-    lower = list(rows.look(index + 1, 1 if layout.origin.live else 5))
+    lower = [below, *rows.look(index + 2, 0 if layout.origin.live else 4)]
+    lower[1:] = [each for each in lower[1:] if summary_label(each) not in others]
     labels = any(
         is_word(word, wanted)
         and all((is_serial if " " in text_of(word) else _is_figure)(each.cell(i)) for each in lower)
@@ -79,10 +79,10 @@ def is_further_header(
         for later in (fold(each.cell(column)) for each in rest):
             if later not in wanted.codes and can_be_failure(later, wanted.codes):
                 return later != value
-    raise InputError(
+    raise layout.origin.error(
         "this row could be a second row of the header, or the first of the data",
-        fix=f"name the value that counts as 0 with {wanted.selection.spell(failure=['VALUE'])}",
-        where=layout.origin.at(row.number),
+        f"name the value that counts as 0 with {wanted.selection.spell(failure=['VALUE'])}",
+        row.number,
     )
 
 
@@ -104,4 +104,5 @@ def is_word(cell: CellValue, wanted: Wanted) -> bool:
     """Whether this could be a heading: neither a figure nor a way to write "not known"."""
     value = fold(cell)
     unknown = value in wanted.missing or value in UNCERTAIN or is_missing_code(value)
-    return not (unknown or _is_figure(cell))
+    # NA is no name, though Na is, for sodium.
+    return cell == "Na" or not (unknown or _is_figure(cell))

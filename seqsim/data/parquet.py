@@ -1,7 +1,5 @@
 """Reads Parquet, a batch at a time."""
 
-import contextlib
-import itertools
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -19,23 +17,21 @@ from seqsim.data.table import (
     OpenTable,
     Origin,
     RowBatch,
-    TableRow,
+    rows_of,
 )
+
+_DAMAGE = (pa.ArrowException, OSError, UnicodeError)
 
 
 def read_parquet(file: IO[bytes], wanted: Wanted, origin: Origin) -> OpenTable:
-    with _readable(origin):
+    with origin.reading("Parquet file", *_DAMAGE):
         parquet = pyarrow.parquet.ParquetFile(
             file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
         )
         names = parquet.schema_arrow.names
-        if not names:
-            raise origin.empty()
-        rows: list[TableRow] = []
-        for head in itertools.islice(parquet.iter_batches(SAMPLE_ROWS, use_threads=False), 1):
-            columns = [map(to_cell, _values(array)) for array in head.columns]
-            rows = [TableRow(*row) for row in enumerate(zip(*columns, strict=True), 1)]
-    layout = lay_out([name.strip() for name in names], rows, wanted, origin)
+        head = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False), None)
+        rows = rows_of(map(to_cell, _values(array)) for array in (head.columns if head else ()))
+        layout = lay_out([name.strip() for name in names], rows, wanted, origin)
     return OpenTable(layout, _batches(parquet, names, layout))
 
 
@@ -44,7 +40,7 @@ def _batches(parquet: Any, names: list[str], layout: Layout) -> Iterator[RowBatc
     keys: list[Any] = names if len(set(names)) == len(names) else list(range(len(names)))
     chosen = [names[index] for index in set(layout.columns_from(1))] if keys is names else None
     start = 1
-    with _readable(layout.origin):
+    with layout.origin.reading("Parquet file", *_DAMAGE):
         for batch in parquet.iter_batches(BATCH_ROWS, columns=chosen, use_threads=False):
             arrays = [batch.column(keys[index]) for index in layout.columns_from(start)]
             yield RowBatch(np.arange(start, start + len(batch)), list(map(_encode, arrays)))
@@ -74,11 +70,3 @@ def _values(array: Any) -> list[object]:
     except (ValueError, OverflowError):
         # Times that Python cannot hold, such as those with nanoseconds.
         return list(array.cast(pa.string()).to_pylist())
-
-
-@contextlib.contextmanager
-def _readable(origin: Origin) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OSError, UnicodeError):
-        raise origin.damaged("Parquet file") from None

@@ -49,12 +49,13 @@ class FirstRows:
         return rows[picked]
 
     def _in_both_arms(self, batch: RowBatch, index: int) -> InputError:
-        return InputError(
+        return self._layout.error(
             f"{shown(text_of(batch.columns[self._slot].at(index)))} is in both arms: an earlier "
             "row, perhaps with other letter case or leading zeros, has the other one",
-            fix="give each of this person's rows the arm that they were first assigned to. "
+            "give each of this person's rows the arm that they were first assigned to. "
             "If they are two people, give them different identifiers",
-            where=self._layout.at(int(batch.numbers[index]), self._layout.columns[self._slot]),
+            int(batch.numbers[index]),
+            self._slot,
         )
 
 
@@ -71,7 +72,12 @@ class RepeatWatch:
             return
         keys, missing = _people(cells := batch.columns[-1])
         rows = rows[~missing[rows]]
-        for index, key in zip(rows.tolist(), keys[rows].tolist(), strict=True):
+        people = keys[rows].tolist()
+        fresh = set(people)
+        if len(fresh) == len(people) and self._seen.isdisjoint(fresh):
+            self._seen |= fresh
+            return
+        for index, key in zip(rows.tolist(), people, strict=True):
             if key in self._seen:
                 # A column `patient` of yes and no identifies nobody.
                 if (name := fold(cells.at(index))).isdigit() or name not in TRUTH:

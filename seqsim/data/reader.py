@@ -9,14 +9,7 @@ import numpy as np
 
 from seqsim.data.advice import Advice
 from seqsim.data.arms import CONTROL, TREATED, ArmColumn
-from seqsim.data.coding import (
-    BinaryCoding,
-    DecimalDoubt,
-    Missing,
-    NumberCoding,
-    OutOfBounds,
-    Unreadable,
-)
+from seqsim.data.coding import BinaryCoding, Missing, NumberCoding, RuledOut, Unreadable
 from seqsim.data.columns import Wanted, listed
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.filters import Filters
@@ -117,7 +110,7 @@ class _ValueReader:
             cell, row = column.at(index), int(batch.numbers[index])
             try:
                 meanings[column.codes[index]] = self._coding.read(cell)
-            except (Missing, Unreadable, DecimalDoubt, OutOfBounds) as reason:
+            except (Missing, Unreadable, RuledOut) as reason:
                 if isinstance(reason, Missing) and self._selection.missing == "skip":
                     continue
                 self.faults.add(row, functools.partial(self._advice.error, row, cell, reason))

@@ -5,8 +5,8 @@ from typing import IO, Any
 
 from seqsim.data.cells import TRUTH, CellValue, fold, is_missing_code, to_cell
 from seqsim.data.columns import Wanted, lay_out
-from seqsim.data.table import SAMPLE_ROWS, OpenTable, Origin, TableRow, gather
-from seqsim.model.errors import InputError, install_extra
+from seqsim.data.table import SAMPLE_ROWS, OpenTable, Origin, gather, rows_of
+from seqsim.model.errors import install_extra
 
 # How each kind of file starts, what it is called, and the function that reads it.
 PACKAGES = {
@@ -16,6 +16,7 @@ PACKAGES = {
     rb"\0{12}\xc2\xea\x81\x60": ("SAS data set", "read_sas7bdat"),
     rb"HEADER RECORD\*{7}LIB": ("SAS transport file", "read_xport"),
 }
+_DAMAGE = (ValueError, OverflowError, TypeError)
 
 
 def read_statistical(
@@ -27,35 +28,27 @@ def read_statistical(
         import pyreadstat
     except ImportError:
         problem = f"reading this {kind} needs the extra `formats`"
-        raise InputError(problem, fix=install_extra("formats"), where=origin.name) from None
+        raise origin.error(problem, install_extra("formats")) from None
 
     def read(**options: Any) -> tuple[dict[str, Any], Any]:
         file.seek(0)
         options |= {"encoding": selection.encoding} if selection.encoding else {}
-        try:
+        signs = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, *_DAMAGE)
+        advice = f". If its text is in a code page, add {selection.spell(encoding='NAME')}"
+        with origin.reading(kind, *signs, advice=advice):
             columns, about = getattr(pyreadstat, function)(file, output_format="dict", **options)
-        except (
-            pyreadstat.ReadstatError,
-            pyreadstat.PyreadstatError,
-            ValueError,
-            OverflowError,
-            TypeError,
-        ):
-            error = origin.damaged(kind)
-            error.fix += f". If its text is in a code page, add {selection.spell(encoding='NAME')}"
-            raise error from None
         return columns, about.variable_value_labels
-
-    def rows(columns: Iterable[Any], cells: list[Callable[[Any], CellValue]]) -> Iterable[TableRow]:
-        shown = (map(cell, column) for cell, column in zip(cells, columns, strict=True))
-        return (TableRow(*row) for row in enumerate(zip(*shown, strict=True), 1))
 
     # An odd date in a column that is not wanted must not stop the read.
     head, labels = read(row_limit=SAMPLE_ROWS, disable_datetime_conversion=True)
-    if not (names := list(head)):
-        raise origin.empty()
+    names = list(head)
     as_outcomes = [_outcomes(labels.get(name, {}), wanted) for name in names]
-    layout = lay_out(names, rows(head.values(), as_outcomes), wanted, origin)
+    layout = lay_out(
+        names,
+        rows_of(map(as_outcomes[i], head[name]) for i, name in enumerate(names)),
+        wanted,
+        origin,
+    )
 
     chosen = [names[index] for index in layout.columns_from(1)]
     asked = [[value] for value in selection.where.values()]
@@ -67,7 +60,7 @@ def read_statistical(
     ]
     cells += [to_cell] * (len(chosen) - len(cells))
     columns, _ = read(usecols=list(set(chosen)))
-    table = rows((columns[name] for name in chosen), cells)
+    table = rows_of(map(cell, columns[name]) for cell, name in zip(cells, chosen, strict=True))
     return OpenTable(layout, gather(table, range(len(chosen))))
 
 

@@ -27,6 +27,7 @@ LINE_LIMIT = 1_000_000
 READ_SIZE = LINE_LIMIT
 # A size and not a ratio, since how well a file packs depends on its outcomes.
 UNPACKED_LIMIT = 2_000_000_000
+_DAMAGE = (OSError, EOFError, zlib.error, LZMAError, BadZipFile)
 
 
 class InputStream:
@@ -43,18 +44,13 @@ class InputStream:
             self.head += more
 
     def _read(self) -> bytes:
-        try:
+        with self.origin.reading("archive", *(_DAMAGE if self.packed else ())):
             piece = (self._file.read1 if self.origin.live else self._file.read)(READ_SIZE)
-        except (OSError, EOFError, zlib.error, LZMAError, BadZipFile):
-            if self.packed:
-                raise self.origin.damaged("archive") from None
-            raise
         self._size += len(piece)
         if self.packed and self._size > UNPACKED_LIMIT:
-            raise InputError(
+            raise self.origin.error(
                 "this unpacks to more than the limit of 2 GB",
-                fix="unpack it yourself: a plain file has no size limit",
-                where=self.origin.name,
+                "unpack it yourself: a plain file has no size limit",
             )
         return piece
 
@@ -98,10 +94,10 @@ class InputStream:
                 text += b"\n"
             text = partial + text
             if len(text) > LINE_LIMIT and text.find(b"\n", 0, LINE_LIMIT + 1) < 0:
-                raise InputError(
+                raise self.origin.error(
                     "this line is longer than the limit of 1 MB",
-                    fix="give a text file with one row on each line",
-                    where=self.origin.at(number),
+                    "give a text file with one row on each line",
+                    number,
                 )
             end = text.rfind(b"\n") + 1
             partial = text[end:]
@@ -159,7 +155,7 @@ def _encoding(selection: Selection) -> str | None:
         except (LookupError, ValueError):
             raise InputError(
                 f"{shown(selection.encoding)} is not a text encoding",
-                fix=f"name one such as {selection.spell(encoding='cp1252')}",
+                fix=f"name the file's own, such as cp1252, with {selection.spell(encoding='NAME')}",
             ) from None
     return selection.encoding
 

@@ -1,5 +1,6 @@
 """The shape that every format is brought to: a layout, then batches of the wanted columns."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
@@ -34,12 +35,22 @@ class Origin:
     def at(self, row: int) -> str:
         return f"{self.name}, row {row}"
 
-    def empty(self) -> InputError:
-        return InputError("it is empty", fix="give data with one outcome a row", where=self.name)
+    def error(self, problem: str, fix: str, row: int | None = None) -> InputError:
+        return InputError(problem, fix=fix, where=self.name if row is None else self.at(row))
 
-    def damaged(self, kind: str) -> InputError:
-        problem = f"this {kind} is damaged or incomplete"
-        return InputError(problem, fix="export or copy it again", where=self.name)
+    def empty(self) -> InputError:
+        return self.error("it is empty", "give data with one outcome a row")
+
+    @contextlib.contextmanager
+    def reading(self, kind: str, *signs: type[Exception], advice: str = "") -> Iterator[None]:
+        """Reports a library's exceptions of these types as damage to this kind of file."""
+        try:
+            yield
+        except InputError:
+            raise
+        except signs:
+            problem = f"this {kind} is damaged or incomplete"
+            raise self.error(problem, f"export or copy it again{advice}") from None
 
 
 class TableRow(NamedTuple):
@@ -53,7 +64,7 @@ class TableRow(NamedTuple):
 
 
 class CodedColumn(NamedTuple):
-    """TableRow i holds values[codes[i]], so that each distinct value is interpreted once."""
+    """Row i holds values[codes[i]], so that each distinct value is interpreted once."""
 
     values: Sequence[CellValue]
     codes: NDArray[np.integer]
@@ -90,6 +101,9 @@ class Layout:
     sample: Sequence[CellValue]
     # A row that was taken as data, but may have been meant as the header.
     doubtful_row: int | None = None
+    # Whether y or n was judged a heading or an outcome by the outcome under it. In a private
+    # test the outcomes must then all be letters or none, so that any of them would say the same.
+    one_spelling: bool = False
     # The rows that were passed over as further rows of the header.
     further_headers: Sequence[int] = ()
     # None unless the table is delimited text.
@@ -109,8 +123,10 @@ class Layout:
         """A column as messages call it."""
         return f"column {shown(self.headings[column]) if self.headings[column] else column + 1}"
 
-    def at(self, row: int, column: int) -> str:
-        return f"{self.origin.at(row)}, {self.name(column)}"
+    def error(self, problem: str, fix: str, row: int, slot: int = 0) -> InputError:
+        """An error about one cell. A `slot` is a place in `columns`."""
+        where = f"{self.origin.at(row)}, {self.name(self.columns[slot])}"
+        return InputError(problem, fix=fix, where=where)
 
 
 class OpenTable(NamedTuple):
@@ -140,6 +156,11 @@ class Lookahead(Generic[T]):
     def drain(self) -> Iterator[T]:
         seen, self._seen = self._seen, []
         return itertools.chain(seen, self._items)
+
+
+def rows_of(columns: Iterable[Iterable[CellValue]]) -> Iterator[TableRow]:
+    """The rows of a format that stores columns, numbered from 1."""
+    return itertools.starmap(TableRow, enumerate(zip(*columns, strict=True), 1))
 
 
 def gather(rows: Iterable[TableRow], columns: Sequence[int]) -> Iterator[RowBatch]:

@@ -78,7 +78,7 @@ def _sheet_names(book: CalamineWorkbook, wanted: Wanted, origin: Origin) -> list
     if found := [name for name in names if fold(name) == fold(asked)]:
         return found
     fix = choose(asked, names, lambda name: wanted.selection.spell(sheet=name), "NAME")
-    raise InputError(f"there is no sheet {shown(asked)}", fix=fix, where=origin.name)
+    raise origin.error(f"there is no sheet {shown(asked)}", fix)
 
 
 def _only_sheet(sheets: dict[str, Lookahead[TableRow]], wanted: Wanted, origin: Origin) -> str:
@@ -103,10 +103,9 @@ def _only_sheet(sheets: dict[str, Lookahead[TableRow]], wanted: Wanted, origin: 
     for test in (has_header, has_data):
         names = list(filter(test, names)) or names
     if len(names) > 1:
-        raise InputError(
+        raise origin.error(
             f"several sheets could hold the observations: {listed(names)}",
-            fix=f"choose one with {wanted.selection.spell(sheet='NAME')}",
-            where=origin.name,
+            f"choose one with {wanted.selection.spell(sheet='NAME')}",
         )
     return names[0]
 
@@ -178,8 +177,7 @@ def _readable(origin: Origin) -> Iterator[None]:
         # A panic in calamine has a class that cannot be imported.
         if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
             raise
-        raise InputError(
+        raise origin.error(
             "this workbook is damaged, incomplete or locked with a password",
-            fix="open it in a spreadsheet and save it again, with no password",
-            where=origin.name,
+            "open it in a spreadsheet and save it again, with no password",
         ) from None

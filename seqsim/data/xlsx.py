@@ -8,7 +8,6 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from seqsim.data.table import Origin
-from seqsim.model.errors import InputError
 
 UNPACKED_LIMIT = 500_000_000
 # Calamine holds the whole rectangle round a sheet's cells in memory, at 32 bytes a cell.
@@ -21,10 +20,9 @@ _REFERENCE = re.compile(r"([A-Z]+)(\d+)")
 def check_archive(archive: zipfile.ZipFile, origin: Origin) -> None:
     """Refuse a zipped workbook of any kind that is too large or fails its checksums."""
     if sum(member.file_size for member in archive.infolist()) > UNPACKED_LIMIT:
-        raise InputError(
+        raise origin.error(
             "this workbook unpacks to more than the limit of 500 MB",
-            fix="save the sheet as CSV, which has no size limit",
-            where=origin.name,
+            "save the sheet as CSV, which has no size limit",
         )
     # A member that is longer than it declares fails its checksum.
     if archive.testzip():
@@ -59,11 +57,10 @@ def error_cells(archive: zipfile.ZipFile, part: str, origin: Origin) -> dict[int
     with archive.open(part) as member:
         parser.ParseFile(member)
     if scan.height * scan.width > AREA_LIMIT:
-        raise InputError(
+        raise origin.error(
             f"the sheet spans {scan.height:,} rows by {scan.width:,} columns, "
             f"past the limit of {AREA_LIMIT:,} cells",
-            fix="delete stray cells far from the table, or save the sheet as CSV",
-            where=origin.name,
+            "delete stray cells far from the table, or save the sheet as CSV",
         )
     return {row: cells for row, cells in scan.errors.items() if cells}
 

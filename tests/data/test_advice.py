@@ -67,6 +67,22 @@ CASES = [
     (column("severe|none|severe"), {"column": "x", "success": ("severe",)}, None),
     (column("alive|dead"), {"column": "x"}, None),
     (column("alive|dead"), {"column": "x", "success": ("yes",)}, None),
+    (column("1|NA|1"), {"column": "x"}, None),
+    (column("decreased|same"), {"column": "x", "success": ("increased",)}, None),
+    ("diastolic,id\n1,5\n", {"column": "systolic"}, None),
+    ("dead_or_dependent,id\n1,5\n", {"column": "dead"}, None),
+    *[
+        (f"arm,x\n{held},1\n", {"where": {"arm": asked}}, None)
+        for asked, held in [
+            ("inpatient", "outpatient"),
+            ("siteA", "siteB"),
+            ("stage II", "stage III"),
+            ("order AB", "order BA"),
+        ]
+    ],
+    ("id,Weight (kg)\n1,70\n", NUMBERS | {"column": "weight"}, [70]),
+    ("987\n1,234\n", {"binary": False, "private": True, "magnitude": 400}, None),
+    ("x\n1\n", {"encoding": "hex"}, None),
     (column("CR|PD|SD"), {"column": "x", "success": ("CR",)}, None),
     (column("worse|unimproved"), {"column": "x", "success": ("improved",)}, None),
     (column("9|2|2"), {"column": "x", "success": ("2",)}, None),

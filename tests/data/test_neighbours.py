@@ -2,16 +2,19 @@
 
 import io
 import itertools
+import json
 import random
 
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from seqsim import data
 from seqsim.model.errors import InputError
 
 NUMBERS = ["3", "0", "1", "-7", "234", "2.5", "3.701", "1e3"]
-MARKED = [*NUMBERS, "2,5", "1,234", "3.412,5", "1,234.5"]
+MARKED = [*NUMBERS, "2,5", "1,234", "3.412,5", "1,234.5", "1 234", "12 345,6", "100"]
 # The valid outcomes, and the settings that make them so.
 CODINGS = [
     (["1", "0"], {}),
@@ -29,6 +32,12 @@ CODINGS = [
     (["1", "2"], {"success": ("1",), "failure": ("2",)}),
     (["A", "bad", "0", "total"], {"success": ("A", "total"), "failure": ("bad", "0")}),
     (["léčen", "ýá"], {"success": ("léčen",), "failure": ("ýá",)}),
+    (["1", "0", "1,0", "0,0"], {}),
+    (["yes, fully", "no"], {"success": ("yes, fully",), "failure": ("no",)}),
+    (["ok; home", "worse"], {"success": ("ok; home",)}),
+    (["won", ""], {"success": ("won",), "failure": ("",)}),
+    (["won", "NA"], {"success": ("won",), "failure": ("NA",)}),
+    (["2", "2,5", "0,75", "1 234", "1.234,5"], {"binary": False, "decimal": "comma"}),
     (NUMBERS, {"binary": False}),
     (MARKED, {"binary": False}),
     (MARKED, {"binary": False, "magnitude": 3000}),
@@ -42,6 +51,7 @@ OTHER_COLUMNS = {
     "age": lambda rng, i: rng.choice(["54", "NA", "", "61.5", "old"]),
     "day": lambda rng, i: f"2026-01-{i + 10}",
     "smoker": lambda rng, i: rng.choice("01"),
+    "dose": lambda rng, i: rng.choice(["2,5", "10", "0,75"]),
     "arm": lambda rng, i: "AB"[i % 2],
 }
 
@@ -53,7 +63,7 @@ def generate(rng, codings=CODINGS):
     names = rng.sample(sorted(OTHER_COLUMNS), rng.choice([0, 0, 1, 1, 2, 3]))
     beside = [[OTHER_COLUMNS[name](rng, i) for name in names] for i in range(size)]
     place = rng.randint(0, len(names))
-    heading = rng.choice(["outcome", "outcome", "y", "dead", "body weight", None, None])
+    heading = rng.choice(["outcome", "outcome", "y", "dead", "body weight", "kg, dry", None, None])
 
     def row(others, outcome):
         return [*others[:place], outcome, *others[place:]]
@@ -67,12 +77,14 @@ def generate(rng, codings=CODINGS):
     titled = heading and rng.random() < 0.2
     if titled:
         top[:0] = rng.choice([[["Trial 4"]], [["Trial 4"], []], [["# Sent by us"], ["# on 5 May"]]])
+    elif not inferred and rng.random() < 0.05:
+        top[:0] = [["# Sent by us"]]
     bottom = [["Total", *[""] * len(names)]] * (
         rng.random() < 0.05 and not (inferred and not place)
     )
 
     fields = fields | {"column": rng.choice([None, str(place + 1), heading, heading])}
-    if not titled and rng.random() < 0.15:
+    if not titled and rng.random() < 0.2:
         fields["header"] = heading is not None
     if rng.random() < 0.3:
         fields["missing"] = "skip"
@@ -89,25 +101,44 @@ def generate(rng, codings=CODINGS):
         ]
         fields |= rng.choice(own) | {"column": column}
 
-    delimiter, encoding = rng.choice(",,;\t| "), rng.choice(["utf-8", "cp1250"])
-    in_sheet = rng.random() < 0.02
+    delimiter, encoding = rng.choice(",,;\t| "), rng.choice(["utf-8", "cp1250", "utf-16"])
+    # The flags must tell these tables from one column of values such as 1 234 or 2,5.
+    by_comma = "binary" in fields and not heading and (top or "decimal" in fields)
+    alike = {" ": inferred or "binary" in fields, ",": by_comma}.get(delimiter)
+    if alike and names and fields["column"] in (None, "1"):
+        fields["delimiter"] = delimiter
+    kind = rng.choices(["text", "sheet", "json", "parquet"], [93, 2, 3, 2])[0]
+    # A number may hold a bare comma if the heading is named, or the header line or a flag shows
+    # that commas separate nothing.
+    named = heading and fields["column"] == heading
+    by_header = heading and "binary" in fields
+    allowed = named or ((by_header or "decimal" in fields) and heading != "kg, dry")
+    special = (delimiter if names else "") + "," * (not allowed and (delimiter == " " or not names))
 
     def write(outcomes):
-        rows = [*top, *map(row, beside, outcomes), *bottom]
-        if in_sheet:
-            return workbook(rows, [["Column", "Meaning"], [heading, "by day 14"]])
-        # Without a header, nothing shows that a bare comma is not the delimiter.
-        special = (delimiter if names else "") + "," * (
-            not heading and (delimiter == " " or not names)
-        )
-        quoted = [[quote(cell, special) for cell in cells] for cells in rows]
+        body = list(map(row, beside, outcomes))
+        if kind == "sheet":
+            return workbook([*top, *body, *bottom], [["Column", "Meaning"], [heading, "by day 14"]])
+        records = [dict(zip(row(names, heading or "x"), cells, strict=True)) for cells in body]
+        if kind == "json":
+            return "".join(json.dumps(record) + "\n" for record in records).encode()
+        if kind == "parquet":
+            pyarrow.parquet.write_table(pa.Table.from_pylist(records), file := io.BytesIO())
+            return file.getvalue()
+        rows = [*top, *body, *bottom]
+        quoted = [[quote(cell, special, not names) for cell in cells] for cells in rows]
+        if heading == "kg, dry" and not names:
+            quoted = [[heading] if cells == [f'"{heading}"'] else cells for cells in quoted]
         return "".join(delimiter.join(cells) + "\n" for cells in quoted).encode(encoding)
 
+    # An empty row is no observation, whatever a blank is named as.
+    if "" in valid and names and not all(map(any, beside)):
+        return generate(rng, codings)
     return fields, valid, [rng.choice(valid) for _ in range(size)], write
 
 
-def quote(cell, special):
-    needed = set(cell) & set(special) or (" " in special and not cell)
+def quote(cell, special, alone):
+    needed = set(cell) & set(special) or (not cell and (" " in special or alone))
     return f'"{cell}"' if needed and not cell.startswith("#") else cell
 
 
@@ -231,12 +262,78 @@ def test_ordinary_files_need_no_more_flags(read, content, fields, expected):
         ("id,status\nP1,alive\nP2,{}\n", "alive dead", {"success": ("dead",)}, "--column"),
         ("{}\ndead\n", "alive dead", {"success": ("dead",)}, "--no-header"),
         ("x\n3.701\n{}\n", "3.140 3.412,5", {"binary": False, "magnitude": 3000}, "--decimal"),
+        ("x\nwon\n{}\n", 'won ""', {"success": ("won",), "failure": ("",)}, "add a column"),
         ("x\n0\n{}\n", "0 1", {"column": "x", "where": {"x": "1"}}, "--where x=1"),
     ],
 )
 def test_what_outcomes_alone_could_settle_is_refused(refusal, template, outcomes, fields, flag):
     for outcome in outcomes.split():
         assert flag in refusal(template.format(outcome), **fields, private=True)
+
+
+def placements(value, usual):
+    """Three outcomes, with this value in each place in turn and then in all."""
+    return [*set(itertools.permutations([value, usual, usual])), (value,) * 3]
+
+
+@pytest.mark.parametrize("header", ["x", "body weight", "Trial 4\n\nx"])
+@pytest.mark.parametrize(("text", "number"), [("2,5", 2.5), ("1 234", 1234), ("1 234,5", 1234.5)])
+def test_a_header_of_one_name_makes_one_column_whatever_the_numbers(read, header, text, number):
+    for values in placements(text, "7"):
+        content = "\n".join([header, *values, '"3,5"', "NA"])
+        found = read(content, binary=False, private=True, missing="skip")
+        assert found == [number if value == text else 7 for value in values] + [3.5]
+
+
+@pytest.mark.parametrize(
+    ("top", "line", "value", "fields"),
+    [
+        ("", "{}", "2,5", {"binary": False}),
+        ("kg, dry\n", "{}", "2,5", {"binary": False}),
+        ("x\n", "{}", "1,0", {}),
+        ("", "ann {}", "2,5", {"binary": False, "column": "2"}),
+    ],
+)
+def test_a_comma_that_is_in_doubt_is_refused_in_every_row(read, refusal, top, line, value, fields):
+    for values in placements(value, "1")[:3]:
+        bare, quoted = (
+            top + "".join(line.format(mark + x + mark) + "\n" for x in values) for mark in ("", '"')
+        )
+        refusal(bare, **fields, private=True)
+        assert len(read(quoted, **fields, private=True)) == 3
+        settled = {"column": top.strip()} if top else {"decimal": "comma"}
+        assert len(read(bare, **fields | settled, private=True)) == 3
+
+
+@pytest.mark.parametrize("private", [False, True])
+@pytest.mark.parametrize("top", ["x smoker\n", "Trial 4 results\n\nx smoker\n"])
+def test_a_spaced_table_is_not_split_at_its_decimal_commas(refusal, told, top, private):
+    refusal(top + "2,5 0\n3,1 1\n", binary=False, column="1", private=private)
+    assert "--delimiter space" in told[0]
+
+
+@pytest.mark.parametrize("outcomes", ["Y N 1", "Y 0 N", "y yes N", "y NA 1"])
+def test_letters_cannot_be_mixed_with_other_spellings_under_a_letter(read, refusal, outcomes):
+    content, fields = outcomes.replace(" ", "\n"), {"private": True, "missing": "skip"}
+    assert "--no-header" in refusal(content, **fields)
+    assert len(read(content, **fields, header=True)) == 2 - outcomes.count("NA")
+
+
+@pytest.mark.parametrize("content", ["P07,N\nP08,1\n", "NA,N\n54,Y\n"])
+def test_a_letter_beside_data_is_an_outcome(read, content):
+    assert read(content) == [0, 1]
+
+
+def test_an_inferred_failure_that_holds_a_delimiter_needs_a_heading(read, refusal):
+    fields = {"success": ("dead",), "private": True}
+    for values in placements("no, well", "dead")[:3]:
+        refusal("\n".join(values), **fields, header=False)
+        assert sum(read("\n".join(["x", *values]), **fields, column="x")) == 2
+
+
+def test_a_total_among_the_outcomes_is_judged_without_them(read):
+    fields = {"column": "x", "where": {"arm": "A"}, "private": True}
+    assert [read(f"x,arm\n{x},A\nTotal,B\n", **fields) for x in ("1", "no")] == [[1], [0]]
 
 
 @pytest.mark.parametrize(
