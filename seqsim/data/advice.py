@@ -27,6 +27,7 @@ class Advice:
     ) -> None:
         self._selection, self._layout, self._coding = selection, layout, coding
         self._unreadable: dict[str, str] = {}
+        self._so_far = " so far" * layout.origin.live
 
     def note(self, cell: CellValue, reason: Exception) -> bool:
         """Take in a fault. Returns whether more of them could not improve the message."""
@@ -40,13 +41,8 @@ class Advice:
             problem, fix = f"{value} {reason.args[0]}", reason.args[1]
         elif isinstance(reason, Missing):
             problem, fix = self._advise(says_missing(cell))
-            if isinstance(self._coding, NumberCoding):
-                fix = "if it means 0, write that. If not, " * is_blank(cell) + fix
-            elif False not in self._coding.met:
-                fix = (
-                    f"no row{' so far' * layout.origin.live} is a failure, so if this is one, name "
-                    f"it with {selection.spell(failure=['VALUE'])} ('' for a blank). If not, {fix}"
-                )
+            if isinstance(self._coding, NumberCoding) and is_blank(cell):
+                fix = f"if it means 0, write that. If not, {fix}"
         else:
             kind = "neither a success nor a failure" if selection.binary else "not a finite number"
             problem, fix = self._advise(f"{value} is {kind}")
@@ -61,12 +57,16 @@ class Advice:
         if len(odd) > _MOST_VALUES or any(len(value) > 200 for value in odd):
             fix = f"correct the column, or choose another with {spell(column='NAME')}"
             return f"{problem}, and the column holds much that cannot be read", fix
-        if not odd:
-            return problem, f"fill it in, or leave such rows out with {spell(missing='skip')}"
-
-        real = [value for value in odd if not self._is_no_outcome(fold(value))]
-        if not real:
-            return problem, f"correct it, or leave such rows out with {skip_them(selection, odd)}"
+        if not (real := [value for value in odd if not self._is_no_outcome(fold(value))]):
+            skip = skip_them(selection, odd) if odd else spell(missing="skip")
+            fix = f"{'correct it' if odd else 'fill it in'}, or leave such rows out with {skip}"
+            # Where only successes are recorded, to skip the rest would drop every failure.
+            if not odd and isinstance(coding, BinaryCoding) and False not in coding.met:
+                fix = (
+                    f"no row{self._so_far} is a failure, so if a blank or NA means one, name it "
+                    f"with {spell(failure=['VALUE'])} ('' for a blank). If not, {fix}"
+                )
+            return problem, fix
         unknown = f"Only for a value that means not known, use {skip_them(selection, ['VALUE'])}"
         if isinstance(coding, NumberCoding):
             return problem, f"write {listed(real)} as plain numbers. {unknown}"
@@ -81,8 +81,8 @@ class Advice:
         if coding.inferred:
             problem += f" ({shown(coding.inferred)} was taken as the failure value)"
         if selection.success and True not in coding.met:
-            so_far = " so far" if self._layout.origin.live else ""
-            problem += f", and no row{so_far} has the success value {listed(selection.success)}"
+            problem += f", and no row{self._so_far} has the success value "
+            problem += listed(selection.success)
             meant = misspelt(selection.success[0], others)
             if meant and len(selection.success) == 1:
                 return (
