@@ -71,8 +71,8 @@ def test_arguments(name):
 
 
 FLAGS = {
-    "run": "out trials seed workers scheduler report paired json csv plugin",
-    "resume": "trials workers scheduler report paired json csv plugin",
+    "run": "out trials seed workers scheduler report paired full json csv plugin",
+    "resume": "trials workers scheduler report paired full json csv plugin",
     "analyse": "paired full json csv latex plugin",
     "trace": "cell trial agent json csv plugin",
     "report": "width no-titles style plugin",
@@ -82,7 +82,7 @@ FLAGS = {
     "audit": "trials seed workers json plugin",
     "test": """h0 h1 epsilon alpha beta state method option family sd max-steps seed column success
         failure where missing missing-value sheet header decimal delimiter encoding json plugin
-        final looks allocation bounds arm control treated unit clip""",
+        final dry-run looks allocation bounds arm control treated unit clip""",
     "init": "from",
     "check": "json plugin",
     "scenarios": "json",
@@ -160,8 +160,8 @@ def test_live_answer_fields(cli, tmp_path):
     answer = json.loads(cli("test", "d.csv", "--arm", "arm", "--control", "a", *TWO_ARMS).out)
     assert set(answer) >= words("""
         decision steps finished privacy error_guarantee agent method family h0 h1 alpha beta epsilon
-        max_steps seed design notes estimate looks next_look waiting closed options arms allocation
-        beta_at_any_baseline
+        max_steps seed design notes estimate looks next_look waiting closed options data arms
+        allocation beta_at_any_baseline
     """)
     assert set(answer["estimate"]) >= words("value low high level guarantee")
     assert set(answer["looks"][0]) >= words("steps control treated figures")

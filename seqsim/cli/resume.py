@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from seqsim.cli import flags
-from seqsim.cli.results import Format, resuming, show_run
+from seqsim.cli.results import Format, Full, resuming, show_run
 from seqsim.cli.terminal import load_registry
 from seqsim.model.errors import PluginError
 
@@ -26,6 +26,7 @@ def resume(
     scheduler: flags.Scheduler = None,
     report: flags.Report = False,
     paired: flags.Paired = False,
+    full: Full = False,
     json: flags.Json = False,
     csv: flags.Csv = False,
     plugin: flags.Plugins = None,
@@ -40,7 +41,7 @@ def resume(
     from seqsim.engine import runs
     from seqsim.engine.threads import blocking
 
-    form, registry = Format(json, csv, paired), load_registry(plugin)
+    form, registry = Format(json, csv, paired, full=full), load_registry(plugin)
     with resumable(run, trials, scheduler, plugin):
         with shown_progress() as observer:
             resources = runs.Resources(workers, scheduler)

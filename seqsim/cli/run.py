@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from seqsim.cli import flags
-from seqsim.cli.results import Format, show_run
+from seqsim.cli.results import Format, Full, show_run
 from seqsim.cli.resume import resumable
 from seqsim.cli.terminal import load_registry, plugins_print_to_stderr
 
@@ -28,6 +28,7 @@ def run(
     scheduler: flags.Scheduler = None,
     report: flags.Report = False,
     paired: flags.Paired = False,
+    full: Full = False,
     json: flags.Json = False,
     csv: flags.Csv = False,
     plugin: flags.Plugins = None,
@@ -43,7 +44,7 @@ def run(
     from seqsim.engine.threads import blocking
     from seqsim.scenario.reader import read_scenario
 
-    form, registry = Format(json, csv, paired), load_registry(plugin)
+    form, registry = Format(json, csv, paired, full=full), load_registry(plugin)
     with plugins_print_to_stderr():
         read = read_scenario(scenario, registry, trials=trials, seed=seed)
     path = out.expanduser() if out else runs.default_directory(read)

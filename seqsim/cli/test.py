@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from seqsim.data import Selection
     from seqsim.registry.nodes import Node
 
+_SETTINGS = ("h0", "h1", "alpha", "beta", "epsilon", "max_steps")
+
 
 @flags.with_group(selection=selection_flags)
 def test(
@@ -40,6 +42,9 @@ def test(
     state: Annotated[Path | None, flag("FILE", "A secret file that carries the test on.")] = None,
     final: Annotated[
         bool, Option("--final", help="No more data will come: close the test for good.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the data and the flags, and test nothing.")
     ] = False,
     method: Annotated[Text, flag("NAME", "One that `seqsim plugins` lists.")] = None,
     option: Annotated[Texts, flag("KEY=VALUE", "An option of the method. Repeatable.")] = None,
@@ -68,7 +73,7 @@ def test(
     """
     from seqsim.live import answer, words
     from seqsim.live.choosing import choose_agent
-    from seqsim.live.feeding import feed
+    from seqsim.live.feeding import check, feed
     from seqsim.live.session import LiveSession
     from seqsim.live.settings import Settings
     from seqsim.live.silence import silenced
@@ -95,6 +100,7 @@ def test(
     selection = selection.for_problem(problem)
     registry = load_registry(plugin)
     file = None if state is None else StateFile(state)
+    path = None if data == "-" else Path(data)
     told: list[str] = []
 
     def tell_holder(message: str) -> None:
@@ -102,7 +108,7 @@ def test(
         tell(message)
 
     with plugins_print_to_stderr(), file.locked() if file else contextlib.nullcontext():
-        with _as_options():
+        with _as_options(option):
             agent, others = choose_agent(
                 problem, _agent(method, option), looks, registry, flags=True
             )
@@ -111,7 +117,10 @@ def test(
         for caution in answer.cautions(session):
             tell(f"Warning: {caution}")
         try:
-            feed(session, None if data == "-" else Path(data), tell_holder, final=final)
+            if dry_run:
+                rows = check(session, path, tell)
+            else:
+                feed(session, path, tell_holder, final=final)
         finally:
             session.release()
         if warning := answer.imbalance(session):
@@ -119,7 +128,11 @@ def test(
         if session.privacy.proved and any("--" in message for message in told):
             tell("Note: a new test of these rows, with other flags, would spend ε again.")
         width = min(max(shutil.get_terminal_size().columns, 40), 100)
-        result = answer.fields(session) if json else words.text(session, width)
+        if dry_run:
+            checked = {"observations": rows, "waiting": sum(session.queue.waiting)}
+            result = checked if json else words.checked(session, rows, width)
+        else:
+            result = answer.fields(session) if json else words.text(session, width)
     if isinstance(result, str):
         print(as_text(result))
     else:
@@ -157,10 +170,13 @@ def _agent(method: Text, options: Texts) -> "Node":
 
 
 @contextlib.contextmanager
-def _as_options() -> Iterator[None]:
-    """Name a refused option as it is typed."""
+def _as_options(options: Texts) -> Iterator[None]:
+    """Name a refused option, or a setting that the method refuses, as it is typed."""
     try:
         yield
     except InputError as error:
+        name = error.key.removeprefix("--option.")
+        if name in _SETTINGS and name not in pairs("--option", options, ""):
+            error.key = "--" + name.replace("_", "-")
         error.key = error.key.replace("--option.", "--option ", 1)
         raise

@@ -12,6 +12,7 @@ import attrs
 from seqsim.data.rounds import imbalance_warning
 from seqsim.live.session import LiveSession
 from seqsim.model.blocks import Decision
+from seqsim.model.plain import plain
 from seqsim.model.problem import Problem
 
 
@@ -35,9 +36,17 @@ def fields(session: LiveSession) -> dict[str, Any]:
         "method": agent.method.name,
         "options": record.options,
         **session.settings.fields(),
+        "data": data(session),
         "design": record.design,
         "notes": list(notes(session)),
     }
+
+
+def data(session: LiveSession) -> dict[str, Any]:
+    """The flags that said what to read. What was inferred is for the holder of the data alone."""
+    keys = ("column", "success", "failure", "arm", "control", "treated", "where")
+    selection = session.settings.selection
+    return {key: plain(value) for key in keys if (value := getattr(selection, key, None))}
 
 
 def estimate(session: LiveSession) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """The Python object for one live test."""
 
 import contextlib
+import hashlib
 import math
 import os
 import threading
@@ -26,7 +27,7 @@ from seqsim.registry.nodes import Node, from_python
 from seqsim.registry.options import Builder
 from seqsim.registry.plugins import Registry
 
-# Fewer observations than this may well come twice by chance.
+# Fewer observations, or bits, than this may well come twice by chance.
 _TELLING_REPEAT = 30
 
 
@@ -90,6 +91,7 @@ class LiveTest:
         self._needs_earlier = self.steps > 0 or (reopened and problem.arms == 2)
         self._turn, self._process = threading.Lock(), os.getpid()
         self._warned_of_imbalance = False
+        self._batches: set[bytes] = set()
         for text in answer.cautions(self._session):
             warnings.warn(text, stacklevel=2)
 
@@ -252,16 +254,25 @@ class LiveTest:
         self._session.take(new)
 
     def _warn_of_repeat(self, values: Floats, treated: Bools | None) -> None:
-        if self.finished or self.steps < _TELLING_REPEAT:
+        if self.finished:
             return
         stream = _in_rounds(RoundQueue(self._session.settings.problem.allocation), values, treated)
-        if len(np.unique(stream[: self.steps])) > 1 and self._session.begins_alike(stream):
-            warnings.warn(
-                f"These begin with the {self.steps:,} observations already taken, and observe_many "
-                "counts them as new. If they are the same people, the test's privacy and errors no "
-                "longer hold. To give all the data so far, use observe_all.",
-                stacklevel=3,
-            )
+        varied = self.steps >= _TELLING_REPEAT and len(np.unique(stream[: self.steps])) > 1
+        digest = hashlib.sha256(values.tobytes()).digest()
+        if varied and self._session.begins_alike(stream):
+            repeat = f"These begin with the {self.steps:,} observations already taken"
+        elif digest in self._batches:
+            repeat = f"These {len(values):,} observations are those of an earlier call"
+        else:
+            if _bits(values) >= _TELLING_REPEAT:
+                self._batches.add(digest)
+            return
+        warnings.warn(
+            f"{repeat}, and observe_many counts them as new. If they are the same people, the "
+            "test's privacy and errors no longer hold. To give all the data so far, use "
+            "observe_all.",
+            stacklevel=3,
+        )
 
     @contextlib.contextmanager
     def _calling(self) -> Iterator[None]:
@@ -277,6 +288,12 @@ class LiveTest:
                 self._warned_of_imbalance = found[-1] is not None
         for text in filter(None, found):
             warnings.warn(text, stacklevel=4)
+
+
+def _bits(values: Floats) -> float:
+    """Roughly −log₂ of the chance that the very same values come again by chance."""
+    counts = np.unique(values, return_counts=True)[1]
+    return float(-(counts * np.log2(counts / len(values))).sum())
 
 
 def _in_rounds(queue: RoundQueue, values: Floats, treated: Bools | None) -> Floats:

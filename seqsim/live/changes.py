@@ -35,9 +35,9 @@ def refuse_changed_settings(old: SavedSettings, settings: Settings, where: str) 
             f"\n  {name} was {_said(was)} and is now {_said(now)}" for name, was, now in changes
         ]
         raise InputError(
-            "the test began with other settings:" + "".join(lines),
+            "the test has so far had other settings:" + "".join(lines),
             where=where,
-            fix=f"give the settings that it began with. {NEW_TEST}",
+            fix=f"give the settings that it last had. {NEW_TEST}",
         )
 
 

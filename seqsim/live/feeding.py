@@ -19,7 +19,7 @@ Tell = Callable[[str], None]
 
 def feed(session: LiveSession, path: Path | None, tell: Tell, *, final: bool) -> None:
     """Test the data; None is standard input. `tell` reaches the holder of the data alone."""
-    name = "standard input" if path is None else str(path)
+    name = _name(path)
     chunks = _stream(session, path, name, tell)
     if session.state.finished:
         _compare(session, chunks, path, name, tell)
@@ -27,6 +27,15 @@ def feed(session: LiveSession, path: Path | None, tell: Tell, *, final: bool) ->
         session.take(session.catch_up(chunks, name), final=final)
     else:
         _from_pipe(session, chunks, name, final)
+
+
+def check(session: LiveSession, path: Path | None, tell: Tell) -> int:
+    """Read all the data as a test would, and test none. Returns how many it could have taken."""
+    return sum(map(len, _stream(session, path, _name(path), tell)))
+
+
+def _name(path: Path | None) -> str:
+    return "standard input" if path is None else str(path)
 
 
 def _stream(session: LiveSession, path: Path | None, name: str, tell: Tell) -> Iterator[Floats]:

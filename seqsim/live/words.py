@@ -8,6 +8,7 @@ from seqsim.live import answer
 from seqsim.live.figures import looks_table, rounded_estimate
 from seqsim.live.session import LiveSession
 from seqsim.model.blocks import Decision
+from seqsim.model.errors import shown
 from seqsim.model.problem import Problem
 from seqsim.presentation.wording import percent
 
@@ -46,6 +47,7 @@ def text(session: LiveSession, width: int) -> str:
             "",
         ]
     lines += wrapped(
+        ("Data", _data(session)),
         ("Privacy", _privacy(session)),
         ("Errors", _errors(session)),
         ("Method", _method(session)),
@@ -157,6 +159,38 @@ def _caption(session: LiveSession) -> str:
     return said
 
 
+def checked(session: LiveSession, rows: int, width: int) -> str:
+    """What a dry run prints."""
+    arms = dict(zip(("control", "treated"), session.queue.totals, strict=True))
+    count = _people(arms) if session.settings.problem.arms == 2 else _count(rows, "observation")
+    parts = (
+        ("Checked", f"{count}. Nothing was tested or saved, and no privacy was spent."),
+        ("Data", _data(session)),
+        ("Method", _method(session)),
+    )
+    return "\n".join(_wrap(label, said, width, []) for label, said in parts if said)
+
+
+def _data(session: LiveSession) -> str:
+    """What was tested, so that a reader can catch a swapped arm or a reversed event."""
+    given, unit = answer.data(session), session.settings.unit
+
+    def either(key: str) -> str:
+        return _listed([shown(value) for value in given[key]], "or")
+
+    parts = [f"the outcome is {shown(given['column'])}"] if "column" in given else []
+    if unit:
+        parts.append(f"only the first row of each {shown(unit)} counts")
+    if "success" in given:
+        parts.append(f"the rate is that of {either('success')}")
+    if "arm" in given:
+        column, control = shown(given["arm"]), shown(given["control"])
+        treated = either("treated") if "treated" in given else "the other value"
+        parts.append(f"in {column}, control is {control} and treatment is {treated}")
+    parts += [f"{shown(name)} is {shown(value)}" for name, value in given.get("where", {}).items()]
+    return "; ".join(parts) + "." * bool(parts)
+
+
 def _privacy(session: LiveSession) -> str:
     settings, state = session.settings, session.state
     if not session.privacy.proved:
@@ -188,7 +222,7 @@ def _errors(session: LiveSession) -> str:
     settings, record = session.settings, session.state.design_record
     problem, guarantee, noun = settings.problem, record.error_guarantee, _noun(settings.problem)
     if guarantee == "none":
-        return "not guaranteed: with these options, either may be above its target."
+        return "not guaranteed: with these options, they are not both shown to be within α and β."
     if_h0, if_h1, elsewhere = "H0 is true", "H1 is", ""
     if problem.arms == 2:
         if_h0 = (

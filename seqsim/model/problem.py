@@ -110,13 +110,19 @@ class Problem:
             raise InputError(problem, key="bounds", fix="use the bounded family, or remove them")
         if self.sd is not None and self.family not in (Normal.name, Bounded.name):
             problem = f"{self.sd:g} does not apply to the {self.family} family"
-            raise InputError(problem, key="sd", fix="remove it, or use the gaussian family")
+            fix = "give the bounds of the outcomes, or use the gaussian family, or remove it"
+            raise InputError(problem, key="sd", fix=fix)
         if self.sd is not None:
             require_between("sd", self.sd, 1e-100, 1e100)
 
     def _check_hypotheses(self) -> None:
         for key in ("h0", "h1"):
-            self.require_mean(key, getattr(self, key))
+            try:
+                self.require_mean(key, getattr(self, key))
+            except InputError as error:
+                if self.family == "bernoulli":
+                    error.fix += ". For outcomes that are not yes/no, give their bounds or family"
+                raise
         if self.h0 == self.h1:
             fix = "give the two hypotheses different means"
             raise InputError(f"{self.h1:g} is equal to h0", key="h1", fix=fix)

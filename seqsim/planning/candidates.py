@@ -27,6 +27,15 @@ def candidates(
         if _applies(method := cast(type[Method], entry.cls), problem)
     }
     offers = {name: method.candidates_for(problem) for name, method in methods.items()}
+    if not any(offers.values()):
+        kind = "a private " * (problem.epsilon is not None) or "a "
+        raise InputError(
+            f"no method offers {kind}plan for {problem.family} observations in "
+            f"{'two arms' if problem.arms == 2 else 'one arm'}",
+            key="family",
+            fix="give the range that an outcome can have, known beforehand, as its bounds "
+            "(--bounds LOW HIGH) in place of the family",
+        )
     if looks is not None and not any(
         offers[n] and LOOKS in options_of(m) for n, m in methods.items()
     ):

@@ -15,7 +15,8 @@ def headline(problem: Problem, results: Figures) -> str:
         budget = "--epsilon, " * (problem.epsilon is not None)
         return (
             f"No method is shown {private}to decide within {problem.max_steps:,} observations. "
-            f"Raise --max-steps, {budget}--alpha or --beta, or plan for a larger effect."
+            f"Raise --max-steps, {budget}--alpha or --beta, or plan for a larger effect. "
+            "If you gave --looks, fewer need fewer people."
         )
     about = "about " * bool(protocol["trials"])
     h0, h1 = (wording.steps(protocol["expected"][h]["steps"]) for h in ("h0", "h1"))

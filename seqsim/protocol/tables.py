@@ -107,13 +107,14 @@ def _chances(protocol: Figures) -> TextTable:
     def line(k: int, look: Figures) -> list[str]:
         spent = look.get("alpha_spent")
         stops = (look[f"if_{h}"][f"accept_{d}"] for h in ("h0", "h1") for d in ("h1", "h0"))
-        spent_text = NOTHING if spent is None else f"{spent:.3g}"
+        spent_text = NOTHING if spent is None else wording.percent(spent)
         return [str(k), spent_text, *(f"{100 * chance:.1f}" for chance in stops)]
 
-    headings = ["look", "α spent", "H0: efficacy", "H0: futility", "H1: efficacy", "H1: futility"]
+    headings = ["look", "α spent %", "H0: efficacy", "H0: futility", "H1: efficacy", "H1: futility"]
     note = (
         "The chance in per cent, if H0 or H1 is true, of stopping at each look for efficacy "
-        "(accepting H1) or for futility (accepting H0). α spent is cumulative."
+        "(accepting H1) or for futility (accepting H0). α spent is cumulative, "
+        "and can exceed the chance of a false positive if it does not count on stops for futility."
     )
     rows = [line(k, look) for k, look in enumerate(protocol["looks"], 1)]
     return TextTable(headings, rows, 1, "Chances of stopping", legend=[note])

@@ -75,6 +75,7 @@ def test_the_curves_pass_through_the_planned_point_and_the_page_shows_them(plann
     assert (len(null), max(null) <= 0.025) == (9, True)
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert f"never more than {results['protocol']['most']['steps']}" in page
+    assert "The chance in per cent" in page
     assert "Methods, for the protocol" in page
     assert {file.name for file in (folder / "figures").glob("*.pdf")} == {
         "boundaries.pdf",
@@ -138,6 +139,8 @@ def test_long_designs_that_are_far_behind_are_simulated_and_marked():
         ([*PLAN, "--allocation", "1:2"], "--allocation: 1:2 does not apply to one arm"),
         ([*PLAN, "--arms", 3], "--arms: 3 is out of range"),
         ([*PLAN, "--looks", 0], "--looks: 0 is out of range"),
+        ([*PLAN, "--arms", 2, "--family", "gaussian"], "(--bounds LOW HIGH)"),
+        (["plan", "--h0", 7, "--h1", 9], "give their bounds"),
         ([*PLAN, "--report"], "add --out DIR"),
         ([*PLAN, "--out", "x"], "add --report"),
     ],
