@@ -102,9 +102,17 @@ class Pool:
         for _ in range(self._workers):
             self._nursery.start_soon(self._keep_worker)
 
+    def _waiting(self) -> _Ticket | None:
+        try:
+            return self._tickets.receive_nowait()
+        except trio.WouldBlock:
+            return None
+
     async def _keep_worker(self) -> None:
         """Keep one worker busy. If it dies, another takes over its job."""
-        ticket, deaths = None, 0
+        ticket: _Ticket | None = None
+        answered: _Ticket | None = None
+        deaths = 0
         while True:
             async with _process() as process:
                 with contextlib.suppress(EOFError, trio.BrokenResourceError):
@@ -113,10 +121,16 @@ class Pool:
                     while True:
                         ticket = ticket or await self._tickets.receive()
                         assert process.stdin is not None
-                        await process.stdin.send_all(framed(pack(ticket.job)))
+                        try:
+                            await process.stdin.send_all(framed(pack(ticket.job)))
+                        finally:
+                            if answered:
+                                answered.done.set()
                         ticket.result = received(await _reply(process))
-                        ticket.done.set()
-                        ticket, deaths = None, 0
+                        # Storing a result waits for the disk, so the next job goes out first.
+                        answered, ticket, deaths = ticket, self._waiting(), 0
+                        if ticket is None:
+                            answered.done.set()
             if (deaths := deaths + 1) == _ATTEMPTS:
                 doing = f"on {ticket.job}" if ticket else "while starting"
                 raise PluginError(
