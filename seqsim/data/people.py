@@ -1,7 +1,6 @@
 """Keeps one row for each person, and notices people who have several."""
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from seqsim.data.cells import MISSING, TRUTH, fold, text_of, tidy
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.selection import Selection
-from seqsim.data.table import CodedColumn, Layout, RowBatch
+from seqsim.data.table import WATCHED_ROWS, CodedColumn, Layout, RowBatch
 from seqsim.model.errors import InputError, shown
 
 # A person's state is their arm, 1 or 2, plus this once one of their rows has been used.
@@ -59,36 +58,45 @@ class FirstRows:
         )
 
 
-class RepeatWatch:
-    """Warns, once, if a column that plainly identifies people repeats among the rows used."""
+class RepeatedPeople(str):
+    """The warning that someone has several rows. It quotes no outcome, and depends on none."""
 
-    def __init__(self, selection: Selection, layout: Layout, tell: Callable[[str], None]) -> None:
-        self._selection, self._layout, self._tell = selection, layout, tell
+    __slots__ = ()
+
+
+class RepeatWatch:
+    """Finds the first repeat, among the rows used, in a column that plainly identifies people."""
+
+    def __init__(self, selection: Selection, layout: Layout) -> None:
+        self._selection, self._layout = selection, layout
         self._column = layout.identifier
         self._seen: set[int] = set()
 
-    def see(self, batch: RowBatch, rows: Rows) -> None:
-        if self._column is None or len(batch.columns) == len(self._layout.columns):
-            return
+    def see(self, batch: RowBatch, rows: Rows) -> tuple[int, RepeatedPeople] | None:
+        """If the repeat is among these rows: how many come before it, and the warning."""
+        column = self._column
+        if column is None or not len(rows) or batch.numbers[rows[0]] > WATCHED_ROWS:
+            return None
         keys, missing = _people(cells := batch.columns[-1])
-        rows = rows[~missing[rows]]
-        people = keys[rows].tolist()
-        fresh = set(people)
-        if len(fresh) == len(people) and self._seen.isdisjoint(fresh):
+        # Where a batch ends depends on the lengths of its outcomes, so the limit is by row.
+        places = np.flatnonzero(~missing[rows] & (batch.numbers[rows] <= WATCHED_ROWS))
+        people = keys[rows[places]].tolist()
+        if len(fresh := set(people)) == len(people) and self._seen.isdisjoint(fresh):
             self._seen |= fresh
-            return
-        for index, key in zip(rows.tolist(), people, strict=True):
+            return None
+        for place, key in zip(places.tolist(), people, strict=True):
             if key in self._seen:
-                # A column `patient` of yes and no identifies nobody.
-                if (name := fold(cells.at(index))).isdigit() or name not in TRUTH:
-                    self._warn(self._column, int(batch.numbers[index]))
                 self._column = None
-                return
+                # A column `patient` of yes and no identifies nobody.
+                if (name := fold(cells.at(rows[place]))).isdigit() or name not in TRUTH:
+                    return place, self._warning(column, int(batch.numbers[rows[place]]))
+                break
             self._seen.add(key)
+        return None
 
-    def _warn(self, column: int, row: int) -> None:
+    def _warning(self, column: int, row: int) -> RepeatedPeople:
         unit = self._selection.spell(unit=self._layout.headings[column])
-        self._tell(
+        return RepeatedPeople(
             f"Warning: {self._layout.name(column)} repeats at row {row}. The error rates assume "
             "one row for each person, and someone with k rows is protected only at k times ε. "
             f"To use each person's first row, add {unit}."

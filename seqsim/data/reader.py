@@ -20,6 +20,9 @@ from seqsim.data.table import Layout, RowBatch
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError
 
+# So many successes with no failure are more likely a slip in the flags than a result.
+_MANY_ROWS = 20
+
 
 class Observations(NamedTuple):
     """Some observations in file order and, with two arms, which of them are treated."""
@@ -43,8 +46,7 @@ def read_observations(
         reader = _ValueReader(selection, layout, functools.cache(tell))
         try:
             for batch in batches:
-                if len((observations := reader.read(batch)).values):
-                    yield observations
+                yield from (part for part in reader.read(batch) if len(part.values))
                 if reader.faults.enough:
                     break
         except InputError:
@@ -63,14 +65,14 @@ class _ValueReader:
         self._filters = Filters(selection, faults)
         self._arms = None if selection.arm is None else ArmColumn(selection, layout, faults)
         self._people = None if selection.unit is None else FirstRows(selection, layout, faults)
-        self._watch = RepeatWatch(selection, layout, tell)
+        self._watch = RepeatWatch(selection, layout)
         self._coding = (BinaryCoding if selection.binary else NumberCoding)(selection, layout, tell)
         self._advice = Advice(selection, layout, self._coding)
         self._used = 0
         for row in layout.further_headers:
             tell(f"Note: row {row} is read as part of the header.")
 
-    def read(self, batch: RowBatch) -> Observations:
+    def read(self, batch: RowBatch) -> Iterator[Observations]:
         """The batch's observations, as far as the first fault."""
         cells, codes = batch.columns[0]
         meanings = self._coding.read_plain(cells)
@@ -95,8 +97,15 @@ class _ValueReader:
             self.faults.gaps[0] += int(gaps.sum())
             rows, values = rows[~gaps], values[~gaps]
         self._used += len(rows)
-        self._watch.see(batch, rows)
-        return Observations(values, arms[rows] == TREATED if self._arms else None)
+        treated = arms[rows] == TREATED if self._arms else None
+        if repeat := self._watch.see(batch, rows):
+            # A test of a pipe that stops before the repeat must not hear of it, or the warning
+            # would depend on where the batch ends.
+            count, warning = repeat
+            yield Observations(values[:count], None if treated is None else treated[:count])
+            self._tell(warning)
+            values, treated = values[count:], None if treated is None else treated[count:]
+        yield Observations(values, treated)
 
     def _arrived(self, batch: RowBatch, rows: Rows) -> Rows:
         """What lies past a pipe's fault may not have arrived, so it must not shape the message."""
@@ -136,4 +145,9 @@ class _ValueReader:
                 tell(
                     "Warning: every outcome is a success, and missing ones are left out. If those "
                     f"are failures, name them with {selection.spell(failure=['VALUE'])}."
+                )
+            elif self._coding.met == {True} and self._used >= _MANY_ROWS:
+                tell(
+                    f"Warning: all {self._used:,} outcomes are successes. Check the column, and "
+                    "that no failure value is named as a success."
                 )

@@ -142,6 +142,7 @@ def test_a_failure_may_look_like_a_missing_code_beside_its_opposite(read, succes
     ("content", "fields", "words"),
     [
         (column("alive|alive"), {"success": ("daed",)}, "no row has the success value 'daed'"),
+        (column("|".join("ab" * 10)), {"success": ("a", "b")}, "all 20 outcomes are successes"),
         (column("1||1"), {"missing": "skip"}, "every outcome is a success"),
         (
             column("|NA"),

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from support import TRIAL_DATA, needs_trial_data
 
-from seqsim.data import Selection, read_observations, stream
+from seqsim.data import RepeatedPeople, Selection, read_observations, stream
 from seqsim.data.rounds import RoundQueue, imbalance_warning
 from seqsim.model.errors import InputError
 
@@ -139,6 +139,19 @@ def test_people_are_remembered_from_block_to_block(read, refusal, monkeypatch):
 def test_an_identifier_that_repeats(read, told, content, fields, warning):
     read(content, column="x", **fields)
     assert [warning in text for text in told] == ([True] if warning else [])
+    assert all(isinstance(text, RepeatedPeople) for text in told)
+
+
+@pytest.mark.parametrize(("row", "warned"), [(100_000, True), (100_001, False)])
+def test_repeats_are_watched_to_a_row_and_not_to_the_end_of_a_block(read, told, row, warned):
+    read("id,x\n" + "".join(f"P{i},0\n" for i in [*range(2, row), 2]), column="x")
+    assert bool(told) == warned
+
+
+def test_a_repeat_is_told_only_after_the_rows_before_it_are_taken(pipe, told):
+    pipe([b"id,x\na,1\nb,0\na,0\nc,1\n"])
+    chunks = read_observations(None, Selection(column="x"), told.append)
+    assert [(chunk.values.tolist(), len(told)) for chunk in chunks] == [([1, 0], 0), ([0, 1], 1)]
 
 
 @pytest.mark.parametrize("allocation", [(1, 1), (1, 2), (3, 2)])
