@@ -136,6 +136,11 @@ def notes(session: LiveSession) -> Iterator[str]:
     yield from cautions(session)
     yield from filter(None, (at_limit(session), closing(session), imbalance(session)))
     settings, private = session.settings, session.privacy.proved
+    if session.people_repeat:
+        yield (
+            "Some people seem to have several rows. If so, the errors and any interval do not "
+            "hold" + ", and someone with k rows is protected only at k times ε" * private + "."
+        )
     if settings.clip and settings.problem.bounds:
         yield (
             "Outcomes below {:.12g} or above {:.12g} count as that bound, so every mean here is "

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import attrs
 
-from seqsim.data import read_observations
+from seqsim.data import RepeatedPeople, read_observations
 from seqsim.live.observations import impossible, leading_good
 from seqsim.live.session import LiveSession
 from seqsim.maths.arrays import Floats
@@ -44,7 +44,12 @@ def _stream(session: LiveSession, path: Path | None, name: str, tell: Tell) -> I
     assert selection is not None
     # A seed changes the noise and nothing else, so that a rehearsal is read as the real test is.
     private = session.state.design_record.privacy.proved
-    for values, treated in read_observations(path, attrs.evolve(selection, private=private), tell):
+
+    def told(message: str) -> None:
+        session.people_repeat |= isinstance(message, RepeatedPeople)
+        tell(message)
+
+    for values, treated in read_observations(path, attrs.evolve(selection, private=private), told):
         good = leading_good(values, family)
         yield values[:good] if treated is None else session.queue.add(values[:good], treated[:good])
         count += good

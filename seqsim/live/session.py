@@ -53,6 +53,8 @@ class LiveSession:
         """What the state held at the start. If there is one, `catch_up` comes before `take`."""
         self.queue = RoundQueue(settings.problem.allocation)
         """With two arms, where callers put the rows to get the rounds that `take` expects."""
+        self.people_repeat = False
+        """Whether the reader has seen an identifier twice. Identifiers are public."""
         self._broken, self._must_replay = False, False
         self._hash = hashlib.sha256()
         self._on_disk = self.stored

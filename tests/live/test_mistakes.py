@@ -59,3 +59,10 @@ def test_a_later_batch_given_twice_is_warned_of():
             test.observe_many(batch)
     with pytest.warns(UserWarning, match="those of an earlier call"):
         test.observe_many(values[1])
+
+
+def test_the_publishable_answer_says_when_people_repeat(command):
+    Path("d.csv").write_text("user_id,outcome\nann,1\nbob,0\nann,0\n")
+    flags = ("d.csv", "--column", "outcome", "--epsilon", 1)
+    assert "only at k times ε" in " ".join(command.json(*flags)["notes"])
+    assert "several rows" not in " ".join(command.json(*flags, "--unit", "user_id")["notes"])
