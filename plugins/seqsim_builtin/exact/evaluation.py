@@ -81,7 +81,8 @@ class ComputedLaw:
         and by a `relative` error. An integral adds a `quadrature` error for each decision.
         """
         (kept,) = np.nonzero(ends.any(axis=0))
-        steps, weights = (kept + 1) * stride, np.vstack([ends[:, kept], np.zeros(len(kept))])
+        steps, weights = (kept + 1) * stride, np.zeros((3, len(kept)))
+        weights[:2] = ends.take(kept, axis=1)
         if running > 0:
             if not len(steps) or steps[-1] < problem.max_steps:
                 steps = np.append(steps, problem.max_steps)

@@ -21,7 +21,7 @@ STEP_COST = 80
 """What a step costs apart from its states, in state updates."""
 ROUNDING = 1e-15
 """The relative error that floating point may add at each step."""
-_CHUNK = 1024
+_CHUNK, _LONG_CHUNK = 1024, 8192
 
 
 class WalkResult(NamedTuple):
@@ -58,13 +58,19 @@ class Walk:
 
         hazard = self._hazard
         mass, lowest, dropped, parts = np.ones(1), 0, 0.0, []
-        for start in range(0, self._max_steps, _CHUNK):
-            steps = min(_CHUNK, self._max_steps - start)
+        start = 0
+        while start < self._max_steps:
+            # A step with no hazard is so quick that a long walk gains from longer chunks.
+            long = hazard is None and start >= _LONG_CHUNK
+            steps = min(_LONG_CHUNK if long else _CHUNK, self._max_steps - start)
             if start not in self._known:
                 self._known[start] = self._edges(np.arange(start + 1, start + steps + 1))
                 if not np.isfinite(self._known[start]).all():
                     raise NotExact("its thresholds are not all finite")
-            edges = self._known[start] - lowest + np.array([[-margin], [margin]])
+            edges = self._known[start] - lowest
+            if margin:
+                edges[0] -= margin
+                edges[1] += margin
             room, ends = np.zeros((2, len(mass) + steps + 2 * PADDING)), np.zeros((2, steps))
             room[0, 1 : len(mass) + 1] = mass
             state = room, len(mass), *self._chances, edges, least, ends
@@ -79,6 +85,7 @@ class Walk:
                 break
             self._work += steps * (len(mass) + STEP_COST)
             self._accuracy.require(start, self._work / 3)  # In case the estimate was far out.
+            start += steps
         return WalkResult(np.hstack(parts), float(mass.sum()), dropped)
 
     def edge_rounding(self, reach: float) -> float:
