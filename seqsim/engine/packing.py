@@ -1,5 +1,6 @@
 """Objects on their way between processes. Nothing packed is ever written to a run."""
 
+import pickle
 from typing import Any, TypeVar, cast
 
 import attrs
@@ -24,6 +25,14 @@ class Packed:
 
     def open(self) -> Any:
         return cloudpickle.loads(self.payload)
+
+
+def goes_by_name(kind: type) -> bool:
+    """Whether only this class's name is packed, so that opening its instances changes nothing."""
+    try:
+        return bool(cloudpickle.dumps(kind) == pickle.dumps(kind, cloudpickle.DEFAULT_PROTOCOL))
+    except Exception:
+        return False
 
 
 def unpacked(thing: T | Packed) -> T:

@@ -34,11 +34,15 @@ def available_cores() -> int:
 
 
 @contextlib.asynccontextmanager
-async def open_pool(workers: int | None) -> AsyncIterator["Pool"]:
+async def open_pool(workers: int | None, *, joining: bool = False) -> AsyncIterator["Pool"]:
+    """With `joining`, this process stays one of the workers, which saves starting another.
+
+    That suits a few seconds of jobs, if whatever they hold `Packed` is safe to open here.
+    """
     if workers is not None and workers < 1:
         raise InputError(f"{workers} is out of range", key="--workers", fix="give 1 or more")
     async with trio.open_nursery() as nursery:
-        yield Pool(workers or available_cores(), nursery)
+        yield Pool(workers or available_cores(), nursery, joining)
         nursery.cancel_scope.cancel()
 
 
@@ -52,8 +56,8 @@ class _Ticket:
 class Pool:
     """Runs jobs in this process until local workers are wanted and ready, and then on those."""
 
-    def __init__(self, workers: int, nursery: trio.Nursery) -> None:
-        self._workers = workers
+    def __init__(self, workers: int, nursery: trio.Nursery, joining: bool = False) -> None:
+        self._workers, self._joining = workers, joining
         self._nursery = nursery
         self._offer, self._tickets = trio.open_memory_channel[_Ticket](0)
         self._wanted = trio.CancelScope(deadline=trio.current_time() + _PATIENCE)
@@ -69,9 +73,10 @@ class Pool:
             self._brief_here = not self._begun_here
 
     def _hand_over(self) -> None:
-        """Do no more jobs here. From now on they may hold `Packed` objects."""
-        self._handed_over = True
-        self._until_handover.cancel()
+        """Do no more jobs here, unless joining. From now on they may hold `Packed` objects."""
+        if not self._joining:
+            self._handed_over = True
+            self._until_handover.cancel()
 
     async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
         async def finish(job: J, ticket: _Ticket) -> None:
@@ -99,7 +104,7 @@ class Pool:
     async def _hire(self) -> None:
         with self._wanted:
             await trio.sleep_forever()
-        for _ in range(self._workers):
+        for _ in range(self._workers - self._joining):
             self._nursery.start_soon(self._keep_worker)
 
     def _waiting(self) -> _Ticket | None:

@@ -9,6 +9,7 @@ import attrs
 from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.engine.jobs import Executor
 from seqsim.engine.observer import Observer
+from seqsim.engine.packing import goes_by_name
 from seqsim.engine.pool import open_pool
 from seqsim.engine.preparation import PLANNING_SEED
 from seqsim.log.manifest import CellRecord
@@ -36,8 +37,8 @@ _CLOSE = 1.15
 """A rough mean within this factor of the best may be the best."""
 # The steps to simulate for each law: of a design that may win, and of one that is far behind.
 _BUDGET, _SMALL_BUDGET = 4e7, 6e6
-_WORTH_WORKERS = 500
-"""A problem whose fixed trial is longer than this takes seconds to plan."""
+_WORTH_WORKERS = 100
+"""A plan takes about a second for every so many observations of a small fixed trial."""
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +62,8 @@ async def plan(
     for mean in (problem.h0, problem.h1):
         problem.model.require_sampling(mean)
     agents, skipped = candidates(problem, looks, registry)
-    async with open_pool(workers) as pool:
+    joining = all(goes_by_name(type(agent.method)) for agent in agents)
+    async with open_pool(workers, joining=joining) as pool:
         pool.expect(fixed_size(problem) / _WORTH_WORKERS)
         planner = _Planner(pool, observer, skipped)
         ranked = await planner.weigh(problem, agents)

@@ -8,14 +8,16 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
+import cloudpickle
 import pytest
 import trio
 import trio.lowlevel
 from support import events, log_of, says_before_simulating, scenario, start, until, write_scenario
 
 import seqsim
-from seqsim.engine import pool
+from seqsim.engine import packing, pool
 
 MINE = """
 import os, pathlib
@@ -295,3 +297,35 @@ def test_without_the_cluster_extra(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     answer = cli("run", "starter", "--scheduler", "tcp://127.0.0.1:1")
     assert (answer.status, ".[cluster]" in answer.err) == (2, True)
+
+
+class Where:
+    def __call__(self, place):
+        time.sleep(0.02)
+        return os.getpid()
+
+
+async def test_a_joining_process_stays_one_of_the_workers():
+    places = []
+
+    def jobs():
+        while len(set(places[-20:])) < 2 or len(places) < 40 or places[-1] != os.getpid():
+            yield Where()
+
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    try:
+        with trio.fail_after(60):
+            async with pool.open_pool(2, joining=True) as own:
+                own.expect(100)
+                await own.each(jobs(), lambda job, pid: places.append(pid))
+                first = len(places)
+                await own.each([Where()] * 20, lambda job, pid: places.append(pid))
+    finally:
+        cloudpickle.unregister_pickle_by_value(sys.modules[__name__])
+    assert set(places) == set(places[first:]) > {os.getpid()}
+    assert len(set(places)) == 2
+
+
+def test_only_an_importable_class_goes_by_name():
+    assert packing.goes_by_name(seqsim.Problem)
+    assert not packing.goes_by_name(type("Mine", (), {"__module__": "__main__"}))
