@@ -82,7 +82,7 @@ def plans() -> None:
     for h0, h1, beta, looks, allocation, epsilon in TRIALS:
         words = ["--h0", h0, "--h1", h1, "--alpha", ALPHA, "--beta", beta, "--looks", looks]
         words += ["--allocation", allocation, *(["--epsilon", epsilon] if epsilon else [])]
-        seconds, megabytes = measure("plan", "--arms", 2, *words)
+        seconds, megabytes, *_ = measure("plan", "--arms", 2, *words)
         print(*words, f"  {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
 
 

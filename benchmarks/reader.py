@@ -110,7 +110,7 @@ def main(rows: int, against: str | None) -> None:
 
         child("--rows", rows, "--write-events", path)
         test = "--column rating --bounds 1 5 --h0 3 --h1 3.005 --epsilon 1"
-        seconds, megabytes = measure(
+        seconds, megabytes, *_ = measure(
             "test", path, *f"{test} --arm variant --control A --unit user_id".split()
         )
         print(f"test --unit, {rows // 5:,} people: {seconds:.1f} s, {megabytes:.0f} MB")
