@@ -1,4 +1,4 @@
-"""What release 1.0 computed and stored, as it wrote it. The fixtures are never rewritten.
+"""What each release computed and stored, as it wrote it. The fixtures are never rewritten.
 
 People publish seeds, and keep runs and live tests for years. A failure here breaks a promise.
 """
@@ -15,12 +15,13 @@ from seqsim_builtin.dp_sprt import DpSprtDesign
 from seqsim_builtin.noises import Laplace
 
 RELEASE = ROOT / "tests/fixtures/release-1.0"
+SEEDED = sorted([*RELEASE.glob("rows/*.json"), *RELEASE.parent.glob("rows-*/*.json")])
 STATES = json.loads((RELEASE / "states.json").read_text())
 UNINTERRUPTED = json.loads((RELEASE / "interrupted.json").read_text())
 
 
 @pytest.mark.filterwarnings("ignore:This run's log holds observations")
-@pytest.mark.parametrize("path", sorted(RELEASE.glob("rows/*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SEEDED, ids=lambda path: path.stem)
 def test_a_seed_gives_the_outcomes_that_it_gave(path, simulate, monkeypatch):
     monkeypatch.chdir(RELEASE)
     pinned = json.loads(path.read_text())

@@ -7,11 +7,12 @@ import pytest
 from support import ROOT, assert_holds, events
 
 import seqsim
+from seqsim.log.manifest import FORMAT
 
 FIXTURES = ROOT / "tests/fixtures"
 
 
-@pytest.fixture(params=[1])
+@pytest.fixture(params=range(1, FORMAT + 1))
 def stored(request, tmp_path):
     name = f"format-{request.param}"
     shutil.copytree(FIXTURES / name, tmp_path / name)
@@ -30,3 +31,10 @@ def test_its_trials_can_still_be_traced(cell, trial, stored, cli):
     traced = json.loads(cli("trace", stored, "--cell", cell, "--trial", trial, "--json").out)
     stops = events(seqsim.open_run(stored).stops(cell), trial=trial)
     assert len(traced["rows"]) == sum(stop["step"] for stop in stops) > 0
+
+
+def test_it_can_be_carried_on(stored, cli):
+    before = events(seqsim.open_run(stored).stops())
+    run = seqsim.resume(stored, trials=20, workers=1)
+    assert [event for event in events(run.stops()) if event["trial"] < 12] == before
+    assert {row["trials"] for row in run.rows} == {20}
