@@ -24,6 +24,7 @@ from seqsim.cli import (
     trace,
 )
 from seqsim.cli.terminal import command
+from seqsim.engine.environment import use_one_thread
 from seqsim.version import __version__
 
 app = typer.Typer(
@@ -86,6 +87,7 @@ def _show_notes_plainly() -> None:
 
 
 def main() -> None:
+    use_one_thread()
     # Importing makes many objects and next to no garbage. Looking for it there, and again at the
     # exit, is a fifth of a short command's time.
     gc.set_threshold(50_000)

@@ -16,6 +16,7 @@ from typing import Any
 import attrs
 import trio
 
+from seqsim.engine.environment import ONE_THREAD, has_one_thread
 from seqsim.engine.jobs import J, Job, Place, pack, received
 from seqsim.engine.threads import in_thread
 from seqsim.engine.worker import LENGTH, framed
@@ -26,7 +27,6 @@ _WORTH_WORKERS = 2.0
 _PATIENCE = 4.0
 _ATTEMPTS = 3
 _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import seqsim.engine.worker as w; w.main()"  # noqa: E501
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def available_cores() -> int:
@@ -57,7 +57,7 @@ class Pool:
     """Runs jobs in this process until local workers are wanted and ready, and then on those."""
 
     def __init__(self, workers: int, nursery: trio.Nursery, joining: bool = False) -> None:
-        self._workers, self._joining = workers, joining
+        self._workers, self._joining = workers, joining and has_one_thread()
         self._nursery = nursery
         self._offer, self._tickets = trio.open_memory_channel[_Ticket](0)
         self._wanted = trio.CancelScope(deadline=trio.current_time() + _PATIENCE)
@@ -151,7 +151,7 @@ async def _process() -> AsyncIterator[trio.Process]:
             [sys.executable, "-P", "-c", _START, json.dumps(list(map(os.fspath, sys.path)))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ONE_THREAD | os.environ,
+            env=ONE_THREAD | os.environ,
             start_new_session=True,  # Ctrl-C is for the main process to handle.
         )
     try:

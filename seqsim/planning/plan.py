@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
+import trio
 
 from seqsim.analysis.rows import Analysers, agent_failure
 from seqsim.engine.jobs import Executor
@@ -21,13 +22,14 @@ from seqsim.model.errors import InputError
 from seqsim.model.law import Law
 from seqsim.model.problem import Problem
 from seqsim.model.targets import AGAINST_A_GUARANTEE, GUARANTEED
-from seqsim.planning.candidates import candidates, live_command
+from seqsim.planning.candidates import LOOKS, candidates, live_command
 from seqsim.planning.curves import curves
 from seqsim.planning.evaluation import EvaluationResult
 from seqsim.planning.fixed import fixed_size
 from seqsim.planning.jobs import DesignJob, LawJob, PlannedDesign
 from seqsim.planning.protocol import protocol, set_looks, sizes
 from seqsim.registry.plugins import Registry
+from seqsim.registry.shapes import options_of
 from seqsim.scenario.agents import Agent
 
 # Exact figures for long trials take seconds. A design that is this long, and this many times
@@ -63,15 +65,21 @@ async def plan(
         problem.model.require_sampling(mean)
     agents, skipped = candidates(problem, looks, registry)
     joining = all(goes_by_name(type(agent.method)) for agent in agents)
-    async with open_pool(workers, joining=joining) as pool:
+    async with open_pool(workers, joining=joining) as pool, trio.open_nursery() as nursery:
         pool.expect(fixed_size(problem) / _WORTH_WORKERS)
         planner = _Planner(pool, observer, skipped)
+        plain = _WithoutPrivacy(problem, pool)
+        for agent in agents if looks else ():  # One of these will win, so do not wait to see which.
+            if LOOKS in options_of(type(agent.method)):
+                nursery.start_soon(plain.sizes, agent)
         ranked = await planner.weigh(problem, agents)
         sound = [weighed for weighed in ranked if _is_sound(problem, weighed)]
         # A trial with a control arm, or with looks, is expected to have a size that is set.
         sized = [w for w in sound if set_looks(w.planned.record) and (looks or problem.arms == 2)]
         best = next(iter(sized if looks else sized or sound), None)
-        chosen = None if best is None else await _protocol(problem, best, pool, observer)
+        chosen = best and protocol(problem, best.planned, best.laws) | {
+            "without_privacy": await plain.sizes(best.agent)
+        }
         drawn = (
             await curves(problem, best.planned, pool, observer) if best and with_curves else None
         )
@@ -175,15 +183,27 @@ class _Planner:
         return dict(sorted(results.items()))
 
 
-async def _protocol(
-    problem: Problem, best: _Weighed, executor: Executor, observer: Observer
-) -> dict[str, Any]:
-    """With the sizes of the same method when it need not be private, if it can run so."""
-    plain, without_privacy = attrs.evolve(problem, epsilon=None), None
-    if problem.epsilon is not None and not best.agent.method.needs_epsilon:
-        for same in await _Planner(executor, observer).weigh(plain, [best.agent]):
-            without_privacy = sizes(plain, same.planned.record, same.laws)
-    return protocol(problem, best.planned, best.laws) | {"without_privacy": without_privacy}
+class _WithoutPrivacy:
+    """Finds, once for each agent, its sizes when it need not be private."""
+
+    def __init__(self, problem: Problem, executor: Executor) -> None:
+        self._private, self._problem = (
+            problem.epsilon is not None,
+            attrs.evolve(problem, epsilon=None),
+        )
+        self._planner = _Planner(executor, Observer())
+        self._found: dict[str, list[_Weighed]] = {}
+        self._turn = trio.Lock()
+
+    async def sizes(self, agent: Agent) -> dict[str, Any] | None:
+        """None if the plan is not private anyway, or the method cannot run without an ε."""
+        if not self._private or agent.method.needs_epsilon:
+            return None
+        async with self._turn:
+            if agent.label not in self._found:
+                self._found[agent.label] = await self._planner.weigh(self._problem, [agent])
+        found = self._found[agent.label]
+        return sizes(self._problem, found[0].planned.record, found[0].laws) if found else None
 
 
 def _cells(problem: Problem) -> list[Cell]:

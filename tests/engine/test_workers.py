@@ -305,7 +305,9 @@ class Where:
         return os.getpid()
 
 
-async def test_a_joining_process_stays_one_of_the_workers():
+async def test_a_joining_process_stays_one_of_the_workers(monkeypatch):
+    for name, value in pool.ONE_THREAD.items():
+        monkeypatch.setenv(name, value)
     places = []
 
     def jobs():

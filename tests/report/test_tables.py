@@ -31,7 +31,7 @@ def test_a_long_sweep_is_one_table_with_each_warning_once(simulate, cli):
         scenario(LOOSE, "dp-sprt-subsampled", epsilon=[1, 2, 3, 4, 5], truth=["h1", "h0"])
     )
     out = cli("analyse", run.path).out
-    assert len(out.splitlines()) < 26
+    assert len(out.partition("The run is in")[0].splitlines()) < 25  # The path may wrap.
     assert out.count("above the target") == out.count("do not count it") == 1
     (table,) = tables(run)
     assert column(table, "ε") == ["1", "", "2", "", "3", "", "4", "", "5", ""]
