@@ -36,7 +36,7 @@ def test(
     h0: flags.H0,
     h1: flags.H1,
     *,
-    epsilon: Annotated[float | None, flag("E", "The privacy budget. Default: not private.")] = None,
+    epsilon: flags.Epsilon = None,
     alpha: flags.Alpha = 0.05,
     beta: flags.Beta = None,
     state: Annotated[Path | None, flag("FILE", "A secret file that carries the test on.")] = None,

@@ -10,7 +10,7 @@ from seqsim.live.session import LiveSession
 from seqsim.model.blocks import Decision
 from seqsim.model.errors import shown
 from seqsim.model.problem import Problem
-from seqsim.presentation.wording import percent
+from seqsim.presentation.wording import counted, mean_noun, percent
 
 _MARGIN = 10
 _ERROR_GROUNDS = {
@@ -71,10 +71,10 @@ def _wrap(label: str, said: str, width: int, whole: Sequence[str]) -> str:
 
 def _decision(session: LiveSession) -> str:
     state, problem = session.state, session.settings.problem
-    arms, noun = _in_arms(problem, state.steps), _noun(problem)
+    arms, noun = _in_arms(problem, state.steps), mean_noun(problem)
     if state.decision is Decision.UNDECIDED:
         more = "" if state.finished else " More are needed."
-        return f"undecided after {_count(state.steps, 'observation')}{arms}.{more}"
+        return f"undecided after {counted(state.steps, 'observation')}{arms}.{more}"
     accept = f"accept {state.decision.name}, at observation {state.steps:,}{arms}."
     if problem.arms == 1 and state.estimate is None:
         means = [f"{problem.h0:.12g} (H0)", f"{problem.h1:.12g} (H1)"]
@@ -103,7 +103,7 @@ def _estimate(session: LiveSession) -> str | None:
     state, problem = session.state, session.settings.problem
     if state.estimate is None:
         return None
-    record, rates, noun = state.design_record, problem.family == "bernoulli", _noun(problem)
+    record, rates, noun = state.design_record, problem.family == "bernoulli", mean_noun(problem)
     scaled = [None if x is None else x * (100 if rates else 1) for x in state.estimate]
     value, low, high = rounded_estimate(*scaled, signed=problem.arms == 2)
     level = record.interval_level
@@ -162,7 +162,7 @@ def _caption(session: LiveSession) -> str:
 def checked(session: LiveSession, rows: int, width: int) -> str:
     """What a dry run prints."""
     arms = dict(zip(("control", "treated"), session.queue.totals, strict=True))
-    count = _people(arms) if session.settings.problem.arms == 2 else _count(rows, "observation")
+    count = _people(arms) if session.settings.problem.arms == 2 else counted(rows, "observation")
     parts = (
         ("Checked", f"{count}. Nothing was tested or saved, and no privacy was spent."),
         ("Data", _data(session)),
@@ -220,7 +220,7 @@ def _privacy(session: LiveSession) -> str:
 
 def _errors(session: LiveSession) -> str:
     settings, record = session.settings, session.state.design_record
-    problem, guarantee, noun = settings.problem, record.error_guarantee, _noun(settings.problem)
+    problem, guarantee, noun = settings.problem, record.error_guarantee, mean_noun(settings.problem)
     if guarantee == "none":
         return "not guaranteed: with these options, they are not both shown to be within α and β."
     if_h0, if_h1, elsewhere = "H0 is true", "H1 is", ""
@@ -269,10 +269,6 @@ def _method(session: LiveSession) -> str:
     return said
 
 
-def _noun(problem: Problem) -> str:
-    return "rate" if problem.family == "bernoulli" else "mean"
-
-
 def _direction(problem: Problem) -> str:
     return "higher" if problem.h1 > problem.h0 else "lower"
 
@@ -291,12 +287,8 @@ def _in_arms(problem: Problem, steps: int) -> str:
 
 def _people(counts: dict[str, int], more: str = "") -> str:
     control, treated = counts.get("control", 0), counts.get("treated", 0)
-    parts = [_count(control, f"{more}control")] * (control > 0)
+    parts = [counted(control, f"{more}control")] * (control > 0)
     return _listed(parts + [f"{treated:,} {more}treated"] * (treated > 0))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _listed(items: Sequence[str], last: str = "and") -> str:

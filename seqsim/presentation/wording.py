@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from seqsim.model.privacy import Privacy
+from seqsim.model.problem import Problem
 
 Row = Mapping[str, Any]
 
@@ -32,6 +33,11 @@ def listed(names: Iterable[str], most: int = 4) -> str:
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1:,} others"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def mean_noun(problem: Problem) -> str:
+    """What the mean of this problem's outcomes is called."""
+    return "rate" if problem.family == "bernoulli" else "mean"
 
 
 def counted(count: int, noun: str) -> str:

@@ -25,11 +25,12 @@ def headline(problem: Problem, results: Figures) -> str:
         arms = " ({control:,} controls and {treated:,} treated)" * (problem.arms == 2)
         limit = f"and never more than {most['steps']:,}{arms.format(**most)}"
         return f"Use {results['recommended']}. It takes {means}, {limit}."
+    measure = "effect" if problem.arms == 2 else wording.mean_noun(problem)
     late = max(row["quantiles"]["95"] for row in results["rows"] if row["recommended"])
     return (
         f"Use {results['recommended']}. It takes {means}; either way, "
         f"{about or 'at least '}95% of trials end by {late:,}. "
-        f"A true {_measure(problem)} between the two can take longer."
+        f"A true {measure} between the two can take longer."
     )
 
 
@@ -52,14 +53,8 @@ def details(problem: Problem, results: Figures) -> Iterator[str]:
     yield from _choice(problem, results)
 
 
-def _measure(problem: Problem) -> str:
-    if problem.arms == 2:
-        return "effect"
-    return "rate" if problem.family == "bernoulli" else "mean"
-
-
 def _errors(problem: Problem, protocol: Figures, best: Figures) -> str:
-    mean = "rate" if problem.family == "bernoulli" else "mean"
+    mean = wording.mean_noun(problem)
     roughly = "about" if best["error_guarantee"] == "approximate" else "at most"
     effect = f"a difference of {problem.h1 - problem.h0:+.6g}"
     if best["beta_at_any_baseline"]:
