@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from seqsim.model.errors import InputError, NotExact, PluginError
     from seqsim.model.hookspecs import hookimpl
     from seqsim.model.law import Law
+    from seqsim.model.ledger import Group, Ledger, LookResult
     from seqsim.model.method import Batch, Design, Guarantees, Method
     from seqsim.model.noise import Noise, OutsideInterval
+    from seqsim.model.outline import LookFigure, Outline, PlannedLook
     from seqsim.model.privacy import Privacy
     from seqsim.model.problem import Problem
     from seqsim.model.rng import Rng
@@ -37,8 +39,10 @@ _HOMES = {
     "model.errors": ["InputError", "NotExact", "PluginError"],
     "model.hookspecs": ["hookimpl"],
     "model.law": ["Law"],
+    "model.ledger": ["Group", "Ledger", "LookResult"],
     "model.method": ["Batch", "Design", "Guarantees", "Method"],
     "model.noise": ["Noise", "OutsideInterval"],
+    "model.outline": ["LookFigure", "Outline", "PlannedLook"],
     "model.privacy": ["Privacy"],
     "model.problem": ["Problem"],
     "model.rng": ["Rng"],
@@ -57,14 +61,20 @@ __all__ = [
     "Estimate",
     "Events",
     "Feed",
+    "Group",
     "Guarantees",
     "InputError",
     "Law",
+    "Ledger",
     "LiveTest",
+    "LookFigure",
+    "LookResult",
     "Method",
     "Noise",
     "NotExact",
+    "Outline",
     "OutsideInterval",
+    "PlannedLook",
     "PluginError",
     "Privacy",
     "Problem",

@@ -24,7 +24,7 @@ def test_names():
         InputError NotExact PluginError
         Problem Cell Decision Privacy Guarantees Law
         Method Design Batch Block Span Verdict Rng RunningSum OutsideInterval Stepwise TrialRng
-        Estimate
+        Estimate Outline PlannedLook LookFigure Ledger Group LookResult
         Noise Source Feed Analyser Events Section hookimpl compiled
     """)
     assert set(seqsim.testing.__all__) == words("""
@@ -52,12 +52,13 @@ ARGUMENTS = {
     "write_report": "run out width titles style",
     "LiveTest": """h0 h1 epsilon alpha beta method family sd arms allocation looks bounds clip
         max_steps seed state plugins""",
-    "Problem": "h0 h1 alpha beta epsilon family sd max_steps seed arms allocation bounds",
+    "Problem": """h0 h1 alpha beta epsilon family sd max_steps seed arms allocation bounds sides
+        margin""",
     "Cell": "problem truth steady baseline",
     "Estimate": "value low high",
-    "Guarantees": "privacy errors beta_at_any_baseline interval_level interval",
+    "Guarantees": "privacy errors beta_at_any_baseline interval_level interval errors_in_any_order",
     "Span": "trials start width",
-    "Block": "trials start width values traced kept",
+    "Block": "trials start width values traced kept treated in_rounds",
     "Verdict": "column decision path estimate looks",
     "Law": "steps h0 h1 undecided trials numerical_error estimates until",
     "Section": "title text rows draw",

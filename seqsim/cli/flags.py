@@ -120,6 +120,12 @@ Bounds = Annotated[
     flag("LOW HIGH", "The least and greatest possible outcome. Means --family bounded."),
 ]
 Allocation = Annotated[str | None, flag("C:T", "Controls to treated, as planned. Default: 1:1.")]
+Sides = Annotated[
+    int, flag("1|2", "With 2, a difference either way counts, and alpha covers both.")
+]
+Margin = Annotated[
+    float | None, flag("D", "The worst acceptable treated less control, for non-inferiority.")
+]
 Looks = Annotated[int | None, flag("K", "Look at the data this many times, up to a set size.")]
 Out = Annotated[Path | None, flag("DIR", "Where --report writes report.html.")]
 Latex = Annotated[bool, Option("--latex", help="Print a LaTeX table, for booktabs.")]

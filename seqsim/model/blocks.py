@@ -54,6 +54,11 @@ class Block(Span):
     """Whether step events are being kept, so that the verdict should carry a path."""
     kept: Bools | None = attrs.field(default=None, repr=False)
     """Under subsampling, which observations the method may use. The others read as 0."""
+    treated: Bools | None = attrs.field(default=None, repr=False)
+    """With two arms, which observations are the treated's. It has the shape of `values`."""
+    in_rounds: bool = True
+    """Whether the arms come in strict rounds, as they always do without `Method.any_order`.
+    It is the same in every block of a batch."""
 
 
 class Estimate(NamedTuple):

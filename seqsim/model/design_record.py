@@ -1,13 +1,15 @@
 """What is kept of a design, in a run or in the state of a live test, and telling two apart."""
 
+import contextlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import attrs
 
 from seqsim.model.method import Design
+from seqsim.model.outline import Outline, guessed_outline
 from seqsim.model.plain import plain
 from seqsim.model.privacy import Privacy
 
@@ -29,6 +31,9 @@ class DesignRecord:
     interval_guarantee: str = "none"
     options: dict[str, Any] | None = None
     """The method's options as it ran, a calibrated value included. Format 1 did not keep them."""
+    errors_in_any_order: str | None = None
+    stated_outline: Outline | None = None
+    """None if the design gives none, and before format 3. Read it through `outline`."""
 
     @classmethod
     def of(cls, design: Design, options: dict[str, Any]) -> "DesignRecord":
@@ -41,7 +46,13 @@ class DesignRecord:
             interval_level=claims.interval_level,
             interval_guarantee=claims.interval,
             options=options,
+            errors_in_any_order=claims.errors_in_any_order,
+            stated_outline=_stated_outline(design),
         )
+
+    def outline(self, figures: Collection[str] = ()) -> Outline:
+        """What the design is. `figures` names those that its looks have published, if any."""
+        return self.stated_outline or guessed_outline(self.design, self.interval_guarantee, figures)
 
     def changes(self, new: "DesignRecord") -> list[str]:
         """How a design made today differs from this one, in a phrase for each difference.
@@ -57,6 +68,14 @@ class DesignRecord:
 
     def _claims(self) -> dict[str, Any]:
         return {"privacy": attrs.asdict(self.privacy), "error_guarantee": self.error_guarantee}
+
+
+def _stated_outline(design: Design) -> Outline | None:
+    # An older plug-in may mean something else by this name.
+    with contextlib.suppress(TypeError):
+        if isinstance(outline := design.outline(), Outline):
+            return outline
+    return None
 
 
 def _differences(old: Any, new: Any, tolerance: float, path: str = "") -> Iterator[str]:

@@ -11,6 +11,8 @@ from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError, NotExact
 from seqsim.model.families import FAMILIES, Bounded
 from seqsim.model.law import Law, checked_law
+from seqsim.model.ledger import Ledger
+from seqsim.model.outline import Outline
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
@@ -42,6 +44,10 @@ class Guarantees:
         default="none", validator=attrs.validators.in_(get_args(IntervalGuarantee))
     )
     """Why the interval has that level."""
+    errors_in_any_order: ErrorGuarantee | None = attrs.field(
+        default=None, validator=attrs.validators.in_((None, *get_args(ErrorGuarantee)))
+    )
+    """What `errors` becomes in a simulation whose arms are not in rounds, if that differs."""
 
     def __attrs_post_init__(self) -> None:
         level = self.interval_level
@@ -70,6 +76,20 @@ class Design(abc.ABC):
     def describe(self) -> dict[str, Any]:
         """What preparation chose, as JSON values: a row's `design`."""
         return {}
+
+    def outline(self) -> Outline | None:
+        """Its looks, its end and its figures. With None, they are guessed from `describe`."""
+        return None
+
+    def ledger(
+        self, rng: Rng, releases: Mapping[str, Any] | None, *, in_rounds: bool
+    ) -> Ledger | None:
+        """Begin a live test or, from its `releases`, carry one on. `rng` has one trial.
+
+        With `in_rounds`, which one arm always is, every group is of whole rounds. None means that
+        the design keeps no ledger: a live test then replays its batch, and takes no corrections.
+        """
+        return None
 
     def exact(self, mean: float) -> Law:
         """The law of the outcome on independent observations with this mean."""
@@ -107,6 +127,12 @@ class Method(abc.ABC):
     families: ClassVar[tuple[str, ...]] = tuple(name for name in FAMILIES if name != Bounded.name)
     arms: ClassVar[int | tuple[int, ...]] = 1
     """How many arms it takes: 1, 2, or (1, 2) for either."""
+    any_order: ClassVar[bool] = False
+    """Whether it reads the arms from `Block.treated`, so that they need not come in rounds."""
+    two_sided: ClassVar[bool] = False
+    """Whether it takes a problem with two sides."""
+    takes_margin: ClassVar[bool] = False
+    """Whether it takes a problem with a margin."""
     needs_epsilon: ClassVar[bool] = False
     allows_gaps: ClassVar[bool] = False
     """Whether its batches honour `Block.kept`, so that it can be subsampled."""
@@ -155,14 +181,26 @@ def exact_law(design: Design, cell: Cell) -> Law:
 
 
 def check_problem(method: Method, problem: Problem) -> None:
-    """`method.check`, after refusing what a method must ask for: two arms, or bounded outcomes."""
+    """`method.check`, after refusing any kind of problem that the method has not declared."""
     if problem.arms not in arms_of(type(method)):
         takes = "one arm, not two" if problem.arms == 2 else "two arms, not one"
         fix = f"use a method for which `seqsim plugins` lists {problem.arms} among its arms"
         raise InputError(f"{method.name!r} takes {takes}", key="method", fix=fix)
     if problem.family == Bounded.name:
         _require_family(method, problem)
+    if problem.sides == 2 and not declares(type(method), "two_sided"):
+        fix = "use a method for which `seqsim plugins` lists two sides, or test one side"
+        raise InputError(f"{method.name!r} takes one side, not two", key="method", fix=fix)
+    if problem.margin is not None and not declares(type(method), "takes_margin"):
+        fix = "use a method for which `seqsim plugins` lists margins"
+        raise InputError(f"{method.name!r} takes no margin", key="method", fix=fix)
     method.check(problem)
+
+
+def declares(method: type[Method], what: Literal["any_order", "two_sided", "takes_margin"]) -> bool:
+    """Whether a method says that it takes this. An option of the same name says nothing."""
+    options = attrs.fields_dict(method) if attrs.has(method) else {}
+    return what not in options and getattr(method, what) is True
 
 
 def arms_of(method: type[Method]) -> tuple[int, ...]:

@@ -36,6 +36,10 @@ def _ratio(given: str | Sequence[int]) -> tuple[int, int]:
     return control // common, treated // common
 
 
+def _margin(given: float | None) -> float | None:
+    return float(given) if given else None
+
+
 def _range(given: Sequence[float] | None) -> tuple[float, float] | None:
     if given is None:
         return None
@@ -51,6 +55,8 @@ class Problem:
 
     With two arms, `h0` is the mean expected in the control arm and `h1` the mean hoped for under
     treatment. H0 then says that treatment is no better than control, whatever the control's mean.
+    With two sides it says that they are alike, and with a margin that treated less control is no
+    better than the margin.
     """
 
     h0: float = attrs.field(converter=float)
@@ -72,10 +78,16 @@ class Problem:
     """With two arms, the controls and the treated of each round, who arrive in that order."""
     bounds: tuple[float, float] | None = attrs.field(default=None, converter=_range)
     """The least and the greatest outcome of the bounded family."""
+    sides: int = 1
+    """With 2, H1 is a difference either way, and alpha is the total of both sides."""
+    margin: float | None = attrs.field(default=None, converter=_margin)
+    """Treated less control at the edge of H0. The good direction runs from it to h1 − h0."""
 
     def __attrs_post_init__(self) -> None:
         self._check_family()
         self._check_hypotheses()
+        self._check_sides()
+        self._check_margin()
         require_between("alpha", self.alpha, 0, 1)
         require_between("beta", self.beta, 0, 1)
         if self.alpha + self.beta >= 1:
@@ -123,12 +135,52 @@ class Problem:
                 if self.family == "bernoulli":
                     error.fix += ". For outcomes that are not yes/no, give their bounds or family"
                 raise
+        if self.margin is not None:
+            return
         if self.h0 == self.h1:
             fix = "give the two hypotheses different means"
+            if self.arms == 2:
+                fix += ", or a margin to show that treatment is not worse"
             raise InputError(f"{self.h1:g} is equal to h0", key="h1", fix=fix)
         if self.bounds is None and not (0 < abs(self.gap) < math.inf and math.isfinite(self.slope)):
             problem = f"{self.h1!r} and h0 = {self.h0!r} are beyond floating-point arithmetic"
             raise InputError(problem, key="h1", fix="rescale the means, or move them apart")
+
+    def _check_sides(self) -> None:
+        if self.sides not in (1, 2):
+            fix = "give 1, or 2 to test for a difference either way"
+            raise InputError(f"{shown(self.sides)} is out of range", key="sides", fix=fix)
+        if self.sides == 2 and self.arms == 1:
+            raise InputError(
+                "two sides need two arms", key="sides", fix="ask for two arms, or remove it"
+            )
+
+    def _check_margin(self) -> None:
+        margin, effect = self.margin, self.effect
+        if margin is None:
+            return
+        if self.arms == 1:
+            fix = "ask for two arms or, with one, give the least acceptable mean as h0"
+            raise InputError("a margin needs two arms", key="margin", fix=fix)
+        if self.sides == 2:
+            fix = "give one side, with a one-sided alpha such as 0.025"
+            raise InputError("a test with a margin has one side", key="sides", fix=fix)
+        least, most = self.model.means
+        if not least < self.h0 + margin < most:
+            raise InputError(
+                f"{margin:g} puts the edge of H0 at a mean of {self.h0 + margin:g}",
+                key="margin",
+                fix="give treated less control on the scale of h0, so 5 percentage points as 0.05",
+            )
+        # Read as it stands, a slip of the sign would make the hoped-for change the bad direction.
+        if margin * effect > 0 and abs(margin) >= abs(effect) * (1 - 1e-9):
+            hoped, other = ("higher", "lower") if effect > 0 else ("lower", "higher")
+            raise InputError(
+                f"{margin:g} is on the wrong side of the hoped-for difference, {effect:g}",
+                key="margin",
+                fix=f"if {hoped} outcomes are better, the worst acceptable difference is "
+                f"{-margin:g}. If {other} ones are, keep the margin and give h1 the value of h0",
+            )
 
     def require_mean(self, key: str, value: float) -> None:
         """Refuse a value that cannot be the mean of an observation."""
@@ -152,6 +204,16 @@ class Problem:
         return self.model.partition_gap(self.h0, self.h1) / self.gap
 
     @property
+    def effect(self) -> float:
+        """The hoped-for change, h1 − h0, rounded so that 0.09 − 0.17 reads as −0.08."""
+        return float(f"{self.h1 - self.h0:.14g}")
+
+    @property
+    def direction(self) -> int:
+        """1 if higher outcomes are the better ones, and −1 if lower ones are."""
+        return 1 if self.h1 - self.h0 > (self.margin or 0) else -1
+
+    @property
     def ratio(self) -> str:
         """The allocation as it is written, such as `1:2`."""
         return "{}:{}".format(*self.allocation)
@@ -167,6 +229,8 @@ class Problem:
 
     def treated_mean(self, hypothesis: str, baseline: float | None = None) -> float:
         """The mean that `h0` or `h1` stands for, beside a control arm with this mean."""
+        if hypothesis == "h0" and self.margin is not None:
+            return float(f"{(self.h0 if baseline is None else baseline) + self.margin:.14g}")
         if baseline is None or baseline == self.h0:
             return self.h0 if hypothesis == "h0" else self.h1
         # Rounded, so that 0.3 + (0.09 − 0.17) reads as 0.22.
@@ -200,6 +264,10 @@ class Problem:
             fields["sd"] = self.model.sd
         if self.arms == 2:
             fields |= {"arms": 2, "allocation": self.ratio}
+        if self.sides == 2:
+            fields["sides"] = 2
+        if self.margin is not None:
+            fields["margin"] = self.margin
         return fields | {"alpha": self.alpha, "beta": self.beta, "epsilon": self.epsilon}
 
     def __str__(self) -> str:
@@ -207,6 +275,8 @@ class Problem:
         details = ["{:g} to {:g}".format(*self.bounds)] if self.bounds else []
         details += [] if self.sd is None else [f"sd {self.sd:g}"]
         details += [f"two arms, {self.ratio}"] if self.arms == 2 else []
+        details += ["two sides"] if self.sides == 2 else []
+        details += [] if self.margin is None else [f"margin {self.margin:g}"]
         aside = f" ({', '.join(details)})" if details else ""
         epsilon = "" if self.epsilon is None else f", ε={self.epsilon:g}"
         targets = f"α={self.alpha:g}, β={self.beta:g}{epsilon}"
