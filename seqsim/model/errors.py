@@ -41,12 +41,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if not names:
         return "remove it: there are none to choose from"
     nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.55)
-    listed = ", ".join(names)
     guess = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
-    return f"{guess} from: {listed}"
+    return f"{guess} from: {', '.join(names)}"
 
 
-_EXTRAS = {"cluster": "distributed", "formats": "pyreadstat", "live": "opendp"}
+_EXTRAS = {"cluster": "distributed", "formats": "pyreadstat", "live": "opendp", "sql": "duckdb"}
 
 
 def install_extra(extra: str) -> str:
@@ -58,6 +57,14 @@ def shown(value: object) -> str:
     """A user's value for a message: quoted, control characters escaped, and short."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def listed(items: Iterable[str], last: str = "and", *, most: int | None = None) -> str:
+    """Items in a sentence, as in "a, b and c". Beyond `most`, the rest are only counted."""
+    words = list(items)
+    if most is not None and len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} others"]
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def explain(error: BaseException) -> str:

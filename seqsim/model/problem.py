@@ -227,6 +227,12 @@ class Problem:
         """Which of these steps, counted from 1, are in the treated arm. One arm is all treated."""
         return (steps - 1) % self.round_size >= (0 if self.arms == 1 else self.allocation[0])
 
+    def by_arm(self, steps: int) -> tuple[int, int]:
+        """The controls and the treated among the first steps of two arms in rounds."""
+        rounds, rest = divmod(steps, self.round_size)
+        control = rounds * self.allocation[0] + min(rest, self.allocation[0])
+        return control, steps - control
+
     def treated_mean(self, hypothesis: str, baseline: float | None = None) -> float:
         """The mean that `h0` or `h1` stands for, beside a control arm with this mean."""
         if hypothesis == "h0" and self.margin is not None:
