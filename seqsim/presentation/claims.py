@@ -1,0 +1,79 @@
+"""A test's hypotheses and error rates in words, for a plan and a live answer alike."""
+
+from seqsim.model.problem import Problem
+from seqsim.presentation.wording import mean_noun, percent
+
+
+def amount(problem: Problem, size: float) -> str:
+    """The size of a difference, without its sign. One between rates is in percentage points."""
+    if problem.family != "bernoulli":
+        return f"{abs(size):,.10g}"
+    points = f"{100 * abs(size):.10g}"
+    return f"{points} percentage {'point' if points == '1' else 'points'}"
+
+
+def hoped(problem: Problem) -> str:
+    """What the test was planned to find, such as "a fall of 8 percentage points"."""
+    if problem.arms == 1:
+        return f"a {mean_noun(problem)} of {problem.h1:.12g}"
+    if problem.effect == 0:
+        return "no difference"
+    return f"a {'rise' if problem.effect > 0 else 'fall'} of {amount(problem, problem.effect)}"
+
+
+def side(sign: float) -> str:
+    return "higher" if sign > 0 else "lower"
+
+
+def null(problem: Problem) -> str:
+    """H0, as a clause."""
+    noun, margin = mean_noun(problem), problem.margin
+    if problem.arms == 1:
+        return f"the {noun} is {problem.h0:.12g}"
+    if problem.sides == 2:
+        return f"the {noun} is the same in both arms"
+    if margin is None:
+        return f"the {noun} is no {side(problem.direction)} with treatment"
+    if margin * problem.direction < 0:
+        return f"the {noun} is {side(margin)} with treatment by {amount(problem, margin)} or more"
+    return f"the {noun} is at most {amount(problem, margin)} {side(margin)} with treatment"
+
+
+def alternative(problem: Problem) -> str:
+    """What accepting H1 shows, as a clause."""
+    noun, margin = mean_noun(problem), problem.margin
+    if problem.arms == 1:
+        return f"the {noun} is {side(problem.direction)} than {problem.h0:.12g}"
+    if problem.sides == 2:
+        return f"the {noun} differs between the arms"
+    if margin is None:
+        return f"the {noun} is {side(problem.direction)} with treatment than with control"
+    size, way = amount(problem, margin), side(margin)
+    if margin * problem.direction < 0:
+        return f"the {noun} is less than {size} {way} with treatment, if it is {way} at all"
+    return f"the {noun} is more than {size} {way} with treatment"
+
+
+def errors(
+    problem: Problem, guarantee: str, *, beta_at_any_baseline: bool, power: float | None = None
+) -> str:
+    """The chances of the two errors, as sentences. `power`, if known, takes the place of β."""
+    if guarantee == "none":
+        return "With these options, the errors are not both shown to be within α and β."
+    noun = mean_noun(problem)
+    if_h0, if_h1, elsewhere = "H0 is true", "H1 is true", ""
+    if problem.arms == 2:
+        sides = "two-sided" if problem.sides == 2 else "one-sided"
+        if_h0 = f"{null(problem)} ({sides}, whatever the control's {noun})"
+        if_h1 = f"there is {hoped(problem)} (whatever the control's {noun})"
+        if not beta_at_any_baseline:
+            if_h1 = (
+                f"the {noun}s are {problem.h0:.12g} with control and {problem.h1:.12g} with "
+                "treatment"
+            )
+            elsewhere = f" At another control {noun}, the power may be lower."
+    bound = "about" if guarantee in ("estimated", "approximate") else "at most"
+    first = f"There is {bound} a {100 * problem.alpha:.4g}% chance of accepting H1 if {if_h0}"
+    if power is None:
+        return f"{first}, and {100 * problem.beta:.4g}% of accepting H0 if {if_h1}.{elsewhere}"
+    return f"{first}. The power is {percent(power)}% if {if_h1}.{elsewhere}"
