@@ -16,7 +16,7 @@ from seqsim_builtin.group_sequential import laws, type_one
 from seqsim_builtin.group_sequential.limit import LimitWalk
 from seqsim_builtin.group_sequential.rule import StoppingRule
 from seqsim_builtin.group_sequential.sizing import ended_early
-from seqsim_builtin.group_sequential.spending import normal_boundaries, spent
+from seqsim_builtin.group_sequential.spending import Shape, spent
 
 ONE_ARM = Problem(h0=0.17, h1=0.09, alpha=0.025, beta=0.2, epsilon=1)
 TRIAL = attrs.evolve(ONE_ARM, arms=2)
@@ -46,7 +46,7 @@ def test_a_known_case(rates, h1, steps):
     ],
 )
 def test_the_normal_boundaries_are_those_of_rpact(spending, rpact):
-    assert normal_boundaries(spending, 0.025, 5) == pytest.approx(rpact, abs=6e-5)
+    assert Shape((0.2, 0.4, 0.6, 0.8, 1), spending).nominal(0.025) == pytest.approx(rpact, abs=6e-5)
 
 
 @pytest.mark.parametrize("problem", [ONE_ARM, UNEQUAL, SMALL])

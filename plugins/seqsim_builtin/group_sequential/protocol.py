@@ -5,7 +5,7 @@ import math
 
 from seqsim_builtin.group_sequential import estimates, type_one
 from seqsim_builtin.group_sequential.rule import StoppingRule
-from seqsim_builtin.group_sequential.spending import Spending
+from seqsim_builtin.group_sequential.spending import Shape
 
 _NAMES = {"obrien-fleming": "O'Brien-Fleming", "pocock": "Pocock"}
 
@@ -38,9 +38,9 @@ def _difference(rule: StoppingRule, look: int, z: float) -> float | None:
     return difference if rule.epsilon is not None or 0 <= h0 + difference <= 1 else None
 
 
-def methods(rule: StoppingRule, spending: Spending, power: float, exact: bool) -> str:
+def methods(rule: StoppingRule, shape: Shape, power: float, exact: bool) -> str:
     """A paragraph for the protocol."""
-    sentences = _aim(rule, power), _statistic(rule), _boundaries(rule, spending, exact)
+    sentences = _aim(rule, power), _statistic(rule), _boundaries(rule, shape, exact)
     return " ".join([*sentences, _estimate(rule)])
 
 
@@ -85,7 +85,7 @@ def _statistic(rule: StoppingRule) -> str:
     )
 
 
-def _boundaries(rule: StoppingRule, spending: Spending, exact: bool) -> str:
+def _boundaries(rule: StoppingRule, shape: Shape, exact: bool) -> str:
     where = "whatever the control rate" if rule.problem.arms == 2 else "under the null hypothesis"
     how = (
         "by exact calculation" if exact else "by calculation that uses a large-sample approximation"
@@ -100,7 +100,7 @@ def _boundaries(rule: StoppingRule, spending: Spending, exact: bool) -> str:
     )
     return (
         f"The efficacy boundaries are those of the Lan-DeMets spending function of "
-        f"{_NAMES[spending]} type, scaled so that {within}{futility}"
+        f"{_NAMES.get(str(shape.spending))} type, scaled so that {within}{futility}"
     )
 
 

@@ -11,7 +11,7 @@ from seqsim import InputError, Problem
 from seqsim_builtin.group_sequential import laws
 from seqsim_builtin.group_sequential.lattice import LatticeWalk
 from seqsim_builtin.group_sequential.rule import GRID, StoppingRule
-from seqsim_builtin.group_sequential.spending import LEAST_SHARE, Spending, normal_boundaries, spent
+from seqsim_builtin.group_sequential.spending import LEAST_SHARE, Shape
 from seqsim_builtin.group_sequential.type_one import HIGHEST, BoundarySearch
 
 MOST_STEPS = 10**9
@@ -39,26 +39,24 @@ def fixed_rounds(problem: Problem, epsilon: float | None) -> float:
     rounds = 1.0
     for _ in range(60):
         null, hoped = (math.sqrt(rounds * v + rule.noise_variance(0)) for v in variances)
-        needed = -inverse(problem.alpha) * null - inverse(problem.beta) * hoped
-        rounds = min(max(needed / (rule.gain * abs(h1 - h0)), 1.0), 1e30)
+        needed = -inverse(problem.alpha / problem.sides) * null - inverse(problem.beta) * hoped
+        rounds = min(max(needed / (rule.gain * _distance(problem)), 1.0), 1e30)
     return rounds
+
+
+def _distance(problem: Problem) -> float:
+    """From the edge of H0 to the hoped-for effect."""
+    return abs(problem.h1 - problem.h0 - (problem.margin or 0))
 
 
 class Sizer:
     """The designs of one problem and one set of options, by their number of rounds."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        epsilon: float | None,
-        looks: int,
-        spending: Spending,
-        futility: bool,
-    ) -> None:
-        self._problem, self._epsilon, self._looks = problem, epsilon, looks
-        self._spending, self._futility = spending, futility
-        self._shape = normal_boundaries(spending, problem.alpha, looks)
-        self._search = BoundarySearch(self._shape[-1])
+    def __init__(self, problem: Problem, epsilon: float | None, shape: Shape) -> None:
+        self._problem, self._epsilon, self._shape = problem, epsilon, shape
+        self._alpha = problem.alpha / problem.sides
+        self._nominal = shape.nominal(self._alpha)
+        self._search = BoundarySearch(self._nominal[-1])
 
     def sized(self, rounds: int) -> SizedRule:
         """The design of this size, whatever its power."""
@@ -72,23 +70,22 @@ class Sizer:
         and then works upward from as far below that as a tooth can reach.
         """
         crossing = self._crossing()
-        rule = StoppingRule.spaced(self._problem, self._epsilon, crossing, self._looks)
-        drift = crossing * rule.gain * abs(self._problem.h1 - self._problem.h0)
+        drift = crossing * self._unbounded(crossing).gain * _distance(self._problem)
         # Two arms take the worst of many rates, which leaves little of the teeth.
         reach = math.ceil(crossing * (2.5 if self._problem.arms == 1 else 1.0) / drift)
         # One look at one arm is cheap, and the last resort under a cap, so it misses no size.
-        sizes = 40 * _SIZES if self._problem.arms == self._looks == 1 else _SIZES
+        sizes = 40 * _SIZES if self._problem.arms == self._shape.looks == 1 else _SIZES
         stride = max(math.ceil(reach / sizes), crossing // (60 * sizes))
-        rounds = max(crossing - math.ceil(reach / stride) * stride, self._looks)
+        rounds = max(crossing - math.ceil(reach / stride) * stride, self._shape.least_rounds)
         while (found := self._powered(rounds)) is None:
             rounds += max(stride, (rounds - crossing - reach) // 8)
         return found
 
     def _crossing(self) -> int:
         """A size that has about the power, going by the rates that have been worst so far."""
-        problem, inverse = self._problem, NormalDist().inv_cdf
-        rounds = max(round(1.1 * fixed_rounds(problem, self._epsilon)), self._looks)
-        fails, meets = self._looks - 1, MOST_STEPS + 1
+        problem, inverse, fewest = self._problem, NormalDist().inv_cdf, self._shape.least_rounds
+        rounds = max(round(1.1 * fixed_rounds(problem, self._epsilon)), fewest)
+        fails, meets = fewest - 1, MOST_STEPS + 1
         for attempt in range(60):
             rising = self._rising(rounds)
             rule = next(rising)
@@ -98,10 +95,10 @@ class Sizer:
             fails, meets = (fails, rounds) if found.has_power else (rounds, meets)
             if meets - fails <= max(1, rounds // 2000):
                 break
-            reached = -inverse(problem.alpha) - inverse(min(max(found.miss, 1e-300), 1 - 1e-9))
-            needed = -inverse(problem.alpha) - inverse(problem.beta)
+            reached = -inverse(self._alpha) - inverse(min(max(found.miss, 1e-300), 1 - 1e-9))
+            needed = -inverse(self._alpha) - inverse(problem.beta)
             guess = round(rounds * min(max(needed / max(reached, 1e-9), 0.5), 2) ** 1.8)
-            if meets <= MOST_STEPS and fails >= self._looks and attempt > 4:
+            if meets <= MOST_STEPS and fails >= fewest and attempt > 4:
                 guess = (fails + meets) // 2
             least = max(1, rounds // 4000) * 2 ** max(attempt - 4, 0) if meets > MOST_STEPS else 1
             rounds = min(max(guess, fails + least), meets - 1)
@@ -118,29 +115,44 @@ class Sizer:
         if rounds * self._problem.round_size > MOST_STEPS:
             fix = "move h0 and h1 apart, or allow larger errors or a larger epsilon"
             raise InputError(f"the trial would need over {MOST_STEPS:,} observations", fix=fix)
-        spaced = StoppingRule.spaced(self._problem, self._epsilon, rounds, self._looks)
+        unbounded, given = self._unbounded(rounds), self._shape.efficacy
 
         def member(level: int) -> StoppingRule:
-            scaled = (level * (z / self._shape[-1]) for z in self._shape)
-            return attrs.evolve(spaced, upper=tuple(_boundary(level) for level in scaled))
+            if given is not None:
+                return attrs.evolve(unbounded, upper=(*given, _boundary(level)))
+            scaled = (level * (z / self._nominal[-1]) for z in self._nominal)
+            return attrs.evolve(unbounded, upper=tuple(_boundary(level) for level in scaled))
 
-        return self._search.rising(member)
+        for rule in self._search.rising(member):
+            if given is not None and rule.upper[-1] == math.inf:
+                raise InputError(
+                    f"with {rule.steps[-1]:,} observations, z is far enough from normal that these "
+                    "boundaries alone use up alpha",
+                    key="efficacy",
+                    fix="raise them, or leave out `efficacy` so that `spending` sets them",
+                )
+            yield rule
+
+    def _unbounded(self, rounds: int) -> StoppingRule:
+        return StoppingRule(self._problem, self._epsilon, self._shape.rounds(rounds))
 
     def _with_futility(self, rule: StoppingRule) -> SizedRule:
-        """With lower boundaries that spend β under the law at the planning rates."""
-        walk, beta = laws.start_walk(rule, rule.planned), self._problem.beta
+        """With its lower boundaries: as given, or spending β at the planning rates."""
+        walk, beta, shape = laws.start_walk(rule, rule.planned), self._problem.beta, self._shape
         lowers, miss = [], walk.error if isinstance(walk, LatticeWalk) else 0.0
-        for k, upper in enumerate(rule.upper, 1):
+        for look, upper in enumerate(rule.upper[:-1]):
             walk.advance()
-            if k == self._looks:
-                lower = upper
-            else:
-                allowed = spent(self._spending, beta, k / self._looks) - miss
-                wanted = self._futility and allowed > LEAST_SHARE * beta
-                lower = min(walk.quantile(allowed), upper) if wanted else -math.inf
-            miss += walk.stop(lower, upper)[0]
-            lowers.append(lower)
-        return SizedRule(attrs.evolve(rule, lower=tuple(lowers)), miss)
+            lower = shape.futility_z[look] if shape.futility_z else -math.inf
+            allowed = (shape.beta_spent(beta, shape.timing[look]) or 0) - miss
+            if allowed > LEAST_SHARE * beta:
+                lower = walk.quantile(allowed)
+            lowers.append(min(lower, upper))
+            # With two sides, a stop on the side that was not hoped for is a miss.
+            miss += walk.stop(-upper if self._problem.sides == 2 else lowers[-1], upper)[0]
+        walk.advance()
+        last = rule.upper[-1]
+        miss += walk.stop(last, last)[0]
+        return SizedRule(attrs.evolve(rule, lower=(*lowers, last)), miss)
 
 
 def _boundary(level: float) -> float:
