@@ -38,3 +38,10 @@ def seqsim_default_method(private: bool, problem: Problem, looks: bool) -> str:
     if problem.arms == 2 or looks:
         return GroupSequential.name
     return GroupedSprt.name if private else Sprt.name
+
+
+@hookimpl
+def seqsim_study_method(method: str | None, looks: bool) -> dict[str, str] | None:
+    if method is None and looks:
+        return {"method": GroupSequential.name}
+    return {"method": Anytime.name, "bets": "mixture"} if method in (None, Anytime.name) else None

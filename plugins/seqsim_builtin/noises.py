@@ -1,4 +1,5 @@
-"""The two noises of DP-SPRT (Michel, Basu and Kaufmann, arXiv 2508.06377, Table 1)."""
+"""The two noises of DP-SPRT (Michel, Basu and Kaufmann, arXiv 2508.06377, Table 1), and the
+variance of the geometric noise that the other private methods add to whole numbers."""
 
 import math
 from collections.abc import Callable
@@ -80,3 +81,8 @@ def renyi(order: Floats, sigma_y: float, sigma_z: float, outputs: int) -> Floats
     Z hides a shift of 1 and Y a shift of 2; the last term sums over the possible outputs.
     """
     return order / (2 * sigma_z**2) + 2 * order / sigma_y**2 + math.log(outputs) / (order - 1)
+
+
+def geometric_variance(rate: float) -> float:
+    """The variance of a whole number K with P(K = k) ∝ exp(−rate·|k|)."""
+    return 2 * math.exp(-rate) / math.expm1(-rate) ** 2
