@@ -1,12 +1,12 @@
 """`seqsim init`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from seqsim.cli.terminal import as_text
+from seqsim.model import shell
 from seqsim.model.errors import InputError, shown, suggest
 
 
@@ -31,4 +31,4 @@ def init(
             new.write(shipped()[like].read_bytes())
     except FileExistsError:
         raise InputError("it already exists", where=str(file), fix="give another name") from None
-    print(as_text(f"Wrote {file}. Edit it, then: {shlex.join(['seqsim', 'run', str(file)])}"))
+    print(as_text(f"Wrote {file}. Edit it, then: {shell.command(['seqsim', 'run', str(file)])}"))

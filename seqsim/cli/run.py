@@ -41,13 +41,17 @@ def run(
     """
     from seqsim.cli.progress import shown_progress
     from seqsim.engine import runs
+    from seqsim.engine.pool import available_cores
     from seqsim.engine.threads import blocking
+    from seqsim.maths import head_start, jit
     from seqsim.scenario.reader import read_scenario
 
     form, registry = Format(json, csv, paired, full=full), load_registry(plugin)
     with plugins_print_to_stderr():
         read = read_scenario(scenario, registry, trials=trials, seed=seed)
     path = out.expanduser() if out else runs.default_directory(read)
+    if scheduler is None and (workers or available_cores()) > 1:
+        jit.on_compile.add(head_start.begin)
     with resumable(path, None, scheduler, plugin):
         with shown_progress() as observer:
             resources = runs.Resources(workers, scheduler)

@@ -29,9 +29,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def guarded(*args: Any, **kwargs: Any) -> None:
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="backslashreplace")
+        write_utf8()
         try:
             function(*args, **kwargs)
             sys.stdout.flush()
@@ -52,6 +50,28 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             os._exit(INTERRUPTED)  # A thread may still be inside a plug-in that never returns.
 
     return guarded
+
+
+def write_utf8() -> None:
+    """Redirected on Windows, Python would use a code page that has no ε.
+
+    A terminal keeps its own encoding, which on Windows is UTF-8 already.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def announce_compiling() -> None:
+    """Explain the wait, the first time that a loop has to be compiled."""
+    from seqsim.maths.jit import on_compile
+
+    @functools.cache
+    def announce() -> None:
+        tell("Compiling inner loops, which takes a few seconds. They are kept for next time.")
+
+    on_compile.add(announce)
 
 
 def _fail(message: str, status: int, error: BaseException) -> NoReturn:

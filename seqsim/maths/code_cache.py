@@ -5,6 +5,7 @@ before its data, so that a failed write leaves the index pointing at older code.
 """
 
 import contextlib
+import functools
 import hashlib
 import pickle
 import types
@@ -18,8 +19,11 @@ import numba
 from numba.core import caching, runtime, serialize
 
 from seqsim.maths.dependencies import Dependencies
+from seqsim.maths.jit import NUMBA_OPTIONS, on_compile
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = NUMBA_OPTIONS | {"no_cfunc_wrapper": True}
+_LONGEST_WAIT = 60
+"""Seconds to wait for another process that is compiling the same loop."""
 
 
 def dispatcher_for(function: Any, uses: Dependencies) -> Any:
@@ -31,7 +35,8 @@ def dispatcher_for(function: Any, uses: Dependencies) -> Any:
     copy.__qualname__ = f"{function.__qualname__}_{uses.digest[:12]}"
     dispatcher = numba.njit(**_OPTIONS)(copy)
     if not numba.config.DISABLE_JIT:
-        dispatcher._cache = _Cache(function, uses)
+        dispatcher._cache = cache = _Cache(function, uses)
+        dispatcher.compile = functools.partial(cache.compile_once, dispatcher.compile)
     return dispatcher
 
 
@@ -40,8 +45,36 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], uses: Dependencies) -> None:
         self._function, self._uses = function, uses
+        self._turn = contextlib.ExitStack()
+
+    def compile_once(self, build: Callable[[Any], Any], signature: Any) -> Any:
+        """Let Numba load or compile the loop, and then let other processes have their turn."""
+        with self._turn:
+            return build(signature)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if (result := self._load(signature, context)) is not None:
+            return result
+        self._await_turn(signature, context)
+        if (result := self._load(signature, context)) is None:
+            for listener in on_compile:
+                listener()
+            with contextlib.suppress(OSError):
+                self._uses.reset_helpers()
+        return result
+
+    def _await_turn(self, signature: Any, context: Any) -> None:
+        """Workers reach a loop together. One compiles it, and the others then find it on disk."""
+        from filelock import FileLock
+
+        if not self._uses.complete:
+            return
+        with contextlib.suppress(Exception):
+            path = self._path(signature, context)
+            lock = FileLock(path.with_name(f"lock.{path.stem}"), timeout=_LONGEST_WAIT)
+            self._turn.enter_context(lock)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
             raw = self._path(signature, context).read_bytes()
             seal, content = raw[:32], raw[32:]
@@ -53,8 +86,6 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
                 if not all(map(llvmlite.binding.address_of_symbol, symbols)):
                     context.refresh()
                 return numba.core.compiler.CompileResult._rebuild(context, *parts)
-        with contextlib.suppress(OSError):
-            self._uses.reset_helpers()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -1,13 +1,16 @@
 """Compilation of inner loops."""
 
 import functools
+import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
-
-if TYPE_CHECKING:
-    from seqsim.maths.dependencies import Dependencies
+from typing import Any, NamedTuple, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+on_compile: set[Callable[[], None]] = set()
+"""What to call whenever a loop is about to be compiled, as its machine code is not on disk."""
+
+NUMBA_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def compiled(function: F) -> F:
@@ -25,7 +28,7 @@ class CompiledLoop:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
         self.py_func = function
-        self._built: tuple[Dependencies, Any] | None = None
+        self._built: _Built | None = None
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self._dispatcher()(*args, **kwargs)
@@ -47,10 +50,31 @@ class CompiledLoop:
         CompiledLoop.__init__(self, function)
 
     def _dispatcher(self) -> Any:
-        if self._built is None or self._built[0].changed():
-            from seqsim.maths.code_cache import dispatcher_for
-            from seqsim.maths.dependencies import Dependencies
+        if self._built is None or self._built.is_stale():
+            try:
+                from seqsim.maths.code_cache import dispatcher_for
+                from seqsim.maths.dependencies import Dependencies
 
-            uses = Dependencies(self.py_func, CompiledLoop)
-            self._built = uses, dispatcher_for(self.py_func, uses)
-        return self._built[1]
+                uses = Dependencies(self.py_func, CompiledLoop)
+                self._built = _Built(dispatcher_for(self.py_func, uses), uses.changed)
+            except (ImportError, AttributeError, TypeError) as error:
+                self._built = _Built(_plain(self.py_func, error), lambda: False)
+        return self._built.dispatcher
+
+
+class _Built(NamedTuple):
+    dispatcher: Any
+    is_stale: Callable[[], bool]
+
+
+def _plain(function: Callable[..., Any], error: Exception) -> Any:
+    """Numba's own compilation, for a release of it whose private parts are not as expected."""
+    import numba
+
+    warnings.warn(
+        f"Warning: seqsim cannot keep compiled code with Numba {numba.__version__} ({error}). "
+        "Results are the same, but every process compiles its loops again, and a constant that a "
+        "loop reads is fixed at its first call. Try an earlier Numba, or a later seqsim.",
+        stacklevel=1,
+    )
+    return numba.njit(**NUMBA_OPTIONS)(function)

@@ -8,14 +8,15 @@ exits, and the streams' places afterwards, are those that drawing every variate 
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from seqsim.maths import head_start
 from seqsim.maths.arrays import Codes, Floats, Ints
 from seqsim.maths.jit import compiled
 from seqsim.maths.scans import four_running_sums
 from seqsim.maths.variates import GAMMA, LAWS, LAYERS, Words, candidates, mix, next_words, variate
-from seqsim.maths.vectors import F32, F64, U32, Lanes, vectorised
+from seqsim.maths.vectors import F32, F64, U32, Lanes, trailing_zeros, vectorised
 
 _COUNT = 1024
 _TILE = 64
@@ -37,7 +38,9 @@ _SHORT = {kind: 1.01 * float((_K * edges[_K] ** 4).max()) for kind, (edges, _) i
 
 
 def can_scan(scale: float, thresholds: Floats) -> bool:
-    """Whether these are within the range of single precision."""
+    """Whether the loop is ready, and these are within the range of single precision."""
+    if head_start.under_way():
+        return False
     return 1e-15 < scale < 1e15 and bool(np.abs(thresholds).max(initial=0.0) < 1e30)
 
 
@@ -56,10 +59,22 @@ def first_exits(
     The query is the values or, given the totals so far, the steps so far and what each step takes
     away, their `scans.running_sums`.
     """
-    columns, sides = np.empty(len(values), np.int64), np.empty(len(values), np.int8)
-    noise = LAWS[kind], scale, 2**24 / (scale * _SHORT[kind] ** 0.25), counters, rows
-    sums = summed or (np.empty(0), 0, 0.0)
-    sound = _by_strips(columns, sides, values, thresholds, margin, *noise, *sums)
+    count, width = values.shape
+    columns, sides = np.empty(count, np.int64), np.empty(count, np.int8)
+    totals, start, less = summed or (np.empty(0), 0, 0.0)
+    lower, upper = thresholds
+    slack = _ROUNDING * (np.abs(lower) + np.abs(upper) + 10 * scale)
+    middles, radii = (lower + upper) / 2, ((upper - lower) / 2 - slack).astype(np.float32)
+    per_unit = np.float32(2**24 / (scale * _SHORT[kind] ** 0.25))
+    # Allocating in a compiled loop would make it much slower to compile.
+    sums = np.empty((max(_STRIP // max(width, 1), 4), width))
+    shifts = np.arange(start + 1.0, start + width + 1.0) * less
+    sound = _by_strips(
+        *(columns, sides, values),
+        *(lower, upper, middles, radii, margin),
+        *(LAWS[kind], scale, per_unit, counters, rows, np.empty(_TILE, np.uint64)),
+        *(sums, totals, shifts),
+    )
     return (columns, sides) if sound else None
 
 
@@ -68,35 +83,30 @@ def _by_strips(
     columns: Ints,
     sides: Codes,
     values: Floats,
-    thresholds: Floats,
+    lower: Floats,
+    upper: Floats,
+    middles: Floats,
+    radii: NDArray[np.float32],
     margin: Floats,
     law: np.uint64,
     scale: float,
-    per_unit: float,
+    per_unit: np.float32,
     counters: Words,
     rows: Ints,
+    doubts: Words,
+    sums: Floats,
     totals: Floats,
-    start: int,
-    less: float,
+    shifts: Floats,
 ) -> bool:
     """A few rows at a time, so that their sums never leave the processor's cache."""
-    count, width = values.shape
-    lower, upper, doubts = thresholds[0], thresholds[1], np.empty(_TILE, np.uint64)
-    middles, radii, shifts = np.empty(width), np.empty(width, np.float32), np.empty(width)
-    for j in range(width):
-        slack = _ROUNDING * (abs(lower[j]) + abs(upper[j]) + 10 * scale)
-        middles[j], radii[j] = (lower[j] + upper[j]) / 2, (upper[j] - lower[j]) / 2 - slack
-        shifts[j] = (start + j + 1) * less
-    height = max(_STRIP // max(width, 1), 4)
-    sums = np.empty((min(height, count) if len(totals) else 0, width))
-    for top in range(0, count, height):
-        own = slice(top, top + height)
-        query = values[own]
+    for top in range(0, len(values), len(sums)):
+        own = slice(top, top + len(sums))
+        query, trials = values[own], rows[own]
         if len(totals):
-            four_running_sums(sums[: len(query)], query, totals, rows[own], shifts)
-            query = sums[: len(query)]
+            four_running_sums(sums, query, totals, trials, shifts)
+            query = sums
         interval = lower, upper, middles, radii, margin[own]
-        noise = law, scale, np.float32(per_unit), counters, rows[own], doubts
+        noise = law, scale, per_unit, counters, trials, doubts
         if not _scan(columns[own], sides[own], query, *(interval + noise)):
             return False
     return True
@@ -126,7 +136,7 @@ def _doubts(
 _16_DOUBTS, _32_DOUBTS = (vectorised(_doubts, count) for count in (16, 32))
 
 
-@compiled
+@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def _scan(
     columns: Ints,
     sides: Codes,
@@ -146,8 +156,8 @@ def _scan(
     u = np.uint64  # An index that cannot be negative needs no test.
     for row in range(len(columns)):
         columns[row], sides[row] = -1, -1
-    for top in range(0, query.shape[0], _TILE):
-        height = u(min(_TILE, query.shape[0] - top))
+    for top in range(0, len(rows), _TILE):
+        height = u(min(_TILE, len(rows) - top))
         for left in range(0, query.shape[1], _TILE):
             width = min(_TILE, query.shape[1] - left)
             wide, narrow = width & -32, width & -16

@@ -1,5 +1,7 @@
 """Compiled passes along the steps of a block."""
 
+from numba.extending import register_jitable
+
 from seqsim.maths.arrays import Codes, Floats, Ints
 from seqsim.maths.jit import compiled
 
@@ -20,12 +22,12 @@ def running_sums(out: Floats, values: Floats, totals: Floats, rows: Ints, less: 
         totals[rows[i]], totals[rows[k]] = one, other
 
 
-@compiled
+@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def four_running_sums(
     out: Floats, values: Floats, totals: Floats, rows: Ints, less: Floats
 ) -> None:
     """As `running_sums`, four rows at once. That is quicker only if `out` stays in the cache."""
-    last, quarter = out.shape[0] - 1, (out.shape[0] + 3) // 4
+    last, quarter = len(rows) - 1, (len(rows) + 3) // 4
     for h in range(quarter):
         i, k, m = h + quarter, h + 2 * quarter, h + 3 * quarter
         i, k, m = i if i <= last else h, k if k <= last else h, m if m <= last else h

@@ -105,6 +105,16 @@ class Lanes:
         return self._builder.bitcast(self._builder.gep(array, [start]), pointer)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def trailing_zeros(context: Any, word: Any) -> Any:
+    """For compiled code to call: the place of the lowest bit that is set in a word."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return word(word), emit
+
+
 def vectorised(function: Callable[..., Any], count: int) -> Any:
     """For compiled code to call: `function(lanes, ...)` on so many lanes. It gives a word, or 0.
 
