@@ -47,9 +47,10 @@ def test_compiling_is_announced_once_and_only_the_first_time(folder):
 
 
 RENAMED = """
-import numba.core.extending, numba.extending, seqsim.cli
-from seqsim.maths import variates
-del numba.core.extending._Intrinsic
+import sys, types, numba.core.extending, numba.extending, seqsim.cli
+renamed = sys.modules["numba.core.extending"] = types.ModuleType("numba.core.extending")
+vars(renamed).update(vars(numba.core.extending))
+del renamed._Intrinsic
 seqsim.cli.main()
 """
 
