@@ -71,7 +71,8 @@ def test(
       seqsim test trial.csv --column bled --arm group --control placebo \\
         --h0 0.17 --h1 0.09 --epsilon 1 --state trial.state
     """
-    from seqsim.live import answer, words
+    from seqsim.live import answering as answer
+    from seqsim.live import words
     from seqsim.live.choosing import choose_agent
     from seqsim.live.feeding import check, feed
     from seqsim.live.session import LiveSession

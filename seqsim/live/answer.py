@@ -1,165 +1,213 @@
-"""What a test gives out, as JSON values.
+"""All that a test gives out. Its words, its page and its JSON are made from this alone.
 
-Outcomes reach it only through the method's own result: the decision, the steps, the looks' figures
-and the estimate. The rest comes from the settings and from the arms of the rows, which are public.
+Outcomes reach it only through the method's own results. The rest comes from the settings, and from
+what is public of the rows: their order, their arms, and which have no outcome.
 """
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from typing import Any, Literal, NamedTuple
 
 import attrs
 
-from seqsim.data.rounds import imbalance_warning
-from seqsim.live.session import LiveSession
+from seqsim.live.settings import Settings
 from seqsim.model.blocks import Decision
+from seqsim.model.design_record import DesignRecord
+from seqsim.model.ledger import Finding
+from seqsim.model.outline import Outline
 from seqsim.model.plain import plain
+from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 
+Figure = float | None
+"""A published number. JSON has no infinity or NaN, so None stands for those."""
 
-def fields(session: LiveSession) -> dict[str, Any]:
-    """The whole answer, as `seqsim test --json` prints it."""
-    state, agent = session.state, session.settings.agent
-    record, two_arms = state.design_record, session.settings.problem.arms == 2
-    return {
-        "decision": str(state.decision),
-        "steps": state.steps,
-        "finished": state.finished,
-        "closed": state.closed,
-        "estimate": estimate(session),
-        "looks": looks(session),
-        "next_look": session.next_look,
-        "waiting": sum(session.waiting),
-        "privacy": attrs.asdict(session.privacy),
-        "error_guarantee": record.error_guarantee,
-        **({"beta_at_any_baseline": record.beta_at_any_baseline} if two_arms else {}),
-        "agent": agent.label,
-        "method": agent.method.name,
-        "options": record.options,
-        **session.settings.fields(),
-        "data": data(session),
-        "design": record.design,
-        "notes": list(notes(session)),
-    }
+ArmsTaken = Literal["one-arm", "everyone", "waves", "queue"]
+"""How people were compared: everyone up to each look, within waves, or in rounds from a queue."""
+
+_DATA_KEYS = ("column", "success", "failure", "arm", "control", "treated", "where")
+_FURTHER_DATA_KEYS = ("order", "wait", "period", "blank")
 
 
-def data(session: LiveSession) -> dict[str, Any]:
-    """The flags that said what to read. What was inferred is for the holder of the data alone."""
-    keys = ("column", "success", "failure", "arm", "control", "treated", "where")
-    selection = session.settings.selection
-    return {key: plain(value) for key in keys if (value := getattr(selection, key, None))}
+def figure(value: float | None) -> Figure:
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
-def estimate(session: LiveSession) -> dict[str, Any] | None:
-    if session.state.estimate is None:
-        return None
-    (value, low, high), record = session.state.estimate, session.state.design_record
-    claim = {"level": record.interval_level, "guarantee": record.interval_guarantee}
-    return {"value": value, "low": low, "high": high, **claim}
+class ByArm(NamedTuple):
+    """A number of people in each arm. With one arm, all count as controls."""
+
+    control: int = 0
+    treated: int = 0
 
 
-def looks(session: LiveSession) -> list[dict[str, Any]]:
-    problem = session.settings.problem
-    return [
-        {"steps": look.steps, **by_arm(problem, look.steps), "figures": dict(look.figures)}
-        for look in session.state.looks
-    ]
+class Interval(NamedTuple):
+    """An estimate and its ends. An end of None is infinite."""
+
+    value: float
+    low: Figure
+    high: Figure
 
 
-def by_arm(problem: Problem, steps: int) -> dict[str, int]:
-    """How many of the first `steps` observations are in each arm. With one arm, nothing."""
-    if problem.arms == 1:
-        return {}
-    rounds, rest = divmod(steps, problem.round_size)
-    control = rounds * problem.allocation[0] + min(rest, problem.allocation[0])
-    return {"control": control, "treated": steps - control}
+@attrs.frozen(kw_only=True)
+class TakenLook:
+    """One look, as it is published. Its counts include the people of earlier looks."""
+
+    steps: int
+    figures: dict[str, Figure]
+    sizes: ByArm | None = None
+    """None with one arm."""
+    missing: ByArm | None = None
+    """Those assigned by then who had no outcome. None if the state is older than this count."""
 
 
-def power_left(session: LiveSession) -> float | None:
-    """The power of a test that was closed short, if its method's last look gives it."""
-    state = session.state
-    return state.looks[-1].figures.get("power") if state.closed and state.looks else None
+@attrs.frozen(kw_only=True)
+class RowCounts:
+    """What became of some rows. On a pipe, those after the look that stopped are not read."""
+
+    used: int = 0
+    """In a release, or seen by a method that goes step by step."""
+    unused: int = 0
+    """Waiting for a look or a round, held back, after the stop, or in a wave with one arm."""
+    missing: int = 0
+    filtered: int = 0
+    repeated: int = 0
+    held_back: int = 0
+    """Those of the unused whom `wait` holds back."""
+
+    @property
+    def read(self) -> int:
+        return self.used + self.unused + self.missing + self.filtered + self.repeated
+
+    def to_dict(self) -> dict[str, int]:
+        parts = attrs.asdict(self, filter=attrs.filters.exclude("held_back"))
+        return {"read": self.read, **parts}
 
 
-def cautions(session: LiveSession) -> list[str]:
-    """What the user should know before giving any data."""
-    asked, record = session.settings.problem.epsilon, session.state.design_record
-    found = [note] if isinstance(note := record.design.get("note"), str) else []
-    if session.privacy.proved and asked is not None and not session.privacy.within(asked):
-        found.append(
-            f"The proved privacy is {session.privacy}: weaker than the ε={asked:g} asked for."
-        )
-    return found
+@attrs.frozen(kw_only=True)
+class NextLook:
+    """What the design's next planned look needs."""
+
+    steps: int
+    """The people that the test will have had by then."""
+    needs: int
+    """How many more outcomes that is."""
+    needs_by_arm: ByArm | None = None
+    """With the queue, how many more in each arm. Otherwise any arm will do."""
 
 
-def imbalance(session: LiveSession) -> str | None:
-    """A warning if the planned allocation cannot explain the sizes of the arms."""
-    text = imbalance_warning(session.queue, session.settings.spell("allocation"))
-    if text is None:
-        return None
-    cost = " A test with another ratio spends ε again." * session.privacy.proved
-    return f"{text[0].upper()}{text[1:]}.{cost}"
+@attrs.frozen(kw_only=True)
+class Answer:
+    """How one test stands."""
+
+    settings: Settings
+    design: DesignRecord
+    privacy: Privacy
+    """What is proved of the results. Nothing is with a seed, though `design.privacy` may be."""
+    arms_taken: ArmsTaken
+
+    decision: Decision
+    finding: Finding | None
+    steps: int
+    """The people whom the test has been given, with those who wait for its next look."""
+    sizes: ByArm | None
+    """The same by arm. None with one arm."""
+    finished: bool
+    closed: bool
+    overruled: bool = False
+    """Whether a stop for futility has been overruled."""
+    decided_at: int | None = None
+    """The steps when the decision was reached, if the test has gone on since."""
+    unplanned: bool = False
+    """Whether the user has timed a look, which must then not rest on the interim results."""
+
+    looks: tuple[TakenLook, ...]
+    estimate: Interval | None
+    p_value: float | None = None
+    means: tuple[float, float] | None = None
+    """The control's and the treated's."""
+    ratio: Interval | None = None
+    power_left: float | None = None
+    """The power at the planned effect, once the looks are no longer those that were planned."""
+    approximate: bool = False
+    """Whether the errors at the sizes that occurred rest on an approximation."""
+
+    next_look: NextLook | None
+    waiting: ByArm
+    """With the queue, the rows that wait for a full round."""
+    rows: RowCounts
+    rows_by_arm: tuple[RowCounts, RowCounts] | None
+    """The control's and the treated's. A row of no known arm is in neither."""
+
+    notes: tuple[str, ...]
+    """Sentences that a reader must not miss."""
+    state_note: str | None
+    """A sentence on the state file, or the lack of one."""
+
+    @property
+    def problem(self) -> Problem:
+        return self.settings.problem
+
+    @property
+    def outline(self) -> Outline:
+        return self.design.outline({name for look in self.looks for name in look.figures})
+
+    @property
+    def error_guarantee(self) -> str:
+        planned = self.design.error_guarantee
+        return "approximate" if self.approximate and planned in ("proved", "exact") else planned
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The flags that said what to read. What was inferred is for the holder of the data."""
+        selection, keys = self.settings.selection, (*_DATA_KEYS, *_FURTHER_DATA_KEYS)
+        return {key: plain(value) for key in keys if (value := getattr(selection, key, None))}
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `seqsim test --json` prints it."""
+        design, agent = self.design, self.settings.agent
+        claim = {"level": design.interval_level, "guarantee": design.interval_guarantee}
+        rows: dict[str, Any] = self.rows.to_dict()
+        of_two_arms: dict[str, Any] = {}
+        if self.rows_by_arm:
+            rows |= _by_arm([counts.to_dict() for counts in self.rows_by_arm])
+            of_two_arms = {
+                "beta_at_any_baseline": design.beta_at_any_baseline,
+                "arms_taken": self.arms_taken,
+            }
+        return {
+            "decision": str(self.decision),
+            "finding": self.finding,
+            "steps": self.steps,
+            "finished": self.finished,
+            "closed": self.closed,
+            "estimate": self.estimate and self.estimate._asdict() | claim,
+            "p_value": self.p_value,
+            "means": self.means and _by_arm(self.means),
+            "ratio": self.ratio and self.ratio._asdict(),
+            "looks": [_look(look) for look in self.looks],
+            "next_look": self.next_look and self.next_look.steps,
+            "waiting": sum(self.waiting),
+            "rows": rows,
+            "privacy": attrs.asdict(self.privacy),
+            "error_guarantee": self.error_guarantee,
+            **of_two_arms,
+            "agent": agent.label,
+            "method": agent.method.name,
+            "options": design.options,
+            **self.settings.fields(),
+            "data": self.data,
+            "design": design.design,
+            "notes": [*self.notes, *filter(None, [self.state_note])],
+        }
 
 
-def at_limit(session: LiveSession) -> str | None:
-    """A warning if the step limit has ended the test."""
-    state = session.state
-    if not state.finished or state.closed or state.decision is not Decision.UNDECIDED:
-        return None
-    return (
-        f"The test has reached its limit of {state.steps:,} observations "
-        f"({session.settings.spell('max_steps')}) and has ended undecided for good: "
-        "its design and guarantees were worked out for that limit."
-    )
+def _by_arm(pair: Any) -> dict[str, Any]:
+    return dict(zip(ByArm._fields, pair, strict=True))
 
 
-def closing(session: LiveSession) -> str | None:
-    """What closing the test has done to its claims."""
-    state = session.state
-    if not state.closed:
-        return None
-    closed = f"The test was closed at observation {state.steps:,}, and takes no more data."
-    if session.settings.problem.arms == 2:
-        closed += " Rows that were waiting for the other arm are not used."
-    if state.decision is Decision.UNDECIDED:
-        return f"{closed} Neither hypothesis is accepted."
-    # A proof for every stopping time covers this one too. A boundary worked out for it does not.
-    if state.design_record.error_guarantee == "proved" and power_left(session) is None:
-        return closed
-    return (
-        f"{closed} The decision and the interval are valid only if the reason for ending was not "
-        "the interim results."
-    )
-
-
-def notes(session: LiveSession) -> Iterator[str]:
-    """Sentences that a reader of the answer must not miss."""
-    yield from cautions(session)
-    yield from filter(None, (at_limit(session), closing(session), imbalance(session)))
-    settings, private = session.settings, session.privacy.proved
-    if session.people_repeat:
-        yield (
-            "Some people seem to have several rows. If so, the errors and any interval do not "
-            "hold" + ", and someone with k rows is protected only at k times ε" * private + "."
-        )
-    if settings.clip and settings.problem.bounds:
-        yield (
-            "Outcomes below {:.12g} or above {:.12g} count as that bound, so every mean here is "
-            "that of the clamped values.".format(*settings.problem.bounds)
-        )
-    if settings.seed is not None and session.state.design_record.privacy.proved:
-        yield "This result is not private, and must not be released as if it were."
-    if session.file is None:
-        if private:
-            yield (
-                "Running this again on the same rows spends ε again. To look as the data grows, "
-                f"give {settings.spell('state')} from a test's first call."
-            )
-        return
-    name = session.file.name
-    if session.stored is None:
-        again = " Each new test of the same rows spends ε again." * private
-        yield f"This is a new test. Its state is in {name}: keep that file secret.{again}"
-    elif session.stored.finished:
-        yield f"The test in {name} had already ended. This repeats its result."
-    else:
-        yield f"The test in {name} was carried on from observation {session.stored.steps:,}."
+def _look(look: TakenLook) -> dict[str, Any]:
+    fields: dict[str, Any] = {"steps": look.steps}
+    if look.sizes:
+        fields |= look.sizes._asdict()
+    if look.missing and any(look.missing):
+        fields["missing"] = look.missing._asdict() if look.sizes else sum(look.missing)
+    return fields | {"figures": dict(look.figures)}

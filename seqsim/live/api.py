@@ -13,7 +13,8 @@ import attrs
 import numpy as np
 
 from seqsim.data.rounds import RoundQueue
-from seqsim.live import answer, observations, words
+from seqsim.live import answering as answer
+from seqsim.live import observations, words
 from seqsim.live.choosing import choose_agent
 from seqsim.live.session import LiveSession
 from seqsim.live.settings import Settings

@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from seqsim.live import answer
+from seqsim.live import answering as answer
 from seqsim.live.figures import looks_table, rounded_estimate
 from seqsim.live.session import LiveSession
 from seqsim.model.blocks import Decision
