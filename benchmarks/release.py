@@ -3,14 +3,16 @@
     python benchmarks/release.py PATH/TO/OTHER/bin/seqsim [WORD ...]
 
 The two take turns, and each ratio is the median over the rounds. Words pick the cases whose titles
-hold them. All six take about six minutes.
+hold them. All of them take about six minutes.
 """
 
 import json
+import os
 import shutil
 import statistics
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -89,9 +91,26 @@ def main() -> None:
             flags = ["--h0", h0, "--h1", h1, "--epsilon", epsilon, "--workers", 2, "--json"]
             return lambda command: measure("plan", *flags, command=command)
 
+        def quickstart(first: bool) -> Callable[[Sequence[str]], Measured]:
+            def once(command: Sequence[str]) -> Measured:
+                shutil.rmtree(folder / "run", ignore_errors=True)
+                env = (
+                    os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
+                    if first
+                    else None
+                )
+                words = ["run", "quickstart", "--out", folder / "run", "--json"]
+                time.sleep(2 if first else 0)  # Until the last round's compiling has ended.
+                return measure(*words, env=env, command=command)
+
+            return once
+
         for command in (SEQSIM, [sys.argv[1]]):  # So that both have compiled their loops.
             for once in (run("dp-sprt", 1000), run("grouped-sprt", 1000), plan(0.3, 0.7, 1)):
                 once(command)
+            quickstart(first=False)(command)
+        compare("quickstart, the first time", 7, quickstart(first=True), same_rows)
+        compare("quickstart, afterwards", 15, quickstart(first=False), same_rows)
         for agent, trials, rounds in RUNS:
             compare(f"{trials:,} trials of {agent}", rounds, run(agent, trials), same_rows)
         for h0, h1, epsilon, rounds in PLANS:

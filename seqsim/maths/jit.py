@@ -71,10 +71,15 @@ def _plain(function: Callable[..., Any], error: Exception) -> Any:
     """Numba's own compilation, for a release of it whose private parts are not as expected."""
     import numba
 
+    _warn_once(numba.__version__, str(error))
+    return numba.njit(**NUMBA_OPTIONS)(function)
+
+
+@functools.cache
+def _warn_once(version: str, reason: str) -> None:
     warnings.warn(
-        f"Warning: seqsim cannot keep compiled code with Numba {numba.__version__} ({error}). "
+        f"Warning: seqsim cannot keep compiled code with Numba {version} ({reason}). "
         "Results are the same, but every process compiles its loops again, and a constant that a "
         "loop reads is fixed at its first call. Try an earlier Numba, or a later seqsim.",
         stacklevel=1,
     )
-    return numba.njit(**NUMBA_OPTIONS)(function)
