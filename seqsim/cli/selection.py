@@ -22,11 +22,24 @@ def selection_flags(
         Texts, flag("VALUE", "A treated arm's value. Repeatable. Default: the other one.")
     ] = None,
     unit: Annotated[Text, flag("COLUMN", "Identifies a person, whose first row is used.")] = None,
+    exact_ids: Annotated[
+        bool, Option("--exact-ids", help="Identifiers differ by case and leading zeros.")
+    ] = False,
+    both_arms: Annotated[str, flag("stop|first|skip", "For someone in both arms.")] = "stop",
+    order: Annotated[Text, flag("COLUMN", "The time or number of each assignment.")] = None,
+    dates: Annotated[
+        Text, flag("day-first|month-first", "How to read 01/02/2024. Default: detected.")
+    ] = None,
+    wait: Annotated[
+        Text, flag("DURATION", "Hold back those this close to the latest, such as 7d.")
+    ] = None,
+    period: Annotated[Text, flag("COLUMN", "Marks phases, such as those of a ramp.")] = None,
     clip: Annotated[
         bool, Option("--clip", help="Move a value outside the bounds to them.")
     ] = False,
     missing: Annotated[str, flag("stop|skip", "What a missing value does.")] = "stop",
     missing_value: Annotated[Texts, flag("VALUE", "Also means missing. Repeatable.")] = None,
+    blank: Annotated[Text, flag("VALUE", "What an empty outcome is read as.")] = None,
     sheet: Annotated[Text, flag("NAME", "The workbook's sheet. Default: detected.")] = None,
     header: Annotated[
         bool | None, Option(help="Whether the first row is a header. Default: detected.")
@@ -48,9 +61,16 @@ def selection_flags(
         control=control,
         treated=tuple(treated or ()),
         unit=unit,
+        exact_ids=exact_ids,
+        both_arms=_choice("--both-arms", both_arms, "stop", "first", "skip"),
+        order=order,
+        dates=_choice("--dates", dates, "day-first", "month-first"),
+        wait=wait,
+        period=period,
         clip=clip,
         missing=_choice("--missing", missing, "stop", "skip"),
         missing_values=tuple(missing_value or ()),
+        blank=blank,
         sheet=sheet,
         encoding=encoding,
         delimiter=delimiter,
@@ -62,7 +82,7 @@ def selection_flags(
 def _choice(flag: str, given: Text, *choices: str) -> Any:
     if given is None or given in choices:
         return given
-    other = ". To name a value that means missing, use --missing-value" * (flag == "--missing")
-    raise InputError(
-        f"{shown(given)} is not a choice", key=flag, fix=suggest(given, choices) + other
-    )
+    fix = suggest(given, choices)
+    if flag == "--missing":
+        fix += ". To name a value that means missing, use --missing-value"
+    raise InputError(f"{shown(given)} is not a choice", key=flag, fix=fix)

@@ -1,8 +1,23 @@
 """Reads observations from a data file, as people really keep them."""
 
 from seqsim.data.encoding import decode_text
-from seqsim.data.people import RepeatedPeople
-from seqsim.data.reader import Observations, read_observations
+from seqsim.data.people import keys_of
+from seqsim.data.reader import Observations, read_observations, read_records
+from seqsim.data.records import CONTROL, NO_ARM, TREATED, Fate, Records
 from seqsim.data.selection import Selection
+from seqsim.data.watches import RepeatedPeople
 
-__all__ = ["Observations", "RepeatedPeople", "Selection", "decode_text", "read_observations"]
+__all__ = [
+    "CONTROL",
+    "NO_ARM",
+    "TREATED",
+    "Fate",
+    "Observations",
+    "Records",
+    "RepeatedPeople",
+    "Selection",
+    "decode_text",
+    "keys_of",
+    "read_observations",
+    "read_records",
+]

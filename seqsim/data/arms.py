@@ -6,14 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqsim.data.cells import MISSING, CellValue, fold, is_missing_code, text_of
-from seqsim.data.columns import choose, listed
+from seqsim.data.columns import choose, listed, misspelt
 from seqsim.data.faults import Faults, Rows
+from seqsim.data.records import CONTROL, NO_ARM, TREATED
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout, RowBatch
 from seqsim.model.errors import InputError, shown
 
-CONTROL, TREATED, _LEFT_OUT, _MISSING = 1, 2, 3, 4
+# Beside the arms of `Records`, while a table is being read.
+LEFT_OUT = -1
 _REMEMBERED = 1000
+_MOST_VARIANTS = 100
 
 
 class ArmColumn:
@@ -21,41 +24,64 @@ class ArmColumn:
 
     def __init__(self, selection: Selection, layout: Layout, faults: Faults) -> None:
         self._selection, self._layout, self._faults = selection, layout, faults
-        self._slot = 1 + len(selection.where)
+        assert layout.slots.arm is not None
+        self._slot = layout.slots.arm
         self._control = selection.control or ""
-        self._arms = dict.fromkeys(map(fold, selection.treated), TREATED)
+        self.variants = selection.treated
+        self._arms = {
+            fold(value): TREATED if selection.pooled else TREATED + index
+            for index, value in enumerate(selection.treated)
+        }
+        if not selection.pooled and not len(self.variants) == len(self._arms) <= _MOST_VARIANTS:
+            fix = f"name each once, and at most {_MOST_VARIANTS}"
+            raise InputError(f"the variants are {listed(self.variants)}", fix=fix)
         if fold(self._control) in self._arms:
             fix = f"take it out of {selection.spell(treated=[self._control])}"
             raise InputError(f"{shown(self._control)} is named as both arms", fix=fix)
         self._arms[fold(self._control)] = CONTROL
         # The values met so far, by their folded forms.
         self._met: dict[str, str] = {}
+        # The first other value in any row, which stands for the treated one until that is met.
+        self._likely: str | None = None
 
     def read(self, batch: RowBatch, rows: Rows) -> NDArray[np.int8]:
-        """CONTROL or TREATED for each row of the batch that is among `rows` and in either arm."""
-        column = batch.columns[self._slot]
-        by_value = np.zeros(len(column.values), np.int8)
+        """Each row's arm. Only those among `rows` can be LEFT_OUT, be refused or name an arm."""
+        column, waiting = batch.columns[self._slot], not self.variants
+        by_value, named_at = np.zeros(len(column.values), np.int8), len(column.codes)
         for index in column.first_appearances(rows).tolist():
             by_value[column.codes[index]] = self._arm(column.at(index), int(batch.numbers[index]))
+            if self.variants:
+                named_at = min(named_at, index)
             if self._faults.enough:
                 break
-        arms = by_value[column.codes]
-        self._faults.unplaced(batch, rows[arms[rows] == _MISSING], self._slot)
-        return np.where(arms > TREATED, 0, arms)
+        if len(rows) == len(column.codes):
+            return by_value[column.codes]
+
+        names = [fold(cell) for cell in column.values]
+        arms = np.array([self._arms.get(name, NO_ARM) for name in names], np.int8)[column.codes]
+        if waiting:
+            # Row by row, so that no arm depends on where the batch ends.
+            early = [names[code] for code in column.codes[:named_at].tolist()]
+            others = (name for name in early if name != fold(self._control) and name not in MISSING)
+            self._likely = self._likely or next(others, None)
+            guess = {self._likely: TREATED, fold(self._control): CONTROL}
+            arms[:named_at] = [guess.get(name, NO_ARM) for name in early]
+        arms[rows] = by_value[column.codes[rows]]
+        return arms
 
     def _arm(self, cell: CellValue, row: int) -> int:
         value = fold(cell)
         if value in MISSING and value not in self._arms:
-            return _MISSING
+            return NO_ARM
         if len(self._met) < _REMEMBERED or value in self._arms:
             self._met.setdefault(value, text_of(cell))
         if value not in self._arms and not self._selection.treated:
-            if TREATED in self._arms.values() or is_missing_code(value):
+            if self.variants or is_missing_code(value):
                 self._faults.add(row, lambda: self._third_arm(cell, row))
                 self._faults.enough |= len(self._met) >= _REMEMBERED
             else:
-                self._arms[value] = TREATED
-        return self._arms.get(value, _LEFT_OUT)
+                self._arms[value], self.variants = TREATED, (text_of(cell),)
+        return self._arms.get(value, LEFT_OUT)
 
     def _third_arm(self, cell: CellValue, row: int) -> InputError:
         if fold(self._control) not in self._met and len(self._met) > 1:
@@ -79,11 +105,15 @@ class ArmColumn:
         if fold(self._control) not in self._met:
             raise self._no_rows("control", self._control)
         absent = [value for value in self._selection.treated if fold(value) not in self._met]
-        if not any(self._arms.get(value) == TREATED for value in self._met):
+        if not any(self._arms.get(value, NO_ARM) >= TREATED for value in self._met):
             raise self._no_rows("treated", absent[0] if absent else None)
+        rest = sorted(text for value, text in self._met.items() if value not in self._arms)
+        for value in () if self._selection.pooled else absent:
+            if misspelt(value, rest):
+                raise self._no_rows("treated", value)
         if absent:
             tell(f"Warning: no row is in the treated arm {listed(absent)}.")
-        if rest := sorted(text for value, text in self._met.items() if value not in self._arms):
+        if rest:
             tell(f"Note: the rows of other arms are left out: {listed(rest)}.")
 
     def _no_rows(self, arm: str, value: str | None) -> InputError:

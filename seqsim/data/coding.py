@@ -13,6 +13,7 @@ from seqsim.data.cells import (
     UNCERTAIN,
     CellValue,
     fold,
+    is_blank,
     is_heading_text,
     is_letter,
     is_missing_code,
@@ -78,6 +79,11 @@ def _twice(value: str) -> InputError:
     )
 
 
+def filled_in(cell: CellValue, selection: Selection) -> CellValue:
+    """The cell or, for an empty one, what the selection says that it stands for."""
+    return selection.blank if selection.blank is not None and is_blank(cell) else cell
+
+
 def can_be_failure(value: str, codes: Collection[str]) -> bool:
     """Whether a folded value may be taken for the failure value, beside these success values."""
     if value in MISSING or value in UNCERTAIN or is_heading_text(value):
@@ -103,10 +109,11 @@ class BinaryCoding:
         self._spellings: set[bool] = set()
 
     def is_missing(self, cell: CellValue) -> bool:
-        value = fold(cell)
+        value = fold(filled_in(cell, self._selection))
         return value in self._missing or (value in MISSING and value not in self._codes)
 
     def read(self, cell: CellValue) -> float:
+        cell = filled_in(cell, self._selection)
         if self.is_missing(cell):
             raise Missing
         if (value := fold(cell)) not in self._codes:
@@ -155,10 +162,10 @@ class NumberCoding:
         # Semicolons between cells are the habit of countries that write 1.234 for 1234.
         self._semicolons = layout.delimiter == ";"
         self._apart = selection.private and selection.decimal is None
-        shown_by = (marks for cell in layout.sample if len(marks := list(readings(cell))) == 1)
+        shown_by = (marks for cell in layout.samples[0] if len(marks := list(readings(cell))) == 1)
         self._mark = "point" if self._apart else selection.decimal or next(shown_by, [None])[0]
         self._one_way = f"write every number in the same way, and {name_the_mark(selection)}"
-        spaces = any(" " in text_of(cell) for cell in layout.sample)
+        spaces = any(" " in text_of(cell) for cell in layout.samples[0])
         if spaces and len(layout.headings) == 1 and layout.delimiter and layout.doubtful_row:
             fix = f"If spaces separate columns, add {selection.spell(delimiter='space')}"
             tell(f"Warning: each row is read as one value. {fix}.")
@@ -176,10 +183,12 @@ class NumberCoding:
             )
 
     def is_missing(self, cell: CellValue) -> bool:
+        cell = filled_in(cell, self._selection)
         numbers = readings(cell).values()
         return fold(cell) in self._missing or any(n in self._missing_numbers for n in numbers)
 
     def read(self, cell: CellValue) -> float:
+        cell = filled_in(cell, self._selection)
         if isinstance(cell, float):
             number = cell
         elif fold(cell) in self._missing:

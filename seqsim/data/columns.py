@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from seqsim.data.cells import MISSING, TRUTH, CellValue, fold, is_blank, readings
 from seqsim.data.coding import can_be_failure, outcome_codes
 from seqsim.data.selection import Selection
-from seqsim.data.table import SAMPLE_ROWS, Layout, Origin, TableRow
+from seqsim.data.table import SAMPLE_ROWS, Layout, Origin, Slots, TableRow
 from seqsim.model.errors import shown
 
 # How long a live input is given to show which of its columns holds the outcomes.
@@ -33,9 +33,9 @@ class Wanted:
     the same for every valid outcome, so that the layout is too.
     """
 
-    def __init__(self, selection: Selection) -> None:
-        self.selection = selection
-        given = (selection.column, *selection.where, selection.arm, selection.unit)
+    def __init__(self, selection: Selection, *others: Selection) -> None:
+        self.selection, self.metrics = selection, (selection, *others)
+        given = [metric.column for metric in self.metrics] + [name for _, name in _roles(selection)]
         # A number may be a position, so it need not be in the header.
         self.names = {fold(name) for name in given if name is not None and _position(name) is None}
         self.position = _position(selection.column or "")
@@ -54,7 +54,8 @@ class Wanted:
 
     def groups(self, layout: Layout) -> Sequence[int]:
         """The positions of the filters and the arm."""
-        return layout.columns[1 : len(layout.columns) - (self.selection.unit is not None)]
+        count = len(self.selection.where) + (self.selection.arm is not None)
+        return layout.columns[layout.outcomes :][:count]
 
     def is_observation(self, cell: CellValue) -> bool:
         if self.blind:
@@ -100,18 +101,16 @@ def lay_out(
     if not names:
         raise origin.empty()
     selection, spell = wanted.selection, wanted.selection.spell
-    roles = [("where", name) for name in selection.where]
-    roles += [
-        (key, name) for key in ("arm", "unit") if (name := getattr(selection, key)) is not None
-    ]
+    roles = _roles(selection)
     others = [_find(key, name, names, selection, origin) for key, name in roles]
     if selection.column is None:
         column, sample = _only_candidate(names, rows, others, wanted, origin)
+        outcomes = [column]
     else:
-        column = _find("column", selection.column, names, selection, origin)
+        outcomes = [_find("column", m.column or "", names, m, origin) for m in wanted.metrics]
         sample = list(itertools.islice(rows, 0 if origin.live else SAMPLE_ROWS))
         for (key, name), other in zip(roles, others, strict=True):
-            if other == column and (selection.private or key != "where"):
+            if other in outcomes and (selection.private or key != "where"):
                 given = {name: selection.where[name]} if key == "where" else name
                 raise origin.error(
                     f"{spell(**{key: given})} names the column of observations, so the outcomes "
@@ -123,18 +122,29 @@ def lay_out(
             "a blank is named as an outcome, but in a table of one column it is an empty row",
             "write a value in each blank, or add a column that numbers the rows",
         )
-    people = [
-        i for i, name in enumerate(names) if _is_identifier(name) and i not in (column, *others)
-    ]
+    columns = [*outcomes, *others]
+    people = [i for i, name in enumerate(names) if _is_identifier(name) and i not in columns]
     # A bare `id` may number the rows, beside the `user_id` that repeats.
     people.sort(key=lambda index: fold(names[index]) in ("id", "uuid"))
     return Layout(
         origin=origin,
         headings=names,
-        columns=[column, *others],
+        columns=columns,
+        slots=Slots(
+            **{key: i for i, (key, _) in enumerate(roles, len(outcomes)) if key != "where"}
+        ),
         identifier=people[0] if people and selection.unit is None else None,
-        sample=[row.cell(column) for row in sample],
+        samples=[[row.cell(column) for row in sample] for column in outcomes],
     )
+
+
+def _roles(selection: Selection) -> list[tuple[str, str]]:
+    """The public columns that the selection names, each with the setting that names it."""
+    named = [("where", name) for name in selection.where]
+    further = (selection.arm, selection.unit, selection.order, selection.period)
+    return named + [
+        (key, name) for key, name in zip(Slots._fields, further, strict=True) if name is not None
+    ]
 
 
 def _is_identifier(heading: str) -> bool:

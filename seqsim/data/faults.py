@@ -38,16 +38,21 @@ class Faults:
         if self._explain:
             raise self._explain()
 
-    def before(self, batch: RowBatch, rows: Rows) -> Rows:
+    def before(self, numbers: NDArray[np.integer], rows: Rows) -> Rows:
         """Those of the rows that come before the first fault."""
-        return rows if self.row is None else rows[batch.numbers[rows] < self.row]
+        return rows if self.row is None else rows[numbers[rows] < self.row]
 
     def unplaced(self, batch: RowBatch, rows: Rows, slot: int) -> None:
-        """These rows lack the filter, arm or unit that would say whether to use them."""
-        self.gaps[slot] += len(rows)
-        if not len(rows) or self._selection.missing == "skip":
+        """These rows lack the cell that would say whether, or where, to use them."""
+        if len(rows):
+            self.lacking(batch.numbers[rows], slot, says_missing(batch.columns[slot].at(rows[0])))
+
+    def lacking(self, numbers: NDArray[np.integer], slot: int, problem: str) -> None:
+        """The same for the rows with these numbers."""
+        self.gaps[slot] += len(numbers)
+        if not len(numbers) or self._selection.missing == "skip":
             return
-        row, cell = int(batch.numbers[rows[0]]), batch.columns[slot].at(rows[0])
+        row = int(numbers.min())
 
         def explain() -> InputError:
             fix = "fill it in. If the value stands only on the first of its rows, copy it down"
@@ -55,14 +60,14 @@ class Faults:
             if self._layout.origin.live or self.gaps[slot] <= self.placed:
                 skip = self._selection.spell(missing="skip")
                 fix += f". If it is not known, leave such rows out with {skip}"
-            problem = f"{says_missing(cell)}, so the row cannot be placed"
-            return self._layout.error(problem, fix, row, slot)
+            return self._layout.error(f"{problem}, so the row cannot be placed", fix, row, slot)
 
         self.add(row, explain)
 
     def review_gaps(self, used: int, tell: Callable[[str], None]) -> None:
         """Speak up if skipping left no row, or if most were lost before their outcome was read."""
-        layout, unplaced = self._layout, self.gaps.total() - self.gaps[0]
+        layout = self._layout
+        unplaced = sum(count for slot, count in self.gaps.items() if slot >= layout.outcomes)
         if not self.gaps.total() or (used and unplaced <= self.placed):
             return
         why = " and ".join(
@@ -72,9 +77,12 @@ class Faults:
         )
         problem = f"{'most rows were' if used else 'every row was'} left out: {why}"
         fix = "if a person's values stand on different rows, put them on the row of the outcome"
+        if self._selection.unit is None and self.gaps[layout.slots.arm or -1]:
+            unit = self._selection.spell(unit="COLUMN")
+            fix += f". With {unit}, their arm may stand on an earlier row"
         if unplaced and not used:
             raise layout.origin.error(problem, fix)
-        tell(f"Warning: {problem}." + f" {fix.capitalize()}." * bool(unplaced))
+        tell(f"Warning: {problem}. I{fix[1:]}." if unplaced else f"Warning: {problem}.")
 
 
 def says_missing(cell: CellValue) -> str:

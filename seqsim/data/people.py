@@ -1,119 +1,191 @@
-"""Keeps one row for each person, and notices people who have several."""
+"""Gives each person one place and one arm, however many rows they have."""
 
+import hashlib
 import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data.cells import MISSING, TRUTH, fold, text_of, tidy
+from seqsim.data.arms import LEFT_OUT
+from seqsim.data.cells import MISSING, CellValue, text_of, tidy, to_cell
 from seqsim.data.faults import Faults, Rows
+from seqsim.data.records import NO_ARM, Fate, Records
 from seqsim.data.selection import Selection
-from seqsim.data.table import WATCHED_ROWS, CodedColumn, Layout, RowBatch
+from seqsim.data.table import Layout, RowBatch
+from seqsim.maths.arrays import Bools
 from seqsim.model.errors import InputError, shown
 
-# A person's state is their arm, 1 or 2, plus this once one of their rows has been used.
-_USED = 4
+# What is remembered of a person is their arm, plus these: whether one of their rows has been
+# used, and whether one was in an arm that is left out.
+_ARM, _USED, _ASIDE = 0x7F, 0x80, 0x100
+
+
+def keys_of(identifiers: Iterable[object], *, exact: bool = False) -> NDArray[np.uint64]:
+    """The key of each person, or 0 where the identifier is missing."""
+    cells = [each if isinstance(each, str) else to_cell(each) for each in identifiers]
+    return keys_of_names(_plain_names(cells, exact))
+
+
+def _plain_names(cells: Sequence[CellValue], exact: bool) -> list[str | None]:
+    """Identifiers in the form in which they are compared, or None for a missing one.
+
+    To take one person for two would break the privacy claim, and the reverse only loses a row,
+    so 007, 7 and 7.0 are one unless `exact`. States hold keys of these, so they must not change.
+    """
+    names = [
+        cell.strip().lower() if isinstance(cell, str) and cell.isascii() else tidy(text_of(cell))
+        for cell in cells
+    ]
+    if exact:
+        return [None if n in MISSING else text_of(c) for n, c in zip(names, cells, strict=True)]
+    return [None if name in MISSING else name.removesuffix(".0").lstrip("0") for name in names]
+
+
+def keys_of_names(names: Sequence[str | None]) -> NDArray[np.uint64]:
+    """A 64-bit key for each name, and 0 for None.
+
+    Among 10,000,000 people, the chance that any two share one is 3 in a million.
+    """
+    digests = [
+        bytes(8)
+        if name is None
+        else hashlib.blake2b(name.encode("utf-8", "surrogatepass"), digest_size=8).digest()
+        for name in names
+    ]
+    return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
 
 
 class FirstRows:
-    """Picks each person's first row, and refuses someone who is in both arms."""
+    """Finds each person's first row. To `remember` is to carry that from one call to the next."""
 
-    def __init__(self, selection: Selection, layout: Layout, faults: Faults) -> None:
+    def __init__(
+        self, selection: Selection, layout: Layout, faults: Faults, *, remember: bool
+    ) -> None:
         self._selection, self._layout, self._faults = selection, layout, faults
-        self._slot = len(layout.columns) - 1
-        self._states: dict[int, int] = {}
-        self.repeats = 0
+        assert layout.slots.unit is not None
+        self._slot = layout.slots.unit
+        self._states: dict[int, int] | None = {} if remember else None
+        self._repeats = 0
+        self._in_both: set[int] = set()
 
-    def pick(
-        self, batch: RowBatch, rows: Rows, arms: NDArray[np.int8], usable: NDArray[np.bool_]
-    ) -> Rows:
-        """The `rows` that are their person's first `usable` one. Both arrays span the batch."""
-        keys, missing = _people(batch.columns[self._slot])
-        self._faults.unplaced(batch, rows[missing[rows]], self._slot)
-        rows = rows[~missing[rows]]
-        people, first, person = np.unique(keys[rows], return_index=True, return_inverse=True)
-        before = np.fromiter(map(self._states.get, people.tolist(), itertools.repeat(0)), np.int8)
-        after = np.where(before > 0, before, arms[rows[first]])
-        if len(crossed := rows[after[person] % _USED != arms[rows]]):
-            error = self._in_both_arms(batch, crossed[0])
-            self._faults.add(int(batch.numbers[crossed[0]]), lambda: error)
-            self._faults.enough = True
+    def identify(self, batch: RowBatch) -> tuple[NDArray[np.uint64], NDArray[Any]]:
+        """For each row, its person's key and their identifier as written."""
+        cells, codes = batch.columns[self._slot]
+        keys = keys_of(cells, exact=self._selection.exact_ids)
+        texts = [
+            cell if isinstance(cell, str) and cell.isascii() else _storable(cell) for cell in cells
+        ]
+        return keys[codes], np.array(texts, np.dtypes.StringDType()).take(codes)
 
-        fresh = np.flatnonzero(usable[rows] & (before[person] < _USED))
-        picked = np.sort(fresh[np.unique(person[fresh], return_index=True)[1]])
-        after[person[picked]] += _USED
-        changed = after != before
-        self._states.update(zip(people[changed].tolist(), after[changed].tolist(), strict=True))
-        self.repeats += int(usable[rows].sum()) - len(picked)
-        return rows[picked]
+    def place(
+        self, records: Records, order: Rows, usable: Sequence[Bools], *, in_place: bool
+    ) -> list[Rows]:
+        """Settle the arms and the fates of these rows, taken in this order.
 
-    def _in_both_arms(self, batch: RowBatch, index: int) -> InputError:
+        A person stands at their first `usable` row or, `in_place`, at their first of all. Then
+        the result has, for each metric and row, the row that holds the outcome.
+        """
+        assert records.people is not None
+        aside = (records.arms == LEFT_OUT) & (records.people > 0)
+        rows = order[((records.fates == Fate.PLACED) | aside)[order]]
+        keys, person = np.unique(records.people[rows], return_inverse=True)
+        before = np.zeros(len(keys), np.int16)
+        if self._states:
+            before[:] = list(map(self._states.get, keys.tolist(), itertools.repeat(0)))
+        after = self._settle_arms(records, rows, _Grouped(person, keys), before)
+
+        placed = records.fates[rows] == Fate.PLACED
+        rows, people = rows[placed], _Grouped(person[placed], keys)
+        first = people.first(np.ones(len(rows), bool) if in_place else usable[0][rows])
+        repeated = people.later(first) | (before & _USED > 0)[people.person]
+        records.fates[rows[repeated]] = Fate.REPEATED
+        self._repeats += int(np.count_nonzero(repeated))
+        if self._states is not None:
+            after[first < len(rows)] |= _USED
+            changed = after != before
+            self._states.update(zip(keys[changed].tolist(), after[changed].tolist(), strict=True))
+
+        sources = []
+        for has_outcome in usable if in_place else ():
+            holding = people.first(has_outcome[rows])
+            source, found = np.arange(len(records)), holding < len(rows)
+            source[rows[first[found]]] = rows[holding[found]]
+            sources.append(source)
+        return sources
+
+    def review(self, tell: Callable[[str], None]) -> None:
+        if self._repeats:
+            tell(f"Note: later rows of the same people are left out: {self._repeats:,}.")
+        if self._in_both and self._selection.both_arms == "first":
+            tell(f"Note: people in both arms count in their first: {len(self._in_both):,}.")
+        elif self._in_both:
+            tell(
+                f"Warning: people in both arms are left out: {len(self._in_both):,}. If the "
+                "treatment affects who crosses over, this biases the comparison."
+            )
+
+    def _settle_arms(
+        self, records: Records, rows: Rows, people: "_Grouped", before: NDArray[np.int16]
+    ) -> NDArray[np.int16]:
+        """Give each row its person's first arm. Returns what is then known of each person."""
+        arms, person, after = records.arms[rows], people.person, before.copy()
+        first, first_aside = people.first(arms > NO_ARM), people.first(arms == LEFT_OUT)
+        new = (before & _ARM == NO_ARM) & (first < len(rows))
+        after[new] |= arms[first[new]]
+        after[first_aside < len(rows)] |= _ASIDE
+        assigned = (after & _ARM).astype(np.int8)[person]
+        known = (arms != LEFT_OUT) & (people.later(first) | (before & _ARM > 0)[person])
+        records.arms[rows[known]] = assigned[known]
+
+        if (armless := (arms == NO_ARM) & ~known).any():
+            aside = people.later(first_aside) | (before & _ASIDE > 0)[person]
+            records.fates[rows[armless]] = np.where(aside[armless], Fate.FILTERED, Fate.UNPLACED)
+            assert self._layout.slots.arm is not None
+            problem = "the arm is missing, here and on any earlier row of this person"
+            numbers = records.numbers[rows[armless & ~aside]]
+            self._faults.lacking(numbers, self._layout.slots.arm, problem)
+
+        if (crossed := (arms > NO_ARM) & (arms != assigned)).any():
+            self._in_both.update(people.keys[person[crossed]].tolist())
+            if self._selection.both_arms == "skip":
+                records.fates[rows[np.isin(person, person[crossed])]] = Fate.FILTERED
+            elif self._selection.both_arms == "stop":
+                error = self._in_both_arms(records, index := rows[crossed][0])
+                self._faults.add(int(records.numbers[index]), lambda: error)
+                self._faults.enough = True
+        return after
+
+    def _in_both_arms(self, records: Records, index: int) -> InputError:
+        spell = self._selection.spell
         return self._layout.error(
-            f"{shown(text_of(batch.columns[self._slot].at(index)))} is in both arms: an earlier "
+            f"{shown(records.identifier(index))} is in both arms: an earlier "
             "row, perhaps with other letter case or leading zeros, has the other one",
-            "give each of this person's rows the arm that they were first assigned to. "
-            "If they are two people, give them different identifiers",
-            int(batch.numbers[index]),
+            f"correct the arm, or choose with {spell(both_arms='RULE')}: first counts such a "
+            "person in the arm that they had first, and skip leaves them out\n  "
+            f"If other spellings are other people, add {spell(exact_ids=True)}",
+            int(records.numbers[index]),
             self._slot,
         )
 
 
-class RepeatedPeople(str):
-    """The warning that someone has several rows. It quotes no outcome, and depends on none."""
+class _Grouped:
+    """Rows in order, each with its person's place among the `keys`."""
 
-    __slots__ = ()
+    def __init__(self, person: Rows, keys: NDArray[np.uint64]) -> None:
+        self.person, self.keys = person, keys
 
+    def first(self, chosen: Bools) -> Rows:
+        """For each person, the first of their chosen rows, or else the number of rows."""
+        first = np.full(len(self.keys), len(self.person))
+        np.minimum.at(first, self.person[chosen], np.flatnonzero(chosen))
+        return first
 
-class RepeatWatch:
-    """Finds the first repeat, among the rows used, in a column that plainly identifies people."""
-
-    def __init__(self, selection: Selection, layout: Layout) -> None:
-        self._selection, self._layout = selection, layout
-        self._column = layout.identifier
-        self._seen: set[int] = set()
-
-    def see(self, batch: RowBatch, rows: Rows) -> tuple[int, RepeatedPeople] | None:
-        """If the repeat is among these rows: how many come before it, and the warning."""
-        column = self._column
-        if column is None or not len(rows) or batch.numbers[rows[0]] > WATCHED_ROWS:
-            return None
-        keys, missing = _people(cells := batch.columns[-1])
-        # Where a batch ends depends on the lengths of its outcomes, so the limit is by row.
-        places = np.flatnonzero(~missing[rows] & (batch.numbers[rows] <= WATCHED_ROWS))
-        people = keys[rows[places]].tolist()
-        if len(fresh := set(people)) == len(people) and self._seen.isdisjoint(fresh):
-            self._seen |= fresh
-            return None
-        for place, key in zip(places.tolist(), people, strict=True):
-            if key in self._seen:
-                self._column = None
-                # A column `patient` of yes and no identifies nobody.
-                if (name := fold(cells.at(rows[place]))).isdigit() or name not in TRUTH:
-                    return place, self._warning(column, int(batch.numbers[rows[place]]))
-                break
-            self._seen.add(key)
-        return None
-
-    def _warning(self, column: int, row: int) -> RepeatedPeople:
-        unit = self._selection.spell(unit=self._layout.headings[column])
-        return RepeatedPeople(
-            f"Warning: {self._layout.name(column)} repeats at row {row}. The error rates assume "
-            "one row for each person, and someone with k rows is protected only at k times ε. "
-            f"To use each person's first row, add {unit}."
-        )
+    def later(self, first: Rows) -> Bools:
+        """Which rows come after their person's `first`."""
+        return np.arange(len(self.person)) > first[self.person]
 
 
-def _people(column: CodedColumn) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """A key for each row's person, and whether the row has none.
-
-    To take one person for two would break the privacy claim, and the reverse only loses a row,
-    so 007, 7 and 7.0 are one. Keys are 64-bit hashes, which halves the memory: among 10,000,000
-    people, the chance that any two share one is 3 in a million.
-    """
-    names = [
-        cell.strip().lower() if isinstance(cell, str) and cell.isascii() else tidy(text_of(cell))
-        for cell in column.values
-    ]
-    keys = np.array([hash(name.removesuffix(".0").lstrip("0")) for name in names], np.int64)
-    missing = np.fromiter(map(MISSING.__contains__, names), bool)
-    return keys[column.codes], missing[column.codes]
+def _storable(cell: CellValue) -> str:
+    return text_of(cell).encode(errors="backslashreplace").decode()

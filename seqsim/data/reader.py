@@ -1,153 +1,263 @@
-"""Reads observations in two steps: the table's layout is settled, then its values are read."""
+"""Reads data in two steps: the table's layout is settled, then its values are read."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
-from seqsim.data.advice import Advice
-from seqsim.data.arms import CONTROL, TREATED, ArmColumn
-from seqsim.data.coding import BinaryCoding, Missing, NumberCoding, RuledOut, Unreadable
-from seqsim.data.columns import Wanted, listed
+from seqsim.data.arms import LEFT_OUT, ArmColumn
+from seqsim.data.cells import MISSING, fold
+from seqsim.data.columns import Wanted
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.filters import Filters
 from seqsim.data.formats import open_table
-from seqsim.data.people import FirstRows, RepeatWatch
+from seqsim.data.ordering import OrderColumn, in_order
+from seqsim.data.outcomes import OutcomeCells, OutcomeColumn
+from seqsim.data.people import FirstRows, keys_of_names
+from seqsim.data.records import CONTROL, NO_ARM, Fate, Records
 from seqsim.data.selection import Selection
-from seqsim.data.table import Layout, RowBatch
+from seqsim.data.table import BATCH_ROWS, Layout, RowBatch
+from seqsim.data.watches import RepeatWatch
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError
 
-# So many successes with no failure are more likely a slip in the flags than a result.
-_MANY_ROWS = 20
+Tell = Callable[[str], None]
 
 
 class Observations(NamedTuple):
-    """Some observations in file order and, with two arms, which of them are treated."""
+    """Some observations in order and, with two arms, which of them are treated."""
 
     values: Floats
     treated: Bools | None
 
 
 def read_observations(
-    path: Path | None, selection: Selection, tell: Callable[[str], None]
+    path: Path | None, selection: Selection, tell: Tell
 ) -> Iterator[Observations]:
-    """The selected observations in file order, in chunks that are never empty.
+    """The outcomes that `read_records` finds, in chunks that are never empty."""
+    for records in read_records(path, [selection], tell):
+        if (used := ~np.isnan(values := records.values[0])).any():
+            treated = None if selection.arm is None else records.treated[used]
+            yield Observations(values[used], treated)
 
-    None is standard input. A pipe gives each observation as its line arrives. Every good one
-    comes before an error, so a file is known to be sound only once it has been read to its end.
+
+def read_records(
+    path: Path | None,
+    selections: Sequence[Selection],
+    tell: Tell,
+    *,
+    final: bool = False,
+) -> Iterator[Records]:
+    """Every row once, in order, in chunks that are never empty. None is standard input.
+
+    There is a selection for each metric, and the first says which rows to take. A pipe gives each
+    row as its line arrives, unless a later row could change an earlier one's place. Every good
+    row comes before an error, so a file is known to be sound only once it has been read to its end.
+
     `tell` takes notes and warnings, which may quote outcomes and are for the holder of the data.
+    With `final`, nobody is held back.
+
+    Where missing outcomes are skipped, a person's first rows may have none. With an order, a
+    period or several metrics, the outcome is brought to their first row, so that one filled in
+    late moves nobody. Otherwise each of their rows is PLACED, as far as the first with an outcome.
     """
-    selection.check()
-    with open_table(path, Wanted(selection)) as (layout, batches):
+    for selection in selections:
+        selection.check()
+    with open_table(path, Wanted(*selections)) as (layout, batches):
         # The cache makes it say each thing once.
-        reader = _ValueReader(selection, layout, functools.cache(tell))
+        reader = _ValueReader(selections, layout, functools.cache(tell), final)
         try:
-            for batch in batches:
-                yield from (part for part in reader.read(batch) if len(part.values))
-                if reader.faults.enough:
-                    break
+            yield from filter(len, reader.read(batches))
         except InputError:
             # If only reading on for a fuller message met this error, the earlier fault is due.
             reader.faults.raise_first()
             raise
-        reader.finish()
 
 
 class _ValueReader:
-    """The one path from cells to observations: filters, then the arm, the person, the outcome."""
+    """The one path from cells to records: filters, the arm, the order, the person, the outcome."""
 
-    def __init__(self, selection: Selection, layout: Layout, tell: Callable[[str], None]) -> None:
-        self._selection, self._layout, self._tell = selection, layout, tell
+    def __init__(
+        self,
+        selections: Sequence[Selection],
+        layout: Layout,
+        tell: Tell,
+        final: bool,
+    ) -> None:
+        skips = [each.missing == "skip" for each in selections]
+        # A row that cannot be placed is lost to every metric, so each must allow that.
+        selection = attrs.evolve(selections[0], missing="skip" if all(skips) else "stop")
+        self._selection, self._layout, self._tell, self._final = selection, layout, tell, final
         self.faults = faults = Faults(selection, layout)
-        self._filters = Filters(selection, faults)
+        self._filters = Filters(selection, layout, faults)
         self._arms = None if selection.arm is None else ArmColumn(selection, layout, faults)
-        self._people = None if selection.unit is None else FirstRows(selection, layout, faults)
-        self._watch = RepeatWatch(selection, layout)
-        self._coding = (BinaryCoding if selection.binary else NumberCoding)(selection, layout, tell)
-        self._advice = Advice(selection, layout, self._coding)
-        self._used = 0
+        self._order = None
+        if selection.order is not None:
+            self._order = OrderColumn(selection, layout, faults, tell)
+        self._outcomes = [
+            OutcomeColumn(each, layout, slot, faults, tell) for slot, each in enumerate(selections)
+        ]
+        in_place = len(selections) > 1 or (selection.order, selection.period) != (None, None)
+        self._in_place = in_place and any(skips) and selection.unit is not None
+        self._whole = self._in_place or bool(self._order) or selection.both_arms == "skip"
+        self._people = None
+        if selection.unit is not None:
+            self._people = FirstRows(selection, layout, faults, remember=not self._whole)
+        self._repeats = RepeatWatch(selection, layout)
         for row in layout.further_headers:
             tell(f"Note: row {row} is read as part of the header.")
 
-    def read(self, batch: RowBatch) -> Iterator[Observations]:
-        """The batch's observations, as far as the first fault."""
-        cells, codes = batch.columns[0]
-        meanings = self._coding.read_plain(cells)
-        rows = self._arrived(batch, self._filters.matching(batch))
-        arms = np.full(len(codes), CONTROL, np.int8)
-        if self._arms:
-            arms = self._arms.read(batch, rows)
-            rows = self._arrived(batch, rows[arms[rows] > 0])
-        self.faults.placed += len(rows)
-        if self._people:
-            usable = np.ones(len(cells), bool)
-            if self._selection.missing == "skip":
-                unread = np.flatnonzero(np.isnan(meanings)).tolist()
-                usable[unread] = [not self._coding.is_missing(cells[code]) for code in unread]
-                self.faults.gaps[0] += int(np.count_nonzero(~usable[codes[rows]]))
-            rows = self._arrived(batch, self._people.pick(batch, rows, arms, usable[codes]))
-        self._read_outcomes(batch, rows, meanings)
-
-        rows = self.faults.before(batch, rows)
-        values = meanings.take(codes.take(rows))
-        if (gaps := np.isnan(values)).any():
-            self.faults.gaps[0] += int(gaps.sum())
-            rows, values = rows[~gaps], values[~gaps]
-        self._used += len(rows)
-        treated = arms[rows] == TREATED if self._arms else None
-        if repeat := self._watch.see(batch, rows):
-            # A test of a pipe that stops before the repeat must not hear of it, or the warning
-            # would depend on where the batch ends.
-            count, warning = repeat
-            yield Observations(values[:count], None if treated is None else treated[:count])
-            self._tell(warning)
-            values, treated = values[count:], None if treated is None else treated[count:]
-        yield Observations(values, treated)
-
-    def _arrived(self, batch: RowBatch, rows: Rows) -> Rows:
-        """What lies past a pipe's fault may not have arrived, so it must not shape the message."""
-        return self.faults.before(batch, rows) if self._layout.origin.live else rows
-
-    def _read_outcomes(self, batch: RowBatch, rows: Rows, meanings: Floats) -> None:
-        """Fill in what each cell means. A coding learns as it goes, so this is in row order."""
-        column = batch.columns[0]
-        first = column.first_appearances(rows)
-        for index in first[np.isnan(meanings[column.codes[first]])].tolist():
-            cell, row = column.at(index), int(batch.numbers[index])
-            try:
-                meanings[column.codes[index]] = self._coding.read(cell)
-            except (Missing, Unreadable, RuledOut) as reason:
-                if isinstance(reason, Missing) and self._selection.missing == "skip":
-                    continue
-                self.faults.add(row, functools.partial(self._advice.error, row, cell, reason))
-                if self._advice.note(cell, reason) or self._layout.origin.live:
-                    self.faults.enough = True
-                    return
-
-    def finish(self) -> None:
-        """Raise the first fault, or else say what only the whole input shows."""
-        selection, tell = self._selection, self._tell
+    def read(self, batches: Iterable[RowBatch]) -> Iterator[Records]:
+        parts: list[Records] = []
+        kept: list[list[OutcomeCells]] = []
+        for batch in batches:
+            records = self._public(batch)
+            cells = [each.cells(batch.columns[i]) for i, each in enumerate(self._outcomes)]
+            if self._whole:
+                parts.append(records)
+                kept.append([each.compact() for each in cells])
+                if repeat := self._repeats.see(batch, records, records.fates == Fate.PLACED):
+                    self._tell(repeat[1])
+            else:
+                yield from self._at_once(batch, records, cells)
+            if self.faults.enough:
+                break
         if not self.faults.enough:
             self._filters.refuse_no_match(self._layout.origin)
         self.faults.raise_first()
+        if parts:
+            yield from self._all_together(parts, kept)
+        self._review()
+
+    def _at_once(
+        self, batch: RowBatch, records: Records, cells: list[OutcomeCells]
+    ) -> Iterator[Records]:
+        """The batch's records, as far as the first fault."""
+        records = self._settled(records, cells, np.arange(len(records)))
+        if self.faults.row is not None:
+            records = records[: int(np.searchsorted(records.numbers, self.faults.row))]
+        if repeat := self._repeats.see(batch, records, ~np.isnan(records.values[0])):
+            # A test of a pipe that stops before the repeat must not hear of it, or the warning
+            # would depend on where the batch ends.
+            index, warning = repeat
+            yield records[:index]
+            self._tell(warning)
+            records = records[index:]
+        yield records
+
+    def _all_together(
+        self, parts: list[Records], kept: list[list[OutcomeCells]]
+    ) -> Iterator[Records]:
+        """The records of the whole input, if it has no fault. The lists are emptied, for memory."""
+        records = Records.join(parts)
+        parts.clear()
+        cells = [OutcomeCells.join(each) for each in zip(*kept, strict=True)]
+        kept.clear()
+        if self._order:
+            times = self._order.times()
+            untimed, recent = np.isnan(times), None
+            if not self._final:
+                recent = self._order.too_recent(times, records.fates == Fate.PLACED)
+            order = in_order(times, records.people)
+            del times
+            records = self._settled(records, cells, order, untimed, recent)
+        else:
+            records = self._settled(records, cells, order := np.arange(len(records)))
+        self.faults.raise_first()
+        for start in range(0, len(order), BATCH_ROWS):
+            yield records[order[start : start + BATCH_ROWS]]
+
+    def _public(self, batch: RowBatch) -> Records:
+        """The batch as far as each row's own public cells settle it. It has no outcomes yet."""
+        slots, size = self._layout.slots, len(batch.numbers)
+        records = Records(
+            numbers=batch.numbers,
+            arms=np.full(size, CONTROL, np.int8),
+            fates=self._filters.fates(batch),
+            values=np.empty((0, size)),
+        )
         if self._arms:
-            self._arms.review(tell)
-        self.faults.review_gaps(self._used, tell)
-        if self._people and self._people.repeats:
-            tell(f"Note: later rows of the same people are left out: {self._people.repeats:,}.")
-        if isinstance(self._coding, BinaryCoding):
-            if self._coding.inferred and self._coding.met == {False}:
-                tell(f"Warning: no row has the success value {listed(selection.success)}.")
-            if self._coding.met == {True} and self.faults.gaps[0]:
-                tell(
-                    "Warning: every outcome is a success, and missing ones are left out. If those "
-                    f"are failures, name them with {selection.spell(failure=['VALUE'])}."
-                )
-            elif self._coding.met == {True} and self._used >= _MANY_ROWS:
-                tell(
-                    f"Warning: all {self._used:,} outcomes are successes. Check the column, and "
-                    "that no failure value is named as a success."
-                )
+            arms = self._arms.read(batch, rows := self._arrived(records))
+            records = attrs.evolve(records, arms=arms, variants=self._arms.variants)
+            records.fates[rows[arms[rows] == LEFT_OUT]] = Fate.FILTERED
+            if not self._people:
+                self._unplaced(batch, records, arms == NO_ARM, slots.arm)
+        if self._people:
+            keys, identifiers = self._people.identify(batch)
+            records = attrs.evolve(records, people=keys, identifiers=identifiers)
+            self._unplaced(batch, records, keys == 0, slots.unit)
+        elif self._layout.identifier is not None:
+            records = attrs.evolve(records, unnamed_people=self._repeats.keys(batch))
+        if self._order:
+            self._order.read(batch, _placed(records))
+        if slots.period is not None:
+            values, codes = batch.columns[slots.period]
+            keys = keys_of_names(
+                [None if (name := fold(cell)) in MISSING else name for cell in values]
+            )
+            records = attrs.evolve(records, periods=keys.view(np.int64)[codes])
+        return records
+
+    def _unplaced(
+        self, batch: RowBatch, records: Records, lacking: Bools, slot: int | None
+    ) -> None:
+        assert slot is not None
+        rows = self._arrived(records)
+        self.faults.unplaced(batch, rows := rows[lacking[rows]], slot)
+        records.fates[rows] = Fate.UNPLACED
+
+    def _arrived(self, records: Records) -> Rows:
+        """What lies past a pipe's fault may not have arrived, so it must not shape the message."""
+        rows = _placed(records)
+        return self.faults.before(records.numbers, rows) if self._layout.origin.live else rows
+
+    def _settled(
+        self,
+        records: Records,
+        cells: list[OutcomeCells],
+        order: Rows,
+        untimed: Bools | None = None,
+        recent: Bools | None = None,
+    ) -> Records:
+        """The records with their final fates and their outcomes, when taken in this order."""
+        slots, fates = self._layout.slots, records.fates
+        columns = list(zip(self._outcomes, cells, strict=True))
+        sources: list[Rows] = []
+        if self._people:
+            usable = [outcome.usable(each) for outcome, each in columns]
+            if self._layout.origin.live and not self._whole:
+                order = self.faults.before(records.numbers, order)
+            sources = self._people.place(records, order, usable, in_place=self._in_place)
+        if untimed is not None:
+            fates[untimed & (fates == Fate.PLACED)] = Fate.UNPLACED
+        if records.periods is not None and slots.period is not None:
+            rows = np.flatnonzero((records.periods == 0) & (fates == Fate.PLACED))
+            self.faults.lacking(records.numbers[rows], slots.period, "the period is missing")
+            fates[rows] = Fate.UNPLACED
+        if recent is not None:
+            fates[recent & (fates == Fate.PLACED)] = Fate.HELD_BACK
+
+        self.faults.placed += int(np.count_nonzero(~np.isin(fates, [Fate.UNPLACED, Fate.FILTERED])))
+        rows, values = self._arrived(records), np.full((len(columns), len(records)), np.nan)
+        for slot, (outcome, each) in enumerate(columns):
+            holding = sources[slot][rows] if sources else rows
+            values[slot, rows] = outcome.read(each, holding, records.numbers)
+        return attrs.evolve(records, values=values, arms=np.maximum(records.arms, NO_ARM))
+
+    def _review(self) -> None:
+        """Say what only the whole input shows."""
+        if self._arms:
+            self._arms.review(self._tell)
+        self._filters.review(self._tell)
+        self.faults.review_gaps(max(each.used for each in self._outcomes), self._tell)
+        if self._people:
+            self._people.review(self._tell)
+        for outcome in self._outcomes:
+            outcome.review()
+
+
+def _placed(records: Records) -> Rows:
+    return np.flatnonzero(records.fates == Fate.PLACED)

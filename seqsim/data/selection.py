@@ -2,14 +2,28 @@
 
 import json
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import attrs
 
-from seqsim.model.errors import InputError
+from seqsim.model.errors import InputError, shown
 from seqsim.model.problem import Problem
+from seqsim.model.shell import quoted
+
+_WAIT = re.compile(r"(\d+\.?\d*(?:e\+?\d\d?)?) ?([a-z]*)").fullmatch
+# Not m, which could be minutes or months.
+_SECONDS = {
+    name: seconds
+    for names, seconds in [
+        ("s sec second seconds", 1),
+        ("min minute minutes", 60),
+        ("h hour hours", 3600),
+        ("d day days", 86_400),
+        ("w week weeks", 604_800),
+    ]
+    for name in names.split()
+}
 
 
 @attrs.frozen(kw_only=True)
@@ -28,14 +42,31 @@ class Selection:
     # What a missing value does, and which values count as missing beside blank, NA and the like.
     missing: Literal["stop", "skip"] = "stop"
     missing_values: tuple[str, ...] = ()
+    # What an empty outcome is read as. It is then as private as any other.
+    blank: str | None = None
 
     # Two arms: the column that names each row's arm, and its values. With no treated value,
     # the one value other than the control's is treated.
     arm: str | None = None
     control: str | None = None
     treated: tuple[str, ...] = ()
+    # Whether the treated values are one arm, or each a variant of its own.
+    pooled: bool = True
     # The column that identifies a person, of whose rows only the first is read.
     unit: str | None = None
+    # Whether identifiers that differ only in case or leading zeros are different people.
+    exact_ids: bool = False
+    # What becomes of someone who has rows in both arms.
+    both_arms: Literal["stop", "first", "skip"] = "stop"
+
+    # The column of times or numbers that gives the order of assignment, and how to read 01/02/2024.
+    order: str | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    # Rows within this of the latest are held back: a duration such as 7d, or a plain number.
+    wait: str | None = None
+    # The column whose values mark the phases of a trial.
+    period: str | None = None
+
     # The least and the greatest number. One outside them stops the read, unless it is clipped.
     bounds: tuple[float, float] | None = None
     clip: bool = False
@@ -65,8 +96,24 @@ class Selection:
             magnitude=max(abs(problem.h0), abs(problem.h1)) + 3 * (problem.sd or 0),
         )
 
+    @property
+    def waiting(self) -> tuple[float, bool]:
+        """The length of the wait, and whether that is in seconds or is a plain number."""
+        match = _WAIT("0" if self.wait is None else self.wait.strip().lower())
+        if not match or (match[2] and match[2] not in _SECONDS):
+            fix = "give a number with s, min, h, d or w, or a plain number if the order is one"
+            raise InputError(f"{shown(self.wait)} is not a length of time to wait", fix=fix)
+        return float(match[1]) * _SECONDS.get(match[2], 1), bool(match[2])
+
     def check(self) -> None:
         """Refuse settings that contradict each other, or that lack another."""
+        if self.order is None and (self.waiting[0] or self.dates):
+            problem = f"{'the form of dates' if self.dates else 'a wait'} needs a column of times"
+            raise InputError(problem, fix=f"add {self.spell(order='COLUMN')}")
+        _ = self.waiting
+        if self.unit is None and (self.exact_ids or self.both_arms != "stop"):
+            problem = "a rule for people is given, but not the column that identifies them"
+            raise InputError(problem, fix=f"add {self.spell(unit='COLUMN')}")
         if self.arm is None and (self.control is not None or self.treated):
             problem = "an arm's value is named, but not its column"
             raise InputError(problem, fix=f"add {self.spell(arm='COLUMN')}")
@@ -90,16 +137,17 @@ class Selection:
 
 
 def _flags(key: str, value: str | bool | Sequence[str] | Mapping[str, str]) -> list[str]:
+    key = key.replace("_", "-")
     if isinstance(value, bool):
         return [f"--{key}" if value else f"--no-{key}"]
     if isinstance(value, Mapping):
         value = [f"{name}={wanted}" for name, wanted in value.items()]
-    flag = "--missing-value" if key == "missing_values" else f"--{key}"
+    flag = "--missing-value" if key == "missing-values" else f"--{key}"
     return [f"{flag} {_shell(item)}" for item in ([value] if isinstance(value, str) else value)]
 
 
 def _shell(text: str) -> str:
-    return shlex.quote(_printable(text))
+    return quoted(_printable(text))
 
 
 def _yaml(value: str | bool | Sequence[str] | Mapping[str, str]) -> str:

@@ -86,6 +86,15 @@ class RowBatch(NamedTuple):
     columns: Sequence[CodedColumn]
 
 
+class Slots(NamedTuple):
+    """The places in `Layout.columns` of the columns that only some reads have."""
+
+    arm: int | None = None
+    unit: int | None = None
+    order: int | None = None
+    period: int | None = None
+
+
 @attrs.frozen(kw_only=True)
 class Layout:
     """Where a table keeps what was asked for. It is settled before any value is read."""
@@ -93,12 +102,13 @@ class Layout:
     origin: Origin
     # The heading of every column, blank if it has none.
     headings: Sequence[str]
-    # The positions of the observations, each filter, the arm and the unit, in that order.
+    # The positions of each metric's outcomes, then of each filter, then of those in `slots`.
     columns: Sequence[int]
+    slots: Slots
     # A column that plainly identifies people, if no unit was asked for.
     identifier: int | None
-    # The first cells of the column of observations.
-    sample: Sequence[CellValue]
+    # The first cells of each column of outcomes.
+    samples: Sequence[Sequence[CellValue]]
     # A row that was taken as data, but may have been meant as the header.
     doubtful_row: int | None = None
     # Whether y or n was judged a heading or an outcome by the outcome under it. In a private
@@ -112,6 +122,15 @@ class Layout:
     @property
     def heading(self) -> str:
         return self.headings[self.columns[0]]
+
+    @property
+    def outcomes(self) -> int:
+        """How many of the `columns` hold outcomes."""
+        return len(self.samples)
+
+    def of_outcome(self, slot: int) -> "Layout":
+        """The layout as one metric sees it, with no column but its own."""
+        return attrs.evolve(self, columns=[self.columns[slot]], samples=[self.samples[slot]])
 
     def columns_from(self, row: int) -> Sequence[int]:
         """The columns of a batch that starts at this row."""

@@ -1,0 +1,178 @@
+"""Puts rows in the order of assignment, and finds those too recent to have settled."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqsim.data.cells import text_of
+from seqsim.data.faults import Faults, Rows
+from seqsim.data.selection import Selection
+from seqsim.data.table import Layout, RowBatch
+from seqsim.data.times import DAY, Written, midnights, read_times
+from seqsim.maths.arrays import Bools, Floats
+from seqsim.model.errors import InputError, shown
+
+# A column of numbers is a time only if all lie in one of these spans: (from, to, unit, seconds).
+# They hold the years 1990 to 2090 or so, counted from 1900 (Excel), 1960 (SAS, Stata) or 1970.
+_COUNTS = [
+    (1e4, 7e4, "days", DAY),
+    (6e8, 2e10, "seconds", 1),
+    (6e11, 5e12, "milliseconds", 1e-3),
+    (6e14, 5e15, "microseconds", 1e-6),
+    (6e17, 5e18, "nanoseconds", 1e-9),
+]
+
+
+class OrderColumn:
+    """Collects each row's time or number. Only the whole column shows how to read some dates."""
+
+    def __init__(
+        self, selection: Selection, layout: Layout, faults: Faults, tell: Callable[[str], None]
+    ) -> None:
+        self._selection, self._layout, self._faults, self._tell = selection, layout, faults, tell
+        assert layout.slots.order is not None
+        self._slot = layout.slots.order
+        self._name = layout.name(layout.columns[self._slot])
+        self._day_first: list[Floats] = []
+        self._month_first: list[Floats] = []
+        # The first row and cell of each kind; that fits only one reading; and that fits both.
+        self._kinds: dict[int, tuple[int, str]] = {}
+        self._only: dict[str, tuple[int, str]] = {}
+        self._either: tuple[int, str] | None = None
+
+    def read(self, batch: RowBatch, rows: Rows) -> None:
+        """Take in a batch, of which these rows need a time."""
+        column = batch.columns[self._slot]
+        kinds, day_first, month_first = read_times(column.values)
+
+        def first(cells: Bools, among: Rows | None = None) -> tuple[int, str] | None:
+            found = np.flatnonzero(cells[column.codes]) if cells.any() else rows[:0]
+            if not len(found := found if among is None else np.intersect1d(found, among, True)):
+                return None
+            return int(batch.numbers[found[0]]), text_of(column.at(found[0]))
+
+        self._faults.unplaced(batch, rows[kinds[column.codes[rows]] == Written.MISSING], self._slot)
+        for kind in Written:
+            if kind not in self._kinds and (cell := first(kinds == kind, rows)):
+                self._kinds[kind] = cell
+        if unreadable := self._kinds.get(Written.UNREADABLE):
+            error = self._error(
+                unreadable,
+                "is not a date, a time or a number",
+                "write it as 2024-01-31, 2024-01-31 14:30:00 or a number, or order by another "
+                "column",
+            )
+            self._faults.add(unreadable[0], lambda: error)
+            self._faults.enough = True
+
+        self._day_first.append(day_first[column.codes])
+        if np.array_equal(day_first, month_first, equal_nan=True):
+            self._month_first.append(self._day_first[-1])
+            return
+        self._month_first.append(month_first[column.codes])
+        self._either = self._either or first(np.abs(day_first - month_first) > 0)
+        for name, other in (("day-first", month_first), ("month-first", day_first)):
+            if name not in self._only and (
+                cell := first(np.isnan(other) & (kinds > Written.NUMBER))
+            ):
+                self._only[name] = cell
+
+    def times(self) -> Floats:
+        """Every row's place in the order, or NaN. To be called once, at the end."""
+        kinds = self._kinds
+        if Written.NUMBER in kinds and max(kinds) > Written.NUMBER:
+            problem = f"is a plain number, but row {kinds[max(kinds)][0]} has a date"
+            raise self._error(kinds[Written.NUMBER], problem, "write them all in one way")
+        if Written.LOCAL_TIME in kinds and Written.ZONED_TIME in kinds:
+            problem = f"has no time zone, but row {kinds[Written.ZONED_TIME][0]} has one"
+            raise self._error(kinds[Written.LOCAL_TIME], problem, "give a zone to all, or to none")
+        parts = self._day_first if self._reading() == "day-first" else self._month_first
+        self._day_first, self._month_first = [], []
+        times = np.concatenate(parts)
+        if Written.NUMBER in kinds:
+            self._read_digits_as_dates(times)
+        return times
+
+    def too_recent(self, times: Floats, wanted: Bools) -> Bools:
+        """Which of the times are within the wait of the latest that is `wanted`."""
+        length, is_duration = self._selection.waiting
+        known = wanted & ~np.isnan(times)
+        if not length or not known.any():
+            return np.zeros(len(times), bool)
+        earliest = times.min(where=known, initial=np.inf)
+        latest = times.max(where=known, initial=-np.inf)
+        if Written.NUMBER in self._kinds:
+            length /= self._seconds_in_one(earliest, latest) if is_duration else 1
+        elif not is_duration:
+            fix = f"give it one of s, min, h, d or w, as {self._selection.spell(wait='7d')} has"
+            raise self._layout.origin.error(
+                f"the wait has no unit, and {self._name} has dates", fix
+            )
+        elif latest > time.time() + 2 * DAY:
+            self._tell(
+                f"Warning: the wait is counted back from {np.datetime64(int(latest), 's')}, the "
+                f"latest in {self._name}, which is in the future. If that is a slip, recent "
+                "outcomes are not held back."
+            )
+        return times >= latest - length
+
+    def _reading(self) -> str:
+        stated, only = self._selection.dates, self._only
+        if stated and (against := only.keys() - {stated}):
+            fix = f"correct it, or check {self._selection.spell(dates=stated)}"
+            raise self._error(only[against.pop()], f"cannot be {stated}", fix)
+        if len(only) == 2:
+            problem = f"is day-first, but row {only['month-first'][0]} is month-first"
+            raise self._error(only["day-first"], problem, "write them all as 2024-01-31")
+        if self._either and not stated and not only:
+            raise self._error(
+                self._either,
+                "could be day-first or month-first, and so could every other date",
+                f"say which with {self._selection.spell(dates='WHICH')}: day-first or month-first",
+            )
+        return stated or next(iter(only), "day-first")
+
+    def _read_digits_as_dates(self, times: Floats) -> None:
+        """Dates such as 20240131 become times. Those such as 31012024 would sort wrongly."""
+        if not 1e6 < np.fmin.reduce(times) <= np.fmax.reduce(times) < 1e8:
+            return
+        known = ~np.isnan(times)
+        digits = times[known].astype(np.int64)
+        dates = midnights(digits // 10_000, digits // 100 % 100, digits % 100)
+        if not np.isnan(dates).any() and (digits == times[known]).all():
+            times[known] = dates
+            self._kinds[Written.DATE] = self._kinds.pop(Written.NUMBER)
+            return
+        year, a, b = digits % 10_000, digits // 1_000_000, digits // 10_000 % 100
+        if np.isfinite(np.fmin(midnights(year, a, b), midnights(year, b, a))).all() and (
+            year.min() >= 1970 and year.max() < 2070
+        ):
+            problem = "looks like a date with its year last, which does not sort as a number"
+            raise self._error(self._kinds[Written.NUMBER], problem, "write them all as 2024-01-31")
+
+    def _seconds_in_one(self, earliest: float, latest: float) -> float:
+        for low, high, unit, seconds in _COUNTS:
+            if low <= earliest and latest <= high:
+                self._tell(
+                    f"Note: for the wait, {self._name} is taken to count {unit}. If it does not, "
+                    "give the wait as a plain number, in the column's own units."
+                )
+                return seconds
+        raise self._layout.origin.error(
+            f"the wait is a length of time, and {self._name} has plain numbers of no known unit",
+            f"give {self._selection.spell(wait='NUMBER')}, in the column's own units",
+        )
+
+    def _error(self, cell: tuple[int, str], problem: str, fix: str) -> InputError:
+        return self._layout.error(f"{shown(cell[1])} {problem}", fix, cell[0], self._slot)
+
+
+def in_order(times: Floats, people: NDArray[np.uint64] | None) -> Rows:
+    """The rows by time, and those with none last.
+
+    Ties go by the person's key, which is as good as a shuffle and is the same however the file
+    is sorted. Failing that, they stay in file order.
+    """
+    return np.argsort(times, kind="stable") if people is None else np.lexsort((people, times))
