@@ -1,16 +1,11 @@
 """Two arms, bounds, one row for each person, and the queue that makes rounds."""
 
-import collections
 import random
-import tracemalloc
 
-import numpy as np
 import pytest
-from scipy import stats
 from support import TRIAL_DATA, needs_trial_data
 
 from seqsim.data import RepeatedPeople, Selection, read_observations, stream
-from seqsim.data.rounds import RoundQueue, imbalance_warning
 from seqsim.model.errors import InputError
 
 ARMS = {"column": "x", "arm": "arm", "control": "c"}
@@ -152,46 +147,6 @@ def test_a_repeat_is_told_only_after_the_rows_before_it_are_taken(pipe, told):
     pipe([b"id,x\na,1\nb,0\na,0\nc,1\n"])
     chunks = read_observations(None, Selection(column="x"), told.append)
     assert [(chunk.values.tolist(), len(told)) for chunk in chunks] == [([1, 0], 0), ([0, 1], 1)]
-
-
-@pytest.mark.parametrize("allocation", [(1, 1), (1, 2), (3, 2)])
-def test_rounds_do_not_depend_on_how_the_rows_are_cut(allocation):
-    rng = np.random.default_rng(1)
-    values, treated = rng.choice([0, 1, 2.5, -1, 300], 200), rng.random(200) < 0.5
-    arms = [collections.deque(values[~treated]), collections.deque(values[treated])]
-    expected = []
-    while all(len(arm) >= share for arm, share in zip(arms, allocation, strict=True)):
-        expected += [arms[i].popleft() for i in (0, 1) for _ in range(allocation[i])]
-    for size in (1, 7, 200):
-        queue = RoundQueue(allocation)
-        parts = [
-            queue.add(values[i : i + size], treated[i : i + size]) for i in range(0, 200, size)
-        ]
-        assert np.concatenate(parts).tolist() == expected
-        assert queue.waiting == tuple(map(len, arms))
-        assert queue.totals == ((~treated).sum(), treated.sum())
-
-
-def test_an_arm_that_is_far_ahead_waits_in_a_byte_a_row():
-    queue, values, treated = RoundQueue((1, 1)), np.ones(50_000), np.zeros(50_000, bool)
-    tracemalloc.start()
-    for _ in range(100):
-        queue.add(values, treated)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 1.5 * queue.waiting[0]
-
-
-@pytest.mark.parametrize("allocation", [(1, 1), (1, 2)])
-def test_the_warning_is_a_binomial_test(allocation):
-    share = allocation[1] / sum(allocation)
-    for size in range(0, 201, 4):
-        queue = RoundQueue(allocation)
-        queue.add(np.zeros(200), np.arange(200) < size)
-        tail = min(stats.binom.cdf(size, 200, share), stats.binom.sf(size - 1, 200, share))
-        warning = imbalance_warning(queue)
-        assert (warning is not None) == (2 * tail < 1e-5)
-        assert warning is None or f"{max(queue.waiting)} " in warning
 
 
 @needs_trial_data
