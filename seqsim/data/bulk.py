@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from seqsim.data.labels import SUMMARY_LABELS
 from seqsim.data.splitting import PADDING
-from seqsim.data.table import CodedColumn
+from seqsim.data.table import ArrowCells, CodedColumn
 
 _QUOTE, _NEWLINE = b'"\n'
 _SUMMARY_STARTS = [int.from_bytes(label[:3].encode()) for label in SUMMARY_LABELS]
@@ -58,7 +58,7 @@ def split_in_bulk(
     parsed = starts < ends
     if table is None or table.num_rows != np.count_nonzero(parsed):
         return None
-    if any(value.strip() for index in spare for value in _column(table, index)[0]):
+    if any(str(value).strip() for index in spare for value in _column(table, index)[0]):
         return None
 
     content = _skip_padding(data, starts, delimiter)
@@ -102,11 +102,11 @@ def _parse(raw: bytes, delimiter: str, width: int, columns: list[int]) -> Any:
         return None
 
 
-def _column(table: Any, index: int) -> tuple[list[str], NDArray[np.int32]]:
+def _column(table: Any, index: int) -> tuple[ArrowCells, NDArray[np.int32]]:
     array = table[str(index)].combine_chunks()
     # Not to_numpy(), which imports pandas wherever that is installed.
     codes: Any = np.from_dlpack(array.indices)
-    return array.dictionary.to_pylist(), codes
+    return ArrowCells(array.dictionary), codes
 
 
 def _skip_padding(

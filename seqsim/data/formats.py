@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from seqsim.data.columns import Wanted, listed
-from seqsim.data.delimited import read_delimited
-from seqsim.data.jsonl import is_json, read_jsonl
-from seqsim.data.statistical import PACKAGES, read_statistical
-from seqsim.data.stream import InputStream, open_stream
+from seqsim.data.inputs import DATABASES, ArrowTable, DataInput, Query, files_of
+from seqsim.data.json_rows import read_text
+from seqsim.data.parts import open_parts
+from seqsim.data.statistical import PACKAGES, TRANSPORT, read_statistical
+from seqsim.data.stream import InputStream, check_unpacked_size, open_stream
 from seqsim.data.table import Lookahead, OpenTable, Origin
+from seqsim.model.errors import InputError
 
 _PACKED: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -33,8 +35,32 @@ _UNREAD = {
 
 
 @contextlib.contextmanager
-def open_table(path: Path | None, wanted: Wanted) -> Iterator[OpenTable]:
-    """The table in a file or, for None, on standard input."""
+def open_table(data: DataInput, wanted: Wanted) -> Iterator[OpenTable]:
+    if data is None:
+        with _open_file(None, wanted) as table:
+            yield table
+    elif isinstance(data, Path):
+        paths = files_of(data)
+        whole = _open_file(data, wanted) if paths == [data] else None
+        with whole or open_parts(str(data), paths, wanted, _open_file) as table:
+            yield table
+    elif isinstance(data, Query):
+        from seqsim.data.sql import read_query
+
+        _refuse_sheet(wanted, Origin("the query"))
+        yield read_query(data, wanted)
+    elif isinstance(data, ArrowTable):
+        from seqsim.data.arrow import read_frame
+
+        _refuse_sheet(wanted, origin := Origin("the table"))
+        yield read_frame(data, wanted, origin)
+    else:
+        fix = "give a path, or a pandas, Polars or Arrow table. Collect a lazy frame first"
+        raise InputError(f"a {type(data).__name__} cannot be read as data", fix=fix)
+
+
+@contextlib.contextmanager
+def _open_file(path: Path | None, wanted: Wanted) -> Iterator[OpenTable]:
     with open_stream(path) as stream, contextlib.ExitStack() as files:
         yield _open(stream, wanted, files)
 
@@ -55,21 +81,33 @@ def _open(stream: InputStream, wanted: Wanted, files: contextlib.ExitStack) -> O
 
         file.seek(0)
         return read_workbook(file, wanted, origin)
-    if (sheet := wanted.selection.sheet) is not None:
-        fix = f"remove {wanted.selection.spell(sheet=sheet)}"
-        raise origin.error("this is not a workbook, so it has no sheets", fix)
-    if re.match(rb"PAR1[\0-\x08\x0e-\x1f]", head):
-        from seqsim.data.parquet import read_parquet
-
-        return read_parquet(files.enter_context(stream.whole()), wanted, origin)
     for signature, package in PACKAGES.items():
         if re.match(signature, head):
+            if package != TRANSPORT:
+                _refuse_sheet(wanted, origin)
             return read_statistical(files.enter_context(stream.whole()), package, wanted, origin)
+    _refuse_sheet(wanted, origin)
+    if re.match(rb"PAR1[\0-\x08\x0e-\x1f]", head):
+        from seqsim.data.arrow import read_parquet
+
+        return read_parquet(files.enter_context(stream.whole()), wanted, origin)
+    for kind, signature in DATABASES.items():
+        if re.match(signature, head):
+            raise origin.error(
+                f"this is a {kind} database, which is read by a query",
+                'in a study file, write `data: {database: FILE, sql: "SELECT * FROM NAME"}`, or '
+                "export the table as CSV",
+            )
     for signature, (kind, fix) in _UNREAD.items():
         if re.match(signature, head):
             raise origin.error(f"this is {kind}, which cannot be read", fix)
-    blocks = Lookahead(stream.blocks(wanted.selection))
-    return (read_jsonl if is_json(blocks) else read_delimited)(blocks, wanted, stream.origin)
+    return read_text(Lookahead(stream.text(wanted.selection)), wanted, stream.origin)
+
+
+def _refuse_sheet(wanted: Wanted, origin: Origin) -> None:
+    if (sheet := wanted.selection.sheet) is not None:
+        fix = f"remove {wanted.selection.spell(sheet=sheet)}"
+        raise origin.error("this is not a workbook, so it has no sheets", fix)
 
 
 def _refuse_packed_twice(stream: InputStream) -> None:
@@ -88,6 +126,7 @@ def _only_member(file: Any, origin: Origin) -> Any:
             # Less folders, and what macOS adds.
             names = [n for n in members if not re.search(r"/$|^__MACOSX/|\.DS_Store$", n)]
             if len(names) == 1:
+                check_unpacked_size(archive.getinfo(names[0]).file_size, origin)
                 return archive.open(names[0])
     except RuntimeError:
         problem = "this archive has a password, or is packed in an unusual way"

@@ -1,20 +1,23 @@
 """Reads the files of SPSS, Stata and SAS with pyreadstat, the extra `formats`."""
 
+import io
 from collections.abc import Callable, Iterable, Mapping
 from typing import IO, Any
 
 from seqsim.data.cells import TRUTH, CellValue, fold, is_missing_code, to_cell
 from seqsim.data.columns import Wanted, lay_out
 from seqsim.data.table import SAMPLE_ROWS, OpenTable, Origin, gather, rows_of
+from seqsim.data.transport import one_table, refuse_cut_short
 from seqsim.model.errors import install_extra
 
+TRANSPORT = ("SAS transport file", "read_xport")
 # How each kind of file starts, what it is called, and the function that reads it.
 PACKAGES = {
     rb"\$FL[23]": ("SPSS file", "read_sav"),
     rb"(?s).{0,200}ASCII SPSS PORT FILE": ("SPSS portable file", "read_por"),
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": ("Stata file", "read_dta"),
     rb"\0{12}\xc2\xea\x81\x60": ("SAS data set", "read_sas7bdat"),
-    rb"HEADER RECORD\*{7}LIB": ("SAS transport file", "read_xport"),
+    rb"HEADER RECORD\*{7}LIB": TRANSPORT,
 }
 _DAMAGE = (ValueError, OverflowError, TypeError)
 
@@ -30,6 +33,9 @@ def read_statistical(
         problem = f"reading this {kind} needs the extra `formats`"
         raise origin.error(problem, install_extra("formats")) from None
 
+    if package == TRANSPORT:
+        file = io.BytesIO(content := one_table(file.read(), selection, origin))
+
     def read(**options: Any) -> tuple[dict[str, Any], Any]:
         file.seek(0)
         options |= {"encoding": selection.encoding} if selection.encoding else {}
@@ -37,11 +43,13 @@ def read_statistical(
         advice = f". If its text is in a code page, add {selection.spell(encoding='NAME')}"
         with origin.reading(kind, *signs, advice=advice):
             columns, about = getattr(pyreadstat, function)(file, output_format="dict", **options)
-        return columns, about.variable_value_labels
+        return columns, about
 
     # An odd date in a column that is not wanted must not stop the read.
-    head, labels = read(row_limit=SAMPLE_ROWS, disable_datetime_conversion=True)
-    names = list(head)
+    head, about = read(row_limit=SAMPLE_ROWS, disable_datetime_conversion=True)
+    if package == TRANSPORT:
+        refuse_cut_short(content, sum(about.variable_storage_width.values()), origin)
+    names, labels = list(head), about.variable_value_labels
     as_outcomes = [_outcomes(labels.get(name, {}), wanted) for name in names]
     layout = lay_out(
         names,

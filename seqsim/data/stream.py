@@ -9,7 +9,7 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from lzma import LZMAError
 from pathlib import Path
 from typing import IO, Any, cast
@@ -36,6 +36,7 @@ class InputStream:
     def __init__(self, file: io.BufferedIOBase, origin: Origin, *, packed: bool = False) -> None:
         self._file, self.origin, self.packed = file, origin, packed
         self._size = 0
+        self._offset = 0 if origin.live or packed else file.tell()
         # Enough to tell the format and the encoding, and never more than the first line.
         self.head = b""
         while len(self.head) < 4096 and not re.search(rb"[^\r\n][\r\n]", self.head):
@@ -47,11 +48,8 @@ class InputStream:
         with self.origin.reading("archive", *(_DAMAGE if self.packed else ())):
             piece = (self._file.read1 if self.origin.live else self._file.read)(READ_SIZE)
         self._size += len(piece)
-        if self.packed and self._size > UNPACKED_LIMIT:
-            raise self.origin.error(
-                "this unpacks to more than the limit of 2 GB",
-                "unpack it yourself: a plain file has no size limit",
-            )
+        if self.packed:
+            check_unpacked_size(self._size, self.origin)
         return piece
 
     def pieces(self) -> Iterator[bytes]:
@@ -71,10 +69,25 @@ class InputStream:
 
     def unpacked(self, unpack: Callable[[Any], Any]) -> "InputStream":
         """What gzip.open, or the like, makes of this input as it arrives."""
+        if not self.origin.live:
+            self._measure(unpack)
         return InputStream(unpack(_Pieces(self.pieces())), self.origin, packed=True)
 
-    def blocks(self, selection: Selection) -> Iterator[bytes]:
-        """The lines that have arrived, in UTF-8, each ended by a line feed."""
+    def _measure(self, unpack: Callable[[Any], Any]) -> None:
+        """Unpacking is far quicker than reading rows, so an oversized file is found out first."""
+        place, size = self._file.tell(), 0
+        self._file.seek(self._offset)
+        # Damage is reported when it is reached, after the good rows.
+        with contextlib.suppress(*_DAMAGE), unpack(self._file) as unpacker:
+            while piece := unpacker.read1(READ_SIZE):
+                check_unpacked_size(size := size + len(piece), self.origin)
+        self._file.seek(place)
+
+    def text(self, selection: Selection) -> Iterator[bytes]:
+        """The lines that have arrived, in UTF-8, each ended by a line feed.
+
+        A line over the limit comes in pieces, cut after commas, as a JSON array may be one line.
+        """
         expected = [*selection.success, *selection.failure, *selection.missing_values]
         expected += [*selection.where, *selection.where.values(), *selection.treated]
         expected += filter(
@@ -82,7 +95,7 @@ class InputStream:
         )
         encoding = _encoding(selection)
         decoder = Decoder(self.head, self.origin.name, encoding, expected, selection.private)
-        partial, after_return, number = b"", False, 1
+        partial, after_return = b"", False
         for raw in itertools.chain(self.pieces(), [b""]):
             text = decoder.begin(raw, final=not raw)
             if text:
@@ -93,17 +106,31 @@ class InputStream:
             if (partial or text) and not raw:
                 text += b"\n"
             text = partial + text
-            if len(text) > LINE_LIMIT and text.find(b"\n", 0, LINE_LIMIT + 1) < 0:
-                raise self.origin.error(
-                    "this line is longer than the limit of 1 MB",
-                    "give a text file with one row on each line",
-                    number,
-                )
+            while len(text) > LINE_LIMIT and text.find(b"\n", 0, LINE_LIMIT + 1) < 0:
+                end = text.rfind(b",", 0, LINE_LIMIT) + 1 or LINE_LIMIT
+                yield decoder.finish(text[:end])
+                text = text[end:]
             end = text.rfind(b"\n") + 1
             partial = text[end:]
             if end:
                 yield decoder.finish(text[:end])
-                number += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+
+
+def whole_lines(text: Iterable[bytes], origin: Origin) -> Iterator[bytes]:
+    """The blocks of `InputStream.text`, for the formats that have a row on each line."""
+    number = 1
+    for block in text:
+        if not block.endswith(b"\n"):
+            problem = "this line is longer than the limit of 1 MB"
+            raise origin.error(problem, "give a text file with one row on each line", number)
+        yield block
+        number += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+def check_unpacked_size(size: int, origin: Origin) -> None:
+    if size > UNPACKED_LIMIT:
+        problem = "this unpacks to more than the limit of 2 GB"
+        raise origin.error(problem, "unpack it yourself: a plain file has no size limit")
 
 
 class _Pieces(io.RawIOBase):
@@ -162,22 +189,12 @@ def _encoding(selection: Selection) -> str | None:
 
 @contextlib.contextmanager
 def open_stream(path: Path | None) -> Iterator[InputStream]:
-    name = "standard input" if path is None else str(path)
-    try:
+    origin = Origin("standard input" if path is None else str(path))
+    with origin.opening():
         if path is not None:
             with path.open("rb") as file:
-                yield _start(file, name)
+                yield _start(file, origin.name)
         elif sys.stdin is None:
-            raise InputError("it is closed", fix="pipe the data in, or give a file", where=name)
+            raise origin.error("it is closed", "pipe the data in, or give a file")
         else:
-            yield _start(cast(io.BufferedIOBase, sys.stdin.buffer), name)
-    except FileNotFoundError:
-        raise InputError("there is no such file", fix="check the path", where=name) from None
-    except OSError as error:
-        if path is not None and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
-            raise InputError("this is a directory", fix="name a file in it", where=name) from None
-        raise InputError(
-            f"it cannot be read: {error.strerror or error}",
-            fix="check the path and its permissions",
-            where=name,
-        ) from None
+            yield _start(cast(io.BufferedIOBase, sys.stdin.buffer), origin.name)

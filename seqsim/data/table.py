@@ -1,15 +1,16 @@
 """The shape that every format is brought to: a layout, then batches of the wanted columns."""
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data.cells import CellValue
+from seqsim.data.cells import CellValue, to_cell
 from seqsim.model.errors import InputError, shown
 
 T = TypeVar("T")
@@ -25,21 +26,61 @@ WATCHED_ROWS = 100_000
 SAMPLE_ROWS = 500
 
 
+class EmptyInput(InputError):
+    """An input with no rows and no header."""
+
+
+class Part(NamedTuple):
+    """One of the files that make up a table."""
+
+    # Its rows are numbered on from those of the parts before it.
+    rows_before: int
+    path: str
+    name: str
+
+
 @attrs.frozen
 class Origin:
     """Where the rows come from. Looking ahead in a `live` input means waiting."""
 
     name: str
     live: bool = False
+    # Of a table in several files, those that have been opened so far.
+    parts: list[Part] = attrs.field(factory=list, eq=False)
 
     def at(self, row: int) -> str:
-        return f"{self.name}, row {row}"
+        part = self._part(row)
+        return f"{part.path}, row {row - part.rows_before}"
+
+    def row(self, row: int) -> str:
+        """A row as a sentence names it."""
+        part = self._part(row)
+        return f"row {row - part.rows_before}" + (f" of {part.name}" if part.name else "")
+
+    def _part(self, row: int) -> Part:
+        earlier = (part for part in reversed(self.parts) if part.rows_before < row)
+        return next(earlier, Part(0, self.name, ""))
 
     def error(self, problem: str, fix: str, row: int | None = None) -> InputError:
         return InputError(problem, fix=fix, where=self.name if row is None else self.at(row))
 
     def empty(self) -> InputError:
-        return self.error("it is empty", "give data with one outcome a row")
+        return EmptyInput("it is empty", fix="give data with one outcome a row", where=self.name)
+
+    def damaged(self, kind: str, advice: str = "") -> InputError:
+        problem = f"this {kind} is damaged or incomplete"
+        return self.error(problem, f"export or copy it again{advice}")
+
+    @contextlib.contextmanager
+    def opening(self) -> Iterator[None]:
+        """Reports what the system says against reading this file or folder."""
+        try:
+            yield
+        except FileNotFoundError:
+            raise self.error("there is no such file", "check the path") from None
+        except OSError as error:
+            problem = f"it cannot be read: {error.strerror or error}"
+            raise self.error(problem, "check the path and its permissions") from None
 
     @contextlib.contextmanager
     def reading(self, kind: str, *signs: type[Exception], advice: str = "") -> Iterator[None]:
@@ -49,8 +90,7 @@ class Origin:
         except InputError:
             raise
         except signs:
-            problem = f"this {kind} is damaged or incomplete"
-            raise self.error(problem, f"export or copy it again{advice}") from None
+            raise self.damaged(kind, advice) from None
 
 
 class TableRow(NamedTuple):
@@ -61,6 +101,41 @@ class TableRow(NamedTuple):
 
     def cell(self, column: int) -> CellValue:
         return self.cells[column] if column < len(self.cells) else ""
+
+
+class ArrowCells(Sequence[CellValue]):
+    """The cells of an Arrow array, which become Python objects only if they are asked for."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._cells[index]
+
+    def __iter__(self) -> Iterator[CellValue]:
+        return iter(self._cells)
+
+    @functools.cached_property
+    def _cells(self) -> list[CellValue]:
+        from pyarrow import types
+
+        array, kind = self.array, self.array.type
+        if types.is_nested(kind):
+            values: list[Any] = [None if absent else [] for absent in array.is_null().to_pylist()]
+        else:
+            try:
+                values = array.to_pylist()
+            except (ValueError, OverflowError):
+                # Times that Python cannot hold, such as those with nanoseconds.
+                values = array.cast("string").to_pylist()
+        if not array.null_count and (types.is_string(kind) or types.is_large_string(kind)):
+            return cast(list[CellValue], values)
+        return list(
+            map(str if types.is_integer(kind) and not array.null_count else to_cell, values)
+        )
 
 
 class CodedColumn(NamedTuple):
@@ -118,6 +193,8 @@ class Layout:
     further_headers: Sequence[int] = ()
     # None unless the table is delimited text.
     delimiter: str | None = None
+    # Whether the headings are only the keys that the first rows happen to have, as in JSON.
+    open_ended: bool = False
 
     @property
     def heading(self) -> str:
