@@ -50,7 +50,7 @@ class Analysers:
         """Without a law, because the agent failed or has no trials yet, the figures are None."""
         cell = record.cell
         known = prepared is not None and prepared.failure is None
-        claims = prepared or DesignRecord()
+        claims = (prepared or DesignRecord()).held_in(cell, record.independent)
         # The private bound is proved for pure DP only; Wald's holds for every test.
         epsilon = claims.privacy.epsilon if claims.privacy.kind == "pure" else None
         bounded = known and record.independent

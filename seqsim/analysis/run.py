@@ -84,8 +84,9 @@ class Run:
 
     def steps(self, cell: int | None = None) -> Iterator[Any]:
         """The step events, as `pyarrow.Table`s of bounded size. A trial may span several."""
-        files = (entry.step for entry in self._entries(cell) if entry.step is not None)
-        return (table for file in files for table in parquet.read_steps(file))
+        for entry in self._entries(cell):
+            if entry.step is not None:
+                yield from parquet.read_steps(entry.step, self.cells[entry.shard.cell].problem)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

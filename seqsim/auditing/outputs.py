@@ -18,8 +18,9 @@ from seqsim.model.errors import PluginError
 from seqsim.model.events import Event, Looks
 from seqsim.model.method import Design
 from seqsim.model.outcomes import Outcomes
+from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
-from seqsim.model.source import Stream
+from seqsim.model.source import Stream, with_arms
 
 LAST_LOOK = -1
 _OF_AN_ESTIMATE = {
@@ -87,6 +88,7 @@ class TrialOutputs:
 
 def play(
     design: Design,
+    problem: Problem,
     rng: Rng,
     stream: Stream,
     length: int,
@@ -106,12 +108,14 @@ def play(
     """
     blocks = list(cuts(length) if widths is None else _repeated(widths, length))
     after = {sum(block) for number, block in enumerate(blocks[:-1], 1) if number in interim_blocks}
-    batch = _WatchedBatch(design, rng, traced, lend, after, length if final else None)
+    batch = _WatchedBatch(design, problem, rng, traced, lend, after, length if final else None)
     outcomes, looks = Outcomes(1, range(rng.trials)), _LookRecorder(rng.trials, looks_kept)
 
-    def observations(span: Span) -> Floats:
+    def observations(span: Span) -> Floats | tuple[Floats, Bools]:
         check_cancelled()
-        return np.ascontiguousarray(stream(span), np.float64)
+        values, treated = with_arms(stream(span))
+        values = np.ascontiguousarray(values, np.float64)
+        return values if treated is None else (values, np.ascontiguousarray(treated))
 
     def log(event: Event) -> None:
         looks.add(event) if isinstance(event, Looks) else outcomes.add(event)
@@ -140,21 +144,26 @@ class _WatchedBatch(AgentBatch):
     def __init__(
         self,
         design: Design,
+        problem: Problem,
         rng: Rng,
         traced: bool,
         lend: Callable[[np.ndarray], np.ndarray],
         noted_steps: Collection[int],
         final: int | None,
     ) -> None:
-        super().__init__(0, design, rng, 0, traced, looks=True)
+        super().__init__(0, design, rng, 0, traced, looks=True, problem=problem)
         self.interim: dict[Quantity, Floats] = {}
         self._lend, self._noted_steps, self._final = lend, noted_steps, final
 
-    def take(self, span: Span, values: Floats) -> list[Event]:
+    def take(self, span: Span, values: Floats, treated: Bools | None = None) -> list[Event]:
         # The source may have drawn this block before the last one's stops were known.
         rows = self.running[span.trials]
-        trials, values = (span.trials, values) if rows.all() else (span.trials[rows], values[rows])
-        events = super().take(attrs.evolve(span, trials=self._lend(trials)), self._lend(values))
+        own = slice(None) if rows.all() else rows
+        events = super().take(
+            attrs.evolve(span, trials=self._lend(span.trials[own])),
+            self._lend(values[own]),
+            None if treated is None else self._lend(treated[own]),
+        )
         end = span.start + span.width
         if end in self._noted_steps and self.estimates is not None:
             running = np.where(self.running, self.estimates[0], np.nan)

@@ -157,6 +157,7 @@ class AuditRunner:
             stream, length = feed.start(cell.truth, size, draws), self._length(feed)
             yield play(
                 self._design,
+                self.problem,
                 noise,
                 stream,
                 length,

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqsim.maths.arrays import Floats, Ints
+from seqsim.maths.arrays import Bools, Floats, Ints
 from seqsim.model.blocks import Block, Decision, Estimate, Span, Verdict
 from seqsim.model.errors import PLUGIN_FAULTS, explain
 from seqsim.model.events import Event, Failure, Looks, Steps, Stops
 from seqsim.model.method import Batch, Design
+from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
 
 
@@ -16,11 +17,19 @@ class AgentBatch:
     """A plug-in's `Batch`, with what the scheduler must know of it: which trials still run.
 
     `first` is the number of its first trial. With `traced` it reports its steps, and with `looks`
-    what it publishes at each look.
+    what it publishes at each look. It needs the `problem` to name the arms of strict rounds.
     """
 
     def __init__(
-        self, agent: int, design: Design, rng: Rng, first: int, traced: bool, *, looks: bool = False
+        self,
+        agent: int,
+        design: Design,
+        rng: Rng,
+        first: int,
+        traced: bool,
+        *,
+        looks: bool = False,
+        problem: Problem | None = None,
     ) -> None:
         self.agent = agent
         self.running = np.ones(rng.trials, np.bool_)
@@ -28,21 +37,31 @@ class AgentBatch:
         """The latest of each trial, as in `Stops.estimate`."""
         self._left = rng.trials
         self._design, self._rng, self._first = design, rng, first
-        self._traced, self._with_looks = traced, looks
+        self._traced, self._with_looks, self._problem = traced, looks, problem
         self._batch: Batch | None = None
 
     @property
     def finished(self) -> bool:
         return not self._left
 
-    def take(self, span: Span, values: Floats) -> list[Event]:
-        """Advance the running trials, which the span must include. A fault ends them all."""
-        trials = span.trials
+    def take(self, span: Span, values: Floats, treated: Bools | None = None) -> list[Event]:
+        """Advance the running trials, which the span must include. A fault ends them all.
+
+        `treated` is given in every call or, if the arms come in strict rounds, in none.
+        """
+        trials, in_rounds = span.trials, treated is None
         if len(trials) > self._left:
             rows = np.flatnonzero(self.running[trials])
             trials, values = trials[rows], values.take(rows, axis=0)
+            treated = None if treated is None else treated.take(rows, axis=0)
         trials.flags.writeable = values.flags.writeable = False
-        block = Block(trials, span.start, span.width, values, self._traced)
+        if treated is not None:
+            treated.flags.writeable = False
+        elif self._problem is not None and self._problem.arms == 2:
+            treated = np.broadcast_to(self._problem.is_treated(span.steps), values.shape)
+        block = Block(
+            trials, span.start, span.width, values, self._traced, None, treated, in_rounds
+        )
         try:
             if self._batch is None:
                 self._batch = self._design.start(self._rng.trials, self._rng)
@@ -145,4 +164,7 @@ class AgentBatch:
         taken = (np.arange(block.width) <= column[:, None]) | (column[:, None] == -1)
         path = (np.asarray(part, np.float64) for part in verdict.path or (np.nan,) * 3)
         parts = (self._first + block.trials[:, None], block.steps, block.values, *path)
-        return Steps(self.agent, *(np.broadcast_to(part, block.shape)[taken] for part in parts))
+        columns: list[np.ndarray] = [np.broadcast_to(part, block.shape)[taken] for part in parts]
+        if block.treated is not None:
+            columns.append(block.treated[taken])
+        return Steps(self.agent, *columns)

@@ -13,7 +13,7 @@ from seqsim.engine.agent_batch import AgentBatch
 from seqsim.engine.packing import Packed, unpacked
 from seqsim.engine.scheduler import Sink, cuts, run_batch
 from seqsim.engine.threads import check_cancelled, first_cause
-from seqsim.maths.arrays import Floats
+from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.blocks import Span
 from seqsim.model.cell import Cell
 from seqsim.model.errors import PLUGIN_FAULTS, explain
@@ -111,10 +111,9 @@ class CellRunner:
         growth = _growth_of(*seeds.values()) if watch is None else None
         for numbers in self._batches(trials, traced, growth):
             first, size = numbers.start, len(numbers)
+            noises = {a: Rng.seeded(seeds[a], size, first=first) for a in designs}
             batches = [
-                AgentBatch(
-                    a, design, Rng.seeded(seeds[a], size, first=first), first, first < traced
-                )
+                AgentBatch(a, design, noises[a], first, first < traced, problem=self.cell.problem)
                 for a, design in designs.items()
             ]
             rng = Rng.seeded(source_seed(self.seed, self.cell), size, first=first)
@@ -138,17 +137,27 @@ class CellRunner:
     def _stream(self, rng: Rng, watch: Watch | None) -> Stream:
         """The feed's stream, held to its contract: privacy rests on observations being in range."""
         started = functools.cache(lambda: self.feed.start(self.cell.truth, rng.trials, rng))
-        family = self.cell.problem.model
 
-        def stream(span: Span) -> Floats:
+        def stream(span: Span) -> Floats | tuple[Floats, Bools]:
             check_cancelled()
             if watch is not None:
                 watch(span)
-            values = np.ascontiguousarray(started()(span), np.float64)
-            if values.shape != span.shape:
-                raise ValueError(f"its observations have shape {values.shape}, not {span.shape}")
-            if not (self.feed._in_support or family.holds(values).all()):
-                raise ValueError(f"every {family.name} observation must be {family.support}")
-            return values
+            drawn = started()(span)
+            if self.cell.assignment.in_rounds:
+                return self._checked(drawn, span)
+            if not (isinstance(drawn, tuple) and len(drawn) == 2):
+                raise ValueError("with arms not in rounds, a stream must return (values, treated)")
+            treated = np.ascontiguousarray(drawn[1])
+            if treated.shape != span.shape or treated.dtype != np.bool_:
+                raise ValueError(f"its arms must be booleans of shape {span.shape}")
+            return self._checked(drawn[0], span), treated
 
         return stream
+
+    def _checked(self, drawn: object, span: Span) -> Floats:
+        values, family = np.ascontiguousarray(drawn, np.float64), self.cell.problem.model
+        if values.shape != span.shape:
+            raise ValueError(f"its observations have shape {values.shape}, not {span.shape}")
+        if not (self.feed._in_support or family.holds(values).all()):
+            raise ValueError(f"every {family.name} observation must be {family.support}")
+        return values

@@ -11,14 +11,14 @@ import numpy as np
 import trio
 
 from seqsim.engine.agent_batch import AgentBatch
-from seqsim.maths.arrays import Floats
+from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.blocks import Span
 from seqsim.model.errors import PLUGIN_FAULTS, explain
 from seqsim.model.events import Event
-from seqsim.model.source import Stream
+from seqsim.model.source import Stream, with_arms
 
 Sink = Callable[[Event], None]
-_Message = tuple[Span, Floats]
+_Message = tuple[Span, Floats, Bools | None]
 
 
 def cuts(limit: int, fixed: int | None = None) -> Iterator[tuple[int, int]]:
@@ -74,15 +74,16 @@ async def _source(
             wanted = functools.reduce(np.logical_or, [batch.running for batch in waiting])
             span = Span(np.flatnonzero(wanted), start, width)
             try:
-                values = stream(span)
+                values, treated = with_arms(stream(span))
             except PLUGIN_FAULTS as error:
                 message = f"the source failed: {explain(error)}"
                 for failure in [batch.fail(message) for batch in waiting]:
                     await report.send(failure)
                 break
             for batch in waiting:
-                await outlets[batch].send((span, values))
-            del values  # The next block then gets this one's memory, which is still in the cache.
+                await outlets[batch].send((span, values, treated))
+            # The next block then gets this one's memory, which is still in the cache.
+            del values, treated
             # Let the agents take the block, so that the next leaves out the trials it ended.
             await trio.lowlevel.checkpoint()
         for outlet in outlets.values():
@@ -96,9 +97,9 @@ async def _agent(
     limit: int,
 ) -> None:
     with inlet, report:
-        async for span, values in inlet:
-            events = [] if batch.finished else batch.take(span, values)
-            del values
+        async for span, values, treated in inlet:
+            events = [] if batch.finished else batch.take(span, values, treated)
+            del values, treated
             for event in events:
                 await report.send(event)
         if not batch.finished:

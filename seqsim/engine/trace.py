@@ -21,7 +21,7 @@ from seqsim.log import parquet
 from seqsim.log.directory import RunDirectory, ShardFiles
 from seqsim.log.manifest import Manifest
 from seqsim.maths.arrays import Floats
-from seqsim.model.blocks import Decision
+from seqsim.model.blocks import ARM_NAMES, Decision
 from seqsim.model.errors import InputError, PluginError, shown, suggest
 from seqsim.model.events import Event, Steps
 from seqsim.model.outcomes import Outcomes
@@ -78,14 +78,9 @@ def trace(
         estimates = {label: own[:, at] for label, own in parquet.estimates_by_agent(stops).items()}
     labels = [agent] if agent is not None else list(logged) or manifest.labels
     if entry is not None and trial < manifest.traced and logged.keys() >= set(labels):
-        columns, problem = _logged(entry, trial, labels), manifest.cells[cell].cell.problem
+        columns = _logged(entry, manifest.cells[cell].cell.problem, trial, labels)
         return [
-            Trace(
-                label,
-                logged[label][1],
-                _with_arms(columns[label], problem),
-                _named(estimates.get(label)),
-            )
+            Trace(label, logged[label][1], columns[label], _named(estimates.get(label)))
             for label in labels
         ]
     # Old runs outlive the code that made them. The logged stop shows whether it still agrees.
@@ -109,18 +104,23 @@ def trace(
     return traces
 
 
-def _logged(entry: ShardFiles, trial: int, labels: list[str]) -> dict[str, dict[str, Any]]:
+def _logged(
+    entry: ShardFiles, problem: Problem, trial: int, labels: list[str]
+) -> dict[str, dict[str, Any]]:
     """Each agent's columns, from one pass over the shard's step events."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
     assert entry.step is not None
     wanted = pc.field("trial") == trial
-    table = pa.concat_tables(part.filter(wanted) for part in parquet.read_steps(entry.step))
-    own = {label: table.filter(pc.field("agent") == label) for label in labels}
-    return {
-        label: {name: parquet.numbers(own[label][name]) for name in _COLUMNS} for label in labels
-    }
+    parts = parquet.read_steps(entry.step, problem)
+    table = pa.concat_tables(part.filter(wanted) for part in parts)
+
+    def columns(own: pa.Table) -> dict[str, Any]:
+        arms = own["arm"].to_pylist() if problem.arms == 2 else None
+        return _with_arms({name: parquet.numbers(own[name]) for name in _COLUMNS}, arms)
+
+    return {label: columns(table.filter(pc.field("agent") == label)) for label in labels}
 
 
 def _rebuilt(
@@ -150,14 +150,14 @@ def _rebuilt(
         columns = {name: np.concatenate([getattr(e, name) for e in steps]) for name in _COLUMNS}
         estimate = _named(outcomes.estimates[0][:, 0] if outcomes.estimates else None)
         decision = Decision(outcomes.decisions[0, 0])
-        yield Trace(label, decision, _with_arms(columns, record.cell.problem), estimate)
+        arms = [
+            ARM_NAMES[arm] for e in steps if e.treated is not None for arm in e.treated.tolist()
+        ]
+        yield Trace(label, decision, _with_arms(columns, arms), estimate)
 
 
-def _with_arms(columns: dict[str, Any], problem: Problem) -> dict[str, Any]:
-    if problem.arms == 1:
-        return columns
-    arms = np.where(problem.is_treated(columns["step"]), "treated", "control")
-    return {"step": columns["step"], "arm": arms, **columns}
+def _with_arms(columns: dict[str, Any], arms: list[str] | None) -> dict[str, Any]:
+    return {"step": columns["step"], "arm": arms, **columns} if arms else columns
 
 
 def _named(estimate: Floats | None) -> dict[str, float] | None:

@@ -13,8 +13,8 @@ from seqsim.model.problem import Problem
 from seqsim.model.until import Until
 from seqsim.registry.identity import Identity
 
-FORMAT = 2
-"""Format 1 lacks only fields and columns that have defaults, so it is read as it is."""
+FORMAT = 3
+"""Earlier formats lack only fields and columns that have defaults, so they are read as they are."""
 
 DATA_NOTICE = "This run's log holds observations from a data file. It is not a private release."
 

@@ -15,15 +15,17 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from seqsim.maths.arrays import Bools, Codes, Floats, Ints
+from seqsim.model.blocks import ARM_NAMES
 from seqsim.model.events import Steps
 from seqsim.model.outcomes import Outcomes
+from seqsim.model.problem import Problem
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
 _WHO = [("cell", pa.int32()), ("agent", _WORD), ("trial", pa.int64()), ("step", pa.int64())]
 _MEASURES = ("observation", "statistic", "lower", "upper")
 ESTIMATE = ("estimate", "low", "high")
 STOP = pa.schema([*_WHO, ("decision", _WORD), *((name, pa.float64()) for name in ESTIMATE)])
-STEP = pa.schema([*_WHO, *((name, pa.float64()) for name in _MEASURES)])
+STEP = pa.schema([*_WHO, *((name, pa.float64()) for name in _MEASURES), ("arm", _WORD)])
 
 _DECISIONS = ["undecided", "h0", "h1"]  # By `Decision` + 1.
 _FAILURES = b"seqsim.failures"
@@ -36,7 +38,7 @@ def _writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
     return pq.ParquetWriter(
         file,
         schema,
-        use_dictionary=["cell", "agent", "decision", "observation"],
+        use_dictionary=["cell", "agent", "decision", "observation", "arm"],
         column_encoding={"trial": "DELTA_BINARY_PACKED", "step": "DELTA_BINARY_PACKED"},
         write_statistics=["cell", "trial", ESTIMATE[0]],
     )
@@ -178,10 +180,20 @@ def _rows_by_agent(stops: pa.Table) -> dict[str, Bools]:
     return {label: own for i, label in enumerate(labels) if (own := indices == i).any()}
 
 
-def read_steps(path: Path) -> Iterator[pa.Table]:
+def read_steps(path: Path, problem: Problem) -> Iterator[pa.Table]:
+    """A file's step events. Before format 3 they had no arm, which was always that of rounds."""
     with _reading(path) as raw, pq.ParquetFile(raw) as file:
         for group in range(file.num_row_groups):
-            yield file.read_row_group(group, use_threads=False)
+            steps = file.read_row_group(group, use_threads=False)
+            if "arm" not in steps.column_names:
+                numbered = numbers(steps["step"]).astype(np.int64, copy=False)
+                treated = problem.is_treated(numbered) if problem.arms == 2 else None
+                steps = steps.append_column("arm", _arms(treated, len(steps)))
+            yield steps
+
+
+def _arms(treated: Bools | None, count: int) -> pa.Array:
+    return pa.nulls(count, _WORD) if treated is None else _words(treated.view(np.int8), ARM_NAMES)
 
 
 @contextlib.contextmanager
@@ -214,4 +226,6 @@ def _step_table(events: Sequence[Steps], cell: int, labels: Sequence[str]) -> pa
     columns = [_column(np.full(len(agents), cell, np.int32)), _words(agents, labels)]
     for name in ("trial", "step", *_MEASURES):
         columns.append(_column(np.concatenate([getattr(e, name) for e in events])))
+    treated = [e.treated for e in events if e.treated is not None]
+    columns.append(_arms(np.concatenate(treated) if treated else None, len(agents)))
     return pa.Table.from_arrays(columns, schema=STEP)

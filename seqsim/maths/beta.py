@@ -7,32 +7,41 @@ import math
 
 import numpy as np
 
-from seqsim.maths.arrays import Floats
+from seqsim.maths.arrays import Bools, Floats
 from seqsim.maths.jit import compiled
 from seqsim.maths.variates import GAMMA, LAPLACE, NORMAL, mix, uniform_at, variate
 
 
-def from_uniforms(values: Floats, first: Floats, second: Floats) -> None:
+def from_uniforms(
+    values: Floats, first: Floats, second: Floats, treated: Bools | None = None
+) -> None:
     """Turn each uniform into a Beta variate with the two shapes of its column.
 
+    With `treated`, each shape has a row for the control arm and one for the treated.
     A uniform seeds as many further ones as rejection needs, so a trial's stream moves on by one
     word for each variate.
     """
-    shapes = np.array([first, second])
+    shapes = np.stack(np.atleast_2d(first, second), axis=1)
     # Below a shape of 1, Gamma(a) is Gamma(a + 1) · exp(−E / a), with E exponential.
     small = shapes < 1
     d = shapes + small - 1 / 3
-    _fill(values, d, 1 / np.sqrt(9 * d), small / shapes)
+    by_arm = np.concatenate([d, 1 / np.sqrt(9 * d), small / shapes], axis=1)
+    _fill(values, by_arm, np.empty((0, 0), np.bool_) if treated is None else treated)
 
 
 @compiled
-def _fill(values: Floats, d: Floats, c: Floats, decay: Floats) -> None:
-    width = values.shape[1]
+def _fill(values: Floats, by_arm: Floats, treated: Bools) -> None:
+    width, own = values.shape[1], by_arm[0].copy()
+    d, c, decay = own[0:2], own[2:4], own[4:6]
     seeds, words = np.empty(width, np.uint64), np.empty(width, np.uint64)
     normals, gammas = np.empty(width), np.empty((2, width))
-    small = decay.max() > 0
+    small = by_arm[:, 4:6].max() > 0
     # Short loops, each of which is vectorised or has no long wait.
     for i in range(values.shape[0]):
+        for k in range(len(own) if len(treated) else 0):
+            for j in range(width):
+                of_control, of_treated = by_arm[0, k, j], by_arm[1, k, j]
+                own[k, j] = of_treated if treated[i, j] else of_control
         for j in range(width):
             seeds[j] = np.int64(values[i, j] * 2.0**53)
         for k in range(2):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.maths.arrays import Floats, Ints
+from seqsim.maths.arrays import Bools, Floats, Ints
 from seqsim.maths.jit import compiled
 from seqsim.maths.vectors import F64, U64, Lanes, Vector, vectorised
 
@@ -201,3 +201,23 @@ def _ziggurat(
 def _round_to_geometric(values: Floats, shift: float, epsilon: float) -> None:
     for i in range(len(values)):
         values[i] = math.copysign(np.floor((abs(values[i]) + shift) / epsilon), values[i])
+
+
+@compiled
+def deal_blocks(
+    treated: Bools, uniforms: Floats, places: Ints, size: int, quota: int, left: Ints, rows: Ints
+) -> None:
+    """Permuted blocks of `size` with `quota` treated, drawn a step at a time without replacement.
+
+    `places` has the places that remain in its block at each step, and `left` has how many of them
+    each trial has still to treat.
+    """
+    for i in range(treated.shape[0]):
+        due = left[rows[i]]
+        for j in range(treated.shape[1]):
+            if places[j] == size:
+                due = quota
+            chosen = np.int64(uniforms[i, j] * places[j]) < due
+            treated[i, j] = chosen
+            due -= chosen
+        left[rows[i]] = due

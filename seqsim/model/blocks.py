@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from seqsim.maths.arrays import Bools, Codes, Floats, Ints
 
 NAN_IN_COMPARISON = "the statistic or a threshold is NaN"
+ARM_NAMES = ("control", "treated")
 
 
 class Decision(enum.IntEnum):

@@ -4,6 +4,7 @@ from typing import Any
 
 import attrs
 
+from seqsim.model.assignment import ROUNDS, Assignment
 from seqsim.model.blocks import Decision
 from seqsim.model.problem import Problem
 
@@ -28,6 +29,18 @@ class Cell:
         converter=attrs.Converter(_or_h0, takes_self=True),  # type: ignore[misc]
     )
     """The control arm's true mean, h0 if not given. None with one arm."""
+    assignment: Assignment = ROUNDS
+
+    @classmethod
+    def under(
+        cls,
+        problem: Problem,
+        hypothesis: str,
+        baseline: float | None = None,
+        assignment: Assignment = ROUNDS,
+    ) -> "Cell":
+        """The cell in which `h0` or `h1` just holds. With a margin, H0's truth is not h0."""
+        return cls(problem, problem.treated_mean(hypothesis, baseline), True, baseline, assignment)
 
     @property
     def hypotheses(self) -> tuple[float, float]:
@@ -44,24 +57,37 @@ class Cell:
     def wrong(self) -> Decision | None:
         """The decision that is an error here, if either is."""
         h0, h1 = self.hypotheses
-        if not self.steady or min(h0, h1) < self.truth < max(h0, h1):
+        truth = float(f"{2 * h0 - self.truth:.14g}") if self._on_other_side else self.truth
+        if not self.steady or min(h0, h1) < truth < max(h0, h1):
             return None
-        return Decision.H1 if (self.truth <= min(h0, h1)) == (h0 < h1) else Decision.H0
+        return Decision.H1 if (truth <= min(h0, h1)) == (h0 < h1) else Decision.H0
+
+    @property
+    def _on_other_side(self) -> bool:
+        """With two sides, whether the arms differ in the way that was not hoped for."""
+        difference = self.truth - self.hypotheses[0]
+        return self.problem.sides == 2 and difference * self.problem.direction < 0
 
     @property
     def error_target(self) -> float | None:
-        """Alpha or beta: whichever limits the wrong decision."""
-        if self.wrong is None:
+        """Alpha or beta: whichever limits the wrong decision. Beta is for the hoped-for side."""
+        if self.wrong is None or self._on_other_side:
             return None
         return self.problem.alpha if self.wrong is Decision.H1 else self.problem.beta
 
     def fields(self) -> dict[str, Any]:
         """The cell as it appears in a result row."""
-        baseline = {} if self.baseline is None else {"baseline": self.baseline}
-        return {**self.problem.fields(), **baseline, "truth": self.truth}
+        fields = self.problem.fields()
+        if not self.assignment.in_rounds:
+            fields["assignment"] = self.assignment.kind
+        if self.baseline is not None:
+            fields["baseline"] = self.baseline
+        return fields | {"truth": self.truth}
 
     def __str__(self) -> str:
         names = dict(zip(self.hypotheses, ("H0", "H1"), strict=True))
         truth = names.get(self.truth, f"{self.truth:g}")
         baseline = "" if self.baseline is None else f", baseline {self.baseline:g}"
-        return f"{self.problem}{baseline}, truth {truth}" + ("" if self.steady else " at first")
+        arms = "" if self.assignment.in_rounds else f", arms {self.assignment}"
+        drift = "" if self.steady else " at first"
+        return f"{self.problem}{arms}{baseline}, truth {truth}{drift}"

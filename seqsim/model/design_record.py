@@ -4,11 +4,12 @@ import contextlib
 import json
 import math
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, get_args
 
 import attrs
 
-from seqsim.model.method import Design
+from seqsim.model.cell import Cell
+from seqsim.model.method import Design, ErrorGuarantee
 from seqsim.model.outline import Outline, guessed_outline
 from seqsim.model.plain import plain
 from seqsim.model.privacy import Privacy
@@ -54,6 +55,29 @@ class DesignRecord:
         """What the design is. `figures` names those that its looks have published, if any."""
         return self.stated_outline or guessed_outline(self.design, self.interval_guarantee, figures)
 
+    def held_in(self, cell: Cell, independent: bool) -> "DesignRecord":
+        """With only the guarantees whose assumptions hold when the arms come as in this cell.
+
+        `independent` says that the observations are drawn at a constant baseline.
+        """
+        assignment, wave = cell.assignment, self.outline().wave
+        if assignment.in_rounds:
+            return self
+        errors, interval = self.errors_in_any_order or self.error_guarantee, self.interval_guarantee
+        most = self.errors_in_any_order or "proved"
+        if assignment.kind in ("ramp", "given"):
+            # Only waves allow for a changing split, and drift biases one that spans a change.
+            spanned = not wave or any((step - 1) % wave for step in assignment.changes)
+            if not wave or (not independent and (spanned or assignment.kind == "given")):
+                most = "none"
+        elif assignment.kind == "blocks" and not independent:
+            most = weaker(most, "approximate")  # A block's arms depend on each other.
+        return attrs.evolve(
+            self,
+            error_guarantee=weaker(errors, most),
+            interval_guarantee="none" if most == "estimated" else weaker(interval, most),
+        )
+
     def changes(self, new: "DesignRecord") -> list[str]:
         """How a design made today differs from this one, in a phrase for each difference.
 
@@ -68,6 +92,11 @@ class DesignRecord:
 
     def _claims(self) -> dict[str, Any]:
         return {"privacy": attrs.asdict(self.privacy), "error_guarantee": self.error_guarantee}
+
+
+def weaker(one: str, other: str) -> str:
+    """The weaker of two guarantees, of errors or of an interval."""
+    return max(one, other, key=get_args(ErrorGuarantee).index)
 
 
 def _stated_outline(design: Design) -> Outline | None:

@@ -2,7 +2,7 @@
 
 import attrs
 
-from seqsim.maths.arrays import Codes, Floats, Ints
+from seqsim.maths.arrays import Bools, Codes, Floats, Ints
 
 
 @attrs.frozen(eq=False)
@@ -28,6 +28,7 @@ class Steps:
     statistic: Floats
     lower: Floats
     upper: Floats
+    treated: Bools | None = None
 
 
 @attrs.frozen(eq=False)

@@ -12,6 +12,9 @@ from seqsim.model.blocks import Span
 from seqsim.model.errors import InputError
 from seqsim.model.rng import Rng
 
+ArmMeans = tuple[float | Floats, float | Floats]
+"""The control's and the treated's: each a number, or one for each step."""
+
 
 class Family(abc.ABC):
     """What observations can be, and their law. All but `Bounded` have a density exp(θx − b(θ))."""
@@ -43,6 +46,12 @@ class Family(abc.ABC):
     @abc.abstractmethod
     def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
         """Independent observations. `mean` is a number, or has one for each step."""
+
+    def sample_arms(self, means: ArmMeans, treated: Bools, rng: Rng, span: Span) -> Floats:
+        """As `sample`, where each observation has the mean of its arm."""
+        own: Floats = treated * np.subtract(means[1], means[0])
+        own += means[0]
+        return self.sample(own, rng, span)
 
     def require_sampling(self, mean: float) -> None:  # noqa: B027
         """Refuse a mean at which `sample` has no law to draw from."""
@@ -124,10 +133,17 @@ class Poisson(Family):
         return np.isfinite(values) & (values >= 0) & whole
 
     def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
+        return self._from_uniforms(rng.uniform(span), mean)
+
+    def sample_arms(self, means: ArmMeans, treated: Bools, rng: Rng, span: Span) -> Floats:
+        uniforms = rng.uniform(span)
+        of_control, of_treated = (self._from_uniforms(uniforms.copy(), mean) for mean in means)
+        return np.where(treated, of_treated, of_control)
+
+    def _from_uniforms(self, values: Floats, mean: float | Floats) -> Floats:
         from scipy.special import pdtr
 
-        values = rng.uniform(span)
-        means = np.broadcast_to(mean, span.width)
+        means = np.broadcast_to(mean, values.shape[1])
         for rate in np.unique(means):
             reach = 12 * math.sqrt(rate) + 40  # Beyond it lies less mass than a uniform resolves.
             counts = np.arange(max(0, math.floor(rate - reach)), math.ceil(rate + reach))
@@ -203,16 +219,23 @@ class Bounded(Family):
 
     def sample(self, mean: float | Floats, rng: Rng, span: Span) -> Floats:
         """From the scaled Beta law with this mean and `sd`: two-point, at the largest `sd`."""
+        return self._from_uniforms(rng.uniform(span), np.broadcast_to(mean, span.width), None)
+
+    def sample_arms(self, means: ArmMeans, treated: Bools, rng: Rng, span: Span) -> Floats:
+        by_arm = np.array([np.broadcast_to(mean, span.width) for mean in means])
+        return self._from_uniforms(rng.uniform(span), by_arm, treated)
+
+    def _from_uniforms(self, values: Floats, mean: Floats, treated: Bools | None) -> Floats:
         from seqsim.maths import beta
 
         for extreme in (np.min(mean), np.max(mean)):
             self.require_sampling(float(extreme))
         assert self.sd is not None
         width = self.high - self.low
-        share = np.broadcast_to((mean - self.low) / width, span.width)
+        share = (mean - self.low) / width
         weight = np.clip(share * (1 - share) * (width / self.sd) ** 2 - 1, 1e-12, 1e12)
-        values = np.ascontiguousarray(rng.uniform(span))
-        beta.from_uniforms(values, share * weight, (1 - share) * weight)
+        values = np.ascontiguousarray(values)
+        beta.from_uniforms(values, share * weight, (1 - share) * weight, treated)
         values *= width
         values += self.low
         return np.clip(values, self.low, self.high, out=values)

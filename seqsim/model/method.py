@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Protocol, get_args
 
 import attrs
 
+from seqsim.model.assignment import Assignment
 from seqsim.model.blocks import Block, Span, Verdict
 from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError, NotExact
@@ -175,6 +176,8 @@ def checked_design(design: object) -> Design:
 
 def exact_law(design: Design, cell: Cell) -> Law:
     """The design's law in this cell, with one arm or two. It raises `NotExact` if it has none."""
+    if not cell.assignment.in_rounds:
+        raise NotExact(f"a law is computed for arms in rounds, and these come {cell.assignment}")
     if cell.baseline is None:
         return checked_law(design.exact(cell.truth))
     return checked_law(design.exact_two_arms(cell.baseline, cell.truth))
@@ -195,6 +198,16 @@ def check_problem(method: Method, problem: Problem) -> None:
         fix = "use a method for which `seqsim plugins` lists margins"
         raise InputError(f"{method.name!r} takes no margin", key="method", fix=fix)
     method.check(problem)
+
+
+def check_assignment(method: Method, assignment: Assignment) -> None:
+    """Refuse a method that would take these arms for strict rounds."""
+    if not assignment.in_rounds and not declares(type(method), "any_order"):
+        raise InputError(
+            f"{method.name!r} takes its arms in rounds only, and these come {assignment}",
+            key="method",
+            fix="use a method for which `seqsim plugins` lists any order, or arms in rounds",
+        )
 
 
 def declares(method: type[Method], what: Literal["any_order", "two_sided", "takes_margin"]) -> bool:

@@ -15,7 +15,8 @@ from seqsim.model.rng import derive_seed
 
 _OF_A_STREAM = ("family", "h0", "h1", "alpha", "beta", "epsilon")
 _OF_A_PROBLEM = (*_OF_A_STREAM, "sd", "max_steps", "seed")
-_OF_A_CELL = ("problem", "truth", "steady")
+_OF_A_CELL = ("problem", "truth", "steady", "assignment")
+"""Of these, `steady` and `assignment` come from the source, which reaches no seed."""
 
 
 def with_seed(problem: Problem, seed: int) -> Problem:

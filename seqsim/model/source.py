@@ -4,14 +4,22 @@ import abc
 from collections.abc import Callable
 from typing import ClassVar
 
-from seqsim.maths.arrays import Floats
+from seqsim.maths.arrays import Bools, Floats
+from seqsim.model.assignment import ROUNDS, Assignment
 from seqsim.model.blocks import Span
 from seqsim.model.errors import InputError
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
 
-Stream = Callable[[Span], Floats]
-"""Gives the observations of a span. Spans come in order of steps, with ever fewer trials."""
+Stream = Callable[[Span], Floats | tuple[Floats, Bools]]
+"""Gives the observations of a span, and who is treated too if the arms are not in rounds.
+
+Spans come in order of steps, with ever fewer trials."""
+
+
+def with_arms(drawn: Floats | tuple[Floats, Bools]) -> tuple[Floats, Bools | None]:
+    """What a stream gave, as its values and who is treated. That is None in rounds."""
+    return drawn if isinstance(drawn, tuple) else (drawn, None)
 
 
 class Feed(abc.ABC):
@@ -29,6 +37,8 @@ class Feed(abc.ABC):
     """The most trials to start at once, if each needs much memory."""
     independent: bool = False
     """Whether observations are independent draws from the family with mean `truth`."""
+    assignment: Assignment = ROUNDS
+    """How two arms come. Unless in rounds, its stream gives a pair: values, and who is treated."""
     _in_support = False  # Spares a built-in feed the check of every observation.
 
     @abc.abstractmethod
@@ -45,7 +55,7 @@ class Feed(abc.ABC):
     def with_baseline(self, baseline: float) -> "Feed":
         """For two arms: the feed whose control arm has this mean. `truth` is the treated arm's.
 
-        Its stream is in rounds, so `Problem.is_treated` gives the arm of each step.
+        In rounds, `Problem.is_treated` gives the arm of each step.
         """
         fix = "use a source that gives two, such as iid, or remove `arms`"
         raise InputError("this source gives one arm, not two", fix=fix)

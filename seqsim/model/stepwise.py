@@ -9,7 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqsim.model.blocks import Block, Decision, Estimate, Span, Verdict
+from seqsim.maths.arrays import Bools
+from seqsim.model.blocks import ARM_NAMES, Block, Decision, Estimate, Span, Verdict
 from seqsim.model.method import Batch, Design, Guarantees, Method
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
@@ -101,6 +102,10 @@ def _copier(method: Stepwise) -> Callable[[Stepwise], Stepwise]:
     return copy.copy if scalars else copy.deepcopy
 
 
+def _arm_names(treated: Bools) -> list[str]:
+    return [ARM_NAMES[arm] for arm in treated.tolist()]
+
+
 @attrs.frozen
 class _Batch:
     tests: list[Stepwise]
@@ -112,12 +117,14 @@ class _Batch:
         path = np.full((3, *block.shape), np.nan) if block.traced else None
         estimates = None
         arms = None
-        if self.problem.arms == 2:
-            arms = np.where(self.problem.is_treated(block.steps), "treated", "control").tolist()
+        if self.problem.arms == 2 and block.in_rounds:
+            arms = _arm_names(self.problem.is_treated(block.steps))
         for row, trial in enumerate(block.trials.tolist()):
             test = self.tests[trial]
             observe: Callable[..., Any] = test.observe
             kept = None if block.kept is None else block.kept[row].tolist()
+            if block.treated is not None and not block.in_rounds:
+                arms = _arm_names(block.treated[row])
             for column, x in enumerate(block.values[row].tolist()):
                 answer = None
                 if kept is None or kept[column]:

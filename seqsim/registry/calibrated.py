@@ -17,6 +17,7 @@ class Calibrated(Method):
 
     families = tuple(FAMILIES)
     arms = (1, 2)
+    two_sided = takes_margin = True  # `check` leaves these to the method itself.
 
     at: Callable[[float], Method]
     """Builds the method with this value."""

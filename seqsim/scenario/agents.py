@@ -5,9 +5,11 @@ from typing import Any
 
 import attrs
 
+from seqsim.model.assignment import ROUNDS, Assignment
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain, shown
-from seqsim.model.method import Method, check_problem
+from seqsim.model.method import Method, check_assignment, check_problem
 from seqsim.model.problem import Problem
+from seqsim.registry.calibrated import Calibrated
 from seqsim.registry.forms import forms_in, read_method
 from seqsim.registry.nodes import KeyPath, Node, dotted
 from seqsim.registry.options import Builder, in_brief, written, written_options
@@ -50,9 +52,13 @@ class Agent:
             label = in_brief(written(self.method, defaults=False, fixed=values))
         return attrs.evolve(self, label=label, swept={"group": group, "options": options})
 
-    def check(self, problem: Problem) -> None:
+    def check(self, problem: Problem, assignment: Assignment = ROUNDS) -> None:
+        method = self.method
         try:
-            check_problem(self.method, problem)
+            check_problem(method, problem)
+            check_assignment(
+                method.lowest if isinstance(method, Calibrated) else method, assignment
+            )
         except InputError as error:
             raise self.node.locate(error) from None
         except PLUGIN_FAULTS as error:

@@ -93,9 +93,11 @@ def read_scenario(
     origin = given.get("source", Node("iid", root.where, "source"))
     source = builder.plugin(origin, "source")
     cells = sweeps.cells(source, origin, settings["max_steps"])
-    for problem in dict.fromkeys(cell.problem for cell in cells):
+    for problem, assignment in dict.fromkeys((cell.problem, cell.assignment) for cell in cells):
         for agent in agents:
-            agent.check(problem)
+            agent.check(problem, assignment)
+    # Programs that read a run know the default source by its bare name.
+    is_default = written(source, defaults=False) == "iid"
     return Scenario(
         name=settings["name"],
         seed=settings["seed"],
@@ -109,7 +111,7 @@ def read_scenario(
         resolved={
             **settings,
             **sweeps.resolved(),
-            "source": written(source, defaults=True),
+            "source": written(source, defaults=not is_default),
             "events": {"steps": "all" if traced == MAX_TRIALS else traced},
             "agents": [agent.resolved() for agent in agents],
         },

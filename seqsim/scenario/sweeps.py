@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import attrs
 
+from seqsim.model.assignment import ROUNDS, Assignment
 from seqsim.model.cell import Cell
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain
 from seqsim.model.problem import Problem
@@ -39,6 +40,12 @@ class Hypotheses:
     )
     allocation: str = attrs.field(
         default="1:1", metadata={"help": "Control:treated, with two arms"}
+    )
+    sides: int = attrs.field(
+        default=1, metadata={"help": "With 2, H1 is a difference either way, and alpha covers both"}
+    )
+    margin: float | None = attrs.field(
+        default=None, metadata={"help": "With two arms, treated less control at the edge of H0"}
     )
 
     def __attrs_post_init__(self) -> None:
@@ -118,13 +125,16 @@ class Sweeps:
                 if baseline is None
                 else _checked(feed.with_baseline(baseline), "with_baseline")
             )
+            # An older plug-in may mean something else by this name.
+            assignment = own.assignment if isinstance(own.assignment, Assignment) else ROUNDS
+            assignment.check(problem)
             for mean in self._means(problem, feed, baseline):
                 try:
                     own._check_truth(mean)
                 except InputError as error:
                     node = self._axes["hypotheses"][pair] if error.key == "sd" else None
                     raise (node.locate(error) if node else error) from None
-                yield Cell(problem, mean, own.steady(mean), baseline), own
+                yield Cell(problem, mean, own.steady(mean), baseline, assignment), own
 
     def _baselines(self, problem: Problem, feed: Feed) -> list[float | None]:
         given = self._root.entries().get("baseline")
@@ -150,12 +160,13 @@ class Sweeps:
         for truth, node in self._axes["truth"].items():
             mean = problem.treated_mean(truth, baseline) if isinstance(truth, str) else truth
             low, high = problem.model.means
-            if truth == "h1" and not low < mean < high:
-                effect = problem.h1 - problem.h0
+            if isinstance(truth, str) and not low < mean < high:
+                effect = problem.treated_mean(truth) - problem.h0
                 raise (self._axes["baseline"][baseline] or self._root).error(
-                    f"{baseline:g} is impossible: under H1 the treated would have mean {mean:g}",
+                    f"{baseline:g} is impossible: under {truth.upper()} the treated would have "
+                    f"mean {mean:g}",
                     f"give a baseline strictly between {max(low, low - effect):g} and "
-                    f"{min(high, high - effect):g}, or leave h1 out of `truth`",
+                    f"{min(high, high - effect):g}, or leave {truth} out of `truth`",
                 )
             self._require_mean(problem, mean, node)
             means.append(mean)

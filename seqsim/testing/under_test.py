@@ -155,6 +155,7 @@ class MethodUnderTest:
         try:
             return play(
                 self.design,
+                self.problem,
                 Rng.seeded(derive_seed("conformance noise", seed), trials, first=first),
                 lambda span: data[span.trials, span.start : span.start + span.width],
                 length,

@@ -191,7 +191,7 @@ def test_an_allocation_is_kept_in_its_lowest_terms_and_survives_the_manifest(sim
     run = simulate(
         two_arms(hypotheses=TWO_ARMS | {"allocation": "50:100"}, trials=2), plugins=[Difference]
     )
-    assert json.loads((run.path / "manifest.json").read_text())["format"] == 2
+    assert json.loads((run.path / "manifest.json").read_text())["format"] == 3
     resumed = seqsim.resume(run.path, trials=4, workers=1, plugins=[Difference])
     assert (resumed.cells[0].problem.allocation, resumed.rows[0]["trials"]) == ((1, 2), 4)
 
