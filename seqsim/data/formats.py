@@ -101,7 +101,7 @@ def _open(stream: InputStream, wanted: Wanted, files: contextlib.ExitStack) -> O
     for signature, (kind, fix) in _UNREAD.items():
         if re.match(signature, head):
             raise origin.error(f"this is {kind}, which cannot be read", fix)
-    return read_text(Lookahead(stream.text(wanted.selection)), wanted, stream.origin)
+    return read_text(Lookahead(stream.text(wanted.metrics)), wanted, stream.origin)
 
 
 def _refuse_sheet(wanted: Wanted, origin: Origin) -> None:

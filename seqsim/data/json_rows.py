@@ -15,6 +15,7 @@ from seqsim.data.columns import Wanted, lay_out
 from seqsim.data.delimited import lines_of, read_delimited
 from seqsim.data.json_text import JsonObject, JsonText, decode
 from seqsim.data.nesting import lay_out_nested
+from seqsim.data.selection import Selection
 from seqsim.data.stream import whole_lines
 from seqsim.data.table import (
     HEAD_ROWS,
@@ -61,15 +62,21 @@ def _read_objects(
     def head() -> Iterator[_Record]:
         return (record for group in groups.look() for record in group.look())
 
+    # Where a blank is an outcome, a key's absence is one too, and must not shape the layout.
+    optional = {fold(m.column): m.column for m in wanted.metrics if m.column and _has_blanks(m)}
+    optional = {name: key for name, key in optional.items() if name in wanted.names}
     outer: dict[str, str] = {}
     every: dict[str, str] = {}
     for _, pairs in itertools.islice(head(), HEAD_ROWS if origin.live else SAMPLE_ROWS):
         for keys, found in ((outer, pairs), (every, _flattened(pairs))):
             for key, _ in found:
-                keys.setdefault(fold(key), key)
-        if origin.live and every and wanted.names <= every.keys():
+                if fold(key) not in optional:
+                    keys.setdefault(fold(key), key)
+        if origin.live and every and wanted.names <= every.keys() | optional.keys():
             break
     names = list(outer.values()) + [key for name, key in every.items() if name not in outer]
+    if next(head(), None):
+        names += optional.values()
 
     def rows(count: int) -> Iterator[TableRow]:
         for number, pairs in head():
@@ -98,6 +105,10 @@ def _batches(
 
     for group in groups.drain():
         yield from gather(itertools.starmap(row, group.drain()), range(len(names)))
+
+
+def _has_blanks(metric: Selection) -> bool:
+    return metric.blank is not None or "" in map(fold, (*metric.success, *metric.failure))
 
 
 def _flattened(pairs: JsonObject) -> Iterator[tuple[str, object]]:

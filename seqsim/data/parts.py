@@ -58,7 +58,7 @@ def _as_settled(wanted: Wanted, layout: Layout) -> Wanted:
     unique = layout.heading and layout.headings.count(layout.heading) == 1
     column = layout.heading if unique else str(layout.columns[0] + 1)
     header = selection.header if any(layout.headings) else bool(selection.header)
-    return Wanted(attrs.evolve(selection, column=column, header=header))
+    return Wanted(attrs.evolve(selection, column=column, header=header), *wanted.metrics[1:])
 
 
 def _refuse_another_header(layout: Layout, first: Layout) -> None:

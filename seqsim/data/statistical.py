@@ -6,6 +6,7 @@ from typing import IO, Any
 
 from seqsim.data.cells import TRUTH, CellValue, fold, is_missing_code, to_cell
 from seqsim.data.columns import Wanted, lay_out
+from seqsim.data.selection import Selection
 from seqsim.data.table import SAMPLE_ROWS, OpenTable, Origin, gather, rows_of
 from seqsim.data.transport import one_table, refuse_cut_short
 from seqsim.model.errors import install_extra
@@ -50,7 +51,7 @@ def read_statistical(
     if package == TRANSPORT:
         refuse_cut_short(content, sum(about.variable_storage_width.values()), origin)
     names, labels = list(head), about.variable_value_labels
-    as_outcomes = [_outcomes(labels.get(name, {}), wanted) for name in names]
+    as_outcomes = [_outcomes(labels.get(name, {}), selection) for name in names]
     layout = lay_out(
         names,
         rows_of(map(as_outcomes[i], head[name]) for i, name in enumerate(names)),
@@ -60,20 +61,19 @@ def read_statistical(
 
     chosen = [names[index] for index in layout.columns_from(1)]
     asked = [[value] for value in selection.where.values()]
-    asked += [[selection.control or "", *selection.treated]] * (selection.arm is not None)
-    cells = [as_outcomes[layout.columns[0]]]
-    cells += [
-        _labelled(labels.get(name, {}), words)
-        for name, words in zip(chosen[1:], asked, strict=False)
-    ]
-    cells += [to_cell] * (len(chosen) - len(cells))
+    if selection.arm is not None:
+        asked.append([selection.control or "", *selection.treated])
+    # The columns come in this order: outcomes, filters and the arm, and then the rest, as codes.
+    own = (labels.get(name, {}) for name in chosen)
+    cells = [_outcomes(next(own), metric) for metric in wanted.metrics]
+    cells += [_labelled(next(own), words) for words in asked]
+    cells += [to_cell for _ in own]
     columns, _ = read(usecols=list(set(chosen)))
     table = rows_of(map(cell, columns[name]) for cell, name in zip(cells, chosen, strict=True))
     return OpenTable(layout, gather(table, range(len(chosen))))
 
 
-def _outcomes(labels: Mapping[Any, str], wanted: Wanted) -> Callable[[Any], CellValue]:
-    selection = wanted.selection
+def _outcomes(labels: Mapping[Any, str], selection: Selection) -> Callable[[Any], CellValue]:
     named = [*selection.success, *selection.failure]
     # Labels of yes and no outrank their codes, of which 1 may well stand for no.
     meanings = {TRUTH.get(fold(label)) for label in labels.values()}

@@ -9,7 +9,7 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from lzma import LZMAError
 from pathlib import Path
 from typing import IO, Any, cast
@@ -83,16 +83,17 @@ class InputStream:
                 check_unpacked_size(size := size + len(piece), self.origin)
         self._file.seek(place)
 
-    def text(self, selection: Selection) -> Iterator[bytes]:
+    def text(self, selections: Sequence[Selection]) -> Iterator[bytes]:
         """The lines that have arrived, in UTF-8, each ended by a line feed.
 
         A line over the limit comes in pieces, cut after commas, as a JSON array may be one line.
         """
-        expected = [*selection.success, *selection.failure, *selection.missing_values]
-        expected += [*selection.where, *selection.where.values(), *selection.treated]
-        expected += filter(
-            None, (selection.column, selection.arm, selection.control, selection.unit)
-        )
+        selection = selections[0]
+        words = [selection.arm, selection.control, *selection.treated, selection.unit]
+        words += [selection.order, selection.period, *selection.where, *selection.where.values()]
+        for metric in selections:
+            words += [metric.column, *metric.success, *metric.failure, *metric.missing_values]
+        expected = list(filter(None, words))
         encoding = _encoding(selection)
         decoder = Decoder(self.head, self.origin.name, encoding, expected, selection.private)
         partial, after_return = b"", False

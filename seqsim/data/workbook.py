@@ -52,15 +52,16 @@ def read_workbook(file: IO[bytes], wanted: Wanted, origin: Origin) -> OpenTable:
         }
     sheet = sheets[_only_sheet({name: sheets[name].rows for name in sheets}, wanted, origin)]
     top = read_top(sheet.rows, wanted, sheet.origin)
-    column = top.layout.columns[0]
+    outcomes = set(top.layout.columns[: top.layout.outcomes])
 
     def body() -> Iterator[TableRow]:
         for row in sheet.rows.drain():
             if top.first and row.number >= top.first.number:
                 refuse_summary(row, top, wanted)
-                if column in sheet.merged.get(row.number, ()):
+                if spanned := outcomes.intersection(sheet.merged.get(row.number, ())):
                     # One outcome must not count once for each row that it spans.
-                    row = TableRow(row.number, [*row.cells[:column], "", *row.cells[column + 1 :]])
+                    cells = ["" if i in spanned else cell for i, cell in enumerate(row.cells)]
+                    row = TableRow(row.number, cells)
                 yield row
 
     return OpenTable(top.layout, gather(body(), top.layout.columns_from(1)))

@@ -178,3 +178,11 @@ def test_an_oversized_archive_is_refused_before_any_row_is_read(tmp_path, monkey
     (path := tmp_path / "data").write_bytes(pack(b"1\n0\n" * 20_000))
     with pytest.raises(InputError, match="more than the limit"):
         next(read_observations(path, Selection(), print))
+
+
+@pytest.mark.parametrize("write", [json_lines, json.dumps])
+@pytest.mark.parametrize("first", [{}, {"sale": {}}, {"sale": {"sum": None}}])
+def test_an_absent_key_is_a_blank_like_any_other(read, write, first):
+    records = [{"n": 1, **first}] * 600 + [{"n": 2, "sale": {"sum": 5}}]
+    fields = {"column": "sale.sum", "binary": False, "blank": "0", "private": True}
+    assert read(write(records), **fields) == [0] * 600 + [5]
