@@ -45,20 +45,24 @@ def test_the_decision_the_interval_and_the_path_agree(problem):
     assert {Decision.H0, Decision.H1} <= set(verdict.decision)
 
     step, stops = 0, np.where(verdict.column < 0, 10**9, verdict.column)
+    latest = np.full((3, len(stops)), np.nan)
     for column, figures in verdict.looks:
         step = design.next_look(step)
         assert step == column + 1
         value, low, high = (figures[name] for name in ("estimate", "low", "high"))
         assert ((low <= value) & (value <= high)).all()
         effect, futile = (low > h0, high < h1) if h0 < h1 else (high < h0, low > h1)
-        assert np.array_equal(effect | futile, stops <= column)
-        assert np.array_equal(effect, (stops <= column) & (verdict.decision == Decision.H1))
-    assert np.array_equal(verdict.estimate, (value, low, high))
+        running, now = stops >= column, stops == column
+        assert np.array_equal((effect | futile)[running], now[running])
+        assert np.array_equal(effect[now], verdict.decision[now] == Decision.H1)
+        latest[:, running] = np.array([value, low, high])[:, running]
+    assert np.array_equal(verdict.estimate, latest)
 
     statistic, lower, upper = verdict.path
     crossed = (statistic > upper) | (statistic < lower)
     assert np.array_equal(np.where(crossed.any(axis=1), crossed.argmax(axis=1), -1), verdict.column)
-    assert np.array_equal(statistic[:, -1] > upper[:, -1], verdict.decision == Decision.H1)
+    above = (statistic > upper)[np.arange(len(stops)), verdict.column]
+    assert np.array_equal(above, verdict.decision == Decision.H1)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=str)
@@ -184,7 +188,8 @@ def test_the_protocol_states_the_rule():
     problem = Problem(**PERCENT, h0=67, h1=57, arms=2, epsilon=1, alpha=0.025, beta=0.1)
     design = Anytime().prepare(problem)
     text = design.protocol()["methods"]
-    assert f"first analysis is after {design.next_look(0)} observations" in text
+    first = design.ledger(Rng.seeded(1, 1), None, in_rounds=False).next_look()
+    assert f"first analysis is after {first} observations" in text
     for words in ("87.5%", "H1 once the interval lies wholly below 0", "above -10", "ε = 1"):
         assert words in text
     assert "ε" not in Anytime(private=False).prepare(problem).protocol()["methods"]

@@ -8,6 +8,7 @@ import pytest
 
 from seqsim import Block, Problem, Rng, Span
 from seqsim_builtin.anytime import Anytime, loops
+from seqsim_builtin.anytime.betting import Bettors
 
 RATINGS = {"family": "bounded", "bounds": (1, 5), "h0": 3.75, "h1": 3.9, "sd": 1.14}
 PROBLEMS = {
@@ -23,6 +24,7 @@ PROBLEMS = {
 SHARES = {1: [1.0], 2: [0.7, 0.3], 3: [0.5, 0.3, 0.2]}
 MOST_POWERS = {"yes/no": 1, "yes/no 1:1": 2}
 CASES = [(name, k) for name in PROBLEMS for k in range(1, MOST_POWERS.get(name, 3) + 1)]
+TAKE = Bettors.take
 
 
 class GivenNoise(Rng):
@@ -61,7 +63,12 @@ def streams(values, steps):
 def released(design, data, monkeypatch, *, finish=False):
     """The sums that the batch passes on for publication, without noise, and the noise's rates."""
     seen, rng = [], GivenNoise(len(data))
-    monkeypatch.setattr(loops, "take_looks", lambda *args: seen.append(args[2].copy()))
+
+    def take(bettors, rows, sums, planned):
+        seen.append(sums[:, :, loops.UNITS : loops.BOTH])
+        return TAKE(bettors, rows, sums, planned)
+
+    monkeypatch.setattr(Bettors, "take", take)
     batch, rows = design.start(len(data), rng), np.arange(len(data))
     batch.advance(Block(rows, 0, data.shape[1], data))
     if finish:
@@ -113,7 +120,7 @@ def test_the_sensitivities_allow_for_rounding(name, lattice, monkeypatch):
 @pytest.mark.parametrize("epsilon", [1e-9, 1e-5, 1, 1e50])
 def test_sums_and_noise_stay_whole_numbers_up_to_the_step_limit(epsilon):
     problem = Problem(**RATINGS, arms=2, epsilon=epsilon, max_steps=10**9)
-    releases = design_with(problem, shares=[0.93, 0.05, 0.02]).releases
+    releases = design_with(problem, shares=[0.93, 0.05, 0.02]).betting(True).releases
     assert problem.max_steps * releases.lattice + 2**53 < 2**63
     assert min(releases.rates) * 2**53 > 1000
 
@@ -149,7 +156,7 @@ def test_no_bet_is_expected_to_gain_at_the_true_mean(name, powers, epsilon, latt
     means = treated @ scaled - (control @ scaled if problem.arms == 2 else 0)
 
     noise = np.arange(-20_000, 20_001)
-    for bets in design.bets:
+    for bets in design.betting(True).bets:
         factors = np.exp(n * bets.gains[:, 0] + terms @ bets.gains[:, 1:].T - bets.noise_costs)
         for k in range(powers if epsilon else 0):
             tilts = np.outer(bets.gains[:, k + 1] / design.tuning.lattice, noise)
@@ -187,13 +194,13 @@ def test_the_running_test_is_a_fair_game_with_its_bets_adapting(
     for stream, values in given.items():
         chances *= geometric(rng.rates[stream], values).prod(axis=1)
     truth = treated - (control if problem.arms == 2 else 0)
-    side = int(np.argmin([abs(bets.null - truth) for bets in design.bets]))
-    gain, slope = batch._totals[:, 3 + side], batch._totals[:, 5 + side]
+    side = int(np.argmin([abs(bets.null - truth) for bets in design.betting(True).bets]))
+    gain, slope = (totals[side] for totals in batch._bettors.purse.totals[1:])
     assert len(np.unique(slope)) > 2
     assert 0.995 < chances @ np.exp(gain) <= 1 + 1e-9
 
     # The interval leaves out the truth just where that gain has passed its threshold.
-    value, low, high = verdict.estimate
+    value, low, high = verdict.looks[-1][1].values()
     missed = (high < truth) if side else (low > truth)
     passed = (gain > math.log(20)) & ((value < truth) if side else (value > truth))
     assert missed.any()

@@ -1,7 +1,7 @@
 """The anytime test: a confidence sequence on noisy sums of groups. See docs/anytime.md."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
@@ -23,6 +23,7 @@ class Anytime(Method):
     name = "anytime"
     families = ("bernoulli", "bounded")
     arms = (1, 2)
+    any_order = two_sided = takes_margin = True
     candidates = ({},)
 
     private: bool = attrs.field(
@@ -32,6 +33,13 @@ class Anytime(Method):
         default=None,
         validator=between(0),
         metadata={"help": "A guess at the outcomes' sd, in place of the problem's"},
+    )
+    bets: Literal["auto", "single", "mixture"] = attrs.field(
+        default="auto",
+        metadata={
+            "help": "A mixture keeps narrowing its interval, and gives each arm's mean. "
+            "auto is single, except with two sides or a margin"
+        },
     )
 
     def check(self, problem: Problem) -> None:
@@ -43,10 +51,11 @@ class Anytime(Method):
                 fix="give a larger epsilon, such as 1",
             )
         low, high = problem.bounds or (0, 1)
-        if abs(problem.h1 - problem.h0) < _LEAST_GAP * (high - low):
+        if abs(problem.h1 - problem.h0 - (problem.margin or 0)) < _LEAST_GAP * (high - low):
+            edge = "h0" if problem.margin is None else "h0 plus the margin"
             raise InputError(
-                f"{problem.h1!r} is too close to h0, for outcomes from {low:g} to {high:g}, for "
-                f"{self.name!r} to decide within any step limit",
+                f"{problem.h1!r} is too close to {edge}, for outcomes from {low:g} to {high:g}, "
+                f"for {self.name!r} to decide within any step limit",
                 key="h1",
                 fix="give the least difference that would matter",
             )
@@ -54,12 +63,13 @@ class Anytime(Method):
     def prepare(self, problem: Problem) -> AnytimeDesign:
         self.check(problem)
         epsilon = self._epsilon(problem)
-        return AnytimeDesign(problem, epsilon, tuned(problem, epsilon, self.sd or problem.sd))
+        plain = problem.sides == 1 and problem.margin is None
+        mixed = self.bets == "mixture" or (self.bets == "auto" and not plain)
+        tuning = tuned(problem, epsilon, self.sd or problem.sd, mixed)
+        return AnytimeDesign(problem, epsilon, tuning)
 
     def restore(self, problem: Problem, described: Mapping[str, Any]) -> AnytimeDesign:
-        constants = {name: described[name] for name in attrs.fields_dict(Tuning)}
-        constants["shares"] = tuple(constants["shares"])
-        return AnytimeDesign(problem, self._epsilon(problem), Tuning(**constants))
+        return AnytimeDesign(problem, self._epsilon(problem), Tuning.restored(described))
 
     def _epsilon(self, problem: Problem) -> float | None:
         return problem.epsilon if self.private else None

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from seqsim_builtin.anytime.loops import BOTH, UNITS
 from seqsim_builtin.anytime.units import Units
 from seqsim_builtin.evidence import Floats
+from seqsim_builtin.noises import geometric_variance
 
 # Stored designs rest on these. To retune one, make it a field of `Tuning` with this default.
 _MOST_ODDS = 99.0  # No unit can lose more than 99% of the stake.
@@ -25,26 +27,37 @@ class ReleasePlan:
     """Each term is multiplied by this, and rounded to a whole number."""
     rates: tuple[float, ...]
     """The parameter of each sum's geometric noise. Empty without privacy."""
+    both_rate: float | None = None
+    """Likewise for the sum of both arms. It is 0 without privacy, and None if that is withheld."""
 
     @classmethod
     def of(
-        cls, units: Units, lattice: int, shares: Sequence[float], epsilon: float | None
+        cls,
+        units: Units,
+        lattice: int,
+        shares: Sequence[float],
+        epsilon: float | None,
+        means_share: float = 0.0,
     ) -> "ReleasePlan":
-        """With one share of ε for each sum. The rates are rounded down, past any float error."""
+        """The sum of both arms has `means_share` of ε, and each other sum a share of the rest."""
         if epsilon is None:
-            return cls(len(shares), lattice, ())
-        each = epsilon * (1 - 2**-48) / math.fsum(shares)
-        moves = zip(shares, units.sensitivities(lattice), strict=False)
-        return cls(len(shares), lattice, tuple(each * share / move for share, move in moves))
+            return cls(len(shares), lattice, (), 0.0 if means_share else None)
+        spent, moves = epsilon * (1 - 2**-48), units.sensitivities(lattice)  # Past any float error.
+        each = spent * (1 - means_share) / math.fsum(shares)
+        rates = tuple(each * share / move for share, move in zip(shares, moves, strict=False))
+        both_rate = spent * means_share / moves[0] if means_share else None
+        return cls(len(shares), lattice, rates, both_rate)
+
+    def by_column(self) -> dict[int, float]:
+        """The sums that are released, each with its noise's parameter: 0 without privacy."""
+        rates = dict(enumerate(self.rates or (0.0,) * self.powers, UNITS))
+        return rates if self.both_rate is None else rates | {BOTH: self.both_rate}
 
     def variance(self, power: int) -> float:
         """Of the noise in the sum of this power. A sum that is withheld tells next to nothing."""
         if power > self.powers:
             return 1e100
-        if not self.rates:
-            return 0.0
-        rate = self.rates[power - 1]
-        return 2 * math.exp(-rate) / (math.expm1(-rate) * self.lattice) ** 2
+        return geometric_variance(self.rates[power - 1]) / self.lattice**2 if self.rates else 0.0
 
 
 @attrs.frozen(eq=False)
@@ -68,7 +81,7 @@ class Bets:
         cls, units: Units, releases: ReleasePlan, upward: bool, smallest: float, ratio: float
     ) -> "Bets":
         """Bets from about the smallest, with steps of this ratio in the odds of the worst loss."""
-        null = units.means[0 if upward else 1]
+        null = units.aimed_at(upward, 0)
         worst = units.centre - units.least if upward else 1 - units.centre
         count = max(1, math.ceil(math.log(_MOST_ODDS / (smallest * worst), ratio)))
         bets = (1 if upward else -1) / (1 / (smallest * ratio ** np.arange(count)) + worst)
@@ -84,7 +97,7 @@ class Bets:
             gains[:, 0] -= np.abs(gains[:, 1:]).sum(axis=1) / releases.lattice
         costs = np.zeros(count)
         for power, rate in enumerate(releases.rates, 1):
-            costs += _log_geometric_mgf(gains[:, power] / releases.lattice, rate)
+            costs += log_geometric_mgf(gains[:, power] / releases.lattice, rate)
         usable = useful & np.isfinite(costs)
         return cls(null, gains[usable], costs[usable], (bets / (1 + fair))[usable])
 
@@ -116,7 +129,7 @@ def _curvature(x: Floats) -> Floats:
     return np.where(small, series, (x - np.log1p(x)) / np.where(small, 1.0, x) ** 2)
 
 
-def _log_geometric_mgf(t: Floats, rate: float) -> Floats:
+def log_geometric_mgf(t: Floats, rate: float) -> Floats:
     """log E exp(tK) = −log(1 − sinh²(t/2) / sinh²(rate/2)). Infinite near or past its pole."""
     t = np.minimum(np.abs(t), rate)
     squared = np.exp(t - rate) * (np.expm1(-t) / math.expm1(-rate)) ** 2

@@ -1,48 +1,78 @@
-"""The compiled loops. Only `sum_groups` sees outcomes; `take_looks` sees releases alone."""
+"""The compiled loops. Only the two that sum see outcomes; `place_bets` sees releases alone."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from seqsim import compiled
-from seqsim_builtin.anytime.units import Ints
+from seqsim_builtin.anytime.units import Bools, Ints
 from seqsim_builtin.evidence import Floats
 
-_UNITS, _SQUARES, _CUBES, _GAINS, _SLOPES = 0, 1, 2, 3, 5
+COUNT, UNITS, SQUARES, CUBES, BOTH = COLUMNS = range(5)
+"""The columns of a group's sums: of 1, u, ξ² and ξ³ over its units, and of their treated mean plus
+their control mean. The count is public. The others are on the lattice."""
+
+
+class Scaling(NamedTuple):
+    """How outcomes become terms of the sums."""
+
+    origin: float
+    span: float
+    centre: float
+    lattice: float
+
+
+class Stretch(NamedTuple):
+    """Some consecutive outcomes of some trials, and where their groups end."""
+
+    values: Floats
+    rows: Ints
+    """Each trial's place in the batch."""
+    ends: Ints
+    """For each group that ends here, the column after its last."""
+
+
+class OpenRounds(NamedTuple):
+    """The layout of a round, and each trial's unfinished round and group, which are secret."""
+
+    slots: Ints
+    weights: Floats
+    units: Floats
+    both: Floats
+    sums: Ints
+
+
+class OpenWaves(NamedTuple):
+    """Each trial's unfinished wave and group, which are secret."""
+
+    powers: Floats
+    """The sums of 1, x, x² and x³ over the controls' outcomes x, and then over the treated's."""
+    sums: Ints
 
 
 @compiled
-def sum_groups(
-    sums: Ints,
-    values: Floats,
-    rows: Ints,
-    ends: Ints,
-    phase: int,
-    open_units: Floats,
-    open_sums: Ints,
-    slots: Ints,
-    weights: Floats,
-    origin: float,
-    span: float,
-    centre: float,
-    lattice: float,
-) -> None:
-    """Fill `sums[i, k]` for the group that ends before column `ends[k]`, and carry the rest over.
+def sum_rounds(sums: Ints, given: Stretch, phase: int, held: OpenRounds, scaling: Scaling) -> None:
+    """Fill `sums[i, k]` for each group that ends, and hold the rest over.
 
     `phase` is the first column's place in its round.
     """
+    values, rows, ends = given
+    slots, weights, open_units, open_both, open_sums = held
+    origin, span, centre, lattice = scaling
     size, scale = len(slots), 1 / span
-    for i in range(values.shape[0]):
-        row, place, start = rows[i], phase, 0
-        ones, squares, cubes = open_sums[row, 0], open_sums[row, 1], open_sums[row, 2]
+    for i in range(len(rows)):
+        row, place, start = rows[i], np.uint64(phase), np.uint64(0)
+        both = open_both[row]
         for k in range(len(ends) + 1):
-            end = ends[k] if k < len(ends) else values.shape[1]
+            end = np.uint64(ends[k] if k < len(ends) else values.shape[1])
+            count = ones = squares = cubes = boths = np.int64(0)
             for j in range(start, end):
-                outcome = min(max((values[i, j] - origin) * scale, 0.0), 1.0)
-                open_units[row, slots[place]] += weights[place] * outcome
-                place += 1
+                term = weights[place] * min(max((values[i, j] - origin) * scale, 0.0), 1.0)
+                open_units[row, np.uint64(slots[place])] += term
+                both += abs(term)
+                place += np.uint64(1)
                 if place == size:
-                    place = 0
                     for slot in range(open_units.shape[1]):
                         unit = open_units[row, slot]
                         open_units[row, slot] = 0.0
@@ -50,90 +80,201 @@ def sum_groups(
                         ones += np.int64(np.rint(lattice * unit))
                         squares += np.int64(np.rint(square))
                         cubes += np.int64(np.rint(square * (unit - centre)))
-            if k < len(ends):
-                sums[i, k, 0], sums[i, k, 1], sums[i, k, 2] = ones, squares, cubes
-                ones = squares = cubes = np.int64(0)
+                    count += open_units.shape[1]
+                    boths += np.int64(np.rint(lattice * both))
+                    place, both = np.uint64(0), 0.0
+            for column, added in enumerate((count, ones, squares, cubes, boths)):
+                open_sums[row, column] += added
+                if k < len(ends):
+                    sums[i, k, column], open_sums[row, column] = open_sums[row, column], 0
             start = end
-        open_sums[row, 0], open_sums[row, 1], open_sums[row, 2] = ones, squares, cubes
+        open_both[row] = both
 
 
 @compiled
-def take_looks(
-    figures: Floats,
-    stops: Ints,
-    released: Ints,
-    rows: Ints,
-    groups: Floats,
-    totals: Floats,
-    bets: Ints,
-    table: Floats,
-    sides: Floats,
-    scaling: tuple[float, float, float, float, float],
-    limits: tuple[float, float],
-    learning: tuple[float, float, float, float, float],
+def sum_waves(
+    sums: Ints, given: Stretch, treated: Bools, cuts: Ints, held: OpenWaves, scaling: Scaling
 ) -> None:
-    """Fill `figures[:, k, i]` with the estimate and its interval, and `stops[i]` with a look.
+    """As `sum_rounds`, for waves that end before the columns `cuts`. Groups end between waves.
 
-    After a trial's stop, its figures repeat. The tables have these rows:
-
-    - `groups`: a look's planned units, its actual units, and the units and the looks before it.
-    - `totals`: a trial's three noisy sums, then each side's gain, then each side's slope.
-    - `table`: a bet's four gains, noise cost and slope. Rows of NaN fence each side's bets.
-    - `sides`, upward and then downward: the null in outcome units, the gain that refutes it, and
-      the mean, E ξ², E ξ³ and least E ξ² that are guessed for units when it is false.
+    A wave adds its sums of u, u² and u³, averaged over every way of dealing it into units.
     """
-    zero, span, least, centre, lattice = scaling
-    floor, ceiling = limits
-    patience, hedge, surprise, units_noise, squares_noise = learning
+    values, rows, ends = given
+    powers, open_sums = held
+    origin, scale, lattice = scaling.origin, 1 / scaling.span, scaling.lattice
     for i in range(len(rows)):
-        row, stops[i] = rows[i], -1
-        estimate = low = high = math.nan
-        for k in range(len(groups)):
-            if stops[i] < 0:
-                planned, n, before, looks = groups[k, 0], groups[k, 1], groups[k, 2], groups[k, 3]
+        row, start, k = rows[i], np.uint64(0), 0
+        c0, c1, c2, c3, t0, t1, t2, t3 = powers[row]
+        for wave in range(len(cuts) + 1):
+            end = np.uint64(cuts[wave] if wave < len(cuts) else values.shape[1])
+            for j in range(start, end):
+                x = min(max((values[i, j] - origin) * scale, 0.0), 1.0)
+                arm = np.float64(treated[i, j])  # Multiplied, as a branch would be mispredicted.
+                c, t = x - arm * x, arm * x
+                c0, c1, c2, c3 = c0 + (1 - arm), c1 + c, c2 + c * c, c3 + c * c * c
+                t0, t1, t2, t3 = t0 + arm, t1 + t, t2 + t * t, t3 + t * t * t
+            start = end
+            if wave == len(cuts):
+                break
+            count = min(c0, t0)
+            if count:
+                control_mean, control_spread, control_skew = _dealt(count, c0, c1, c2, c3)
+                treated_mean, treated_spread, treated_skew = _dealt(count, t0, t1, t2, t3)
+                gap, spread = treated_mean - control_mean, treated_spread + control_spread
+                squares = count * gap * gap + spread
+                cubes = gap * (squares + 2 * spread) + treated_skew - control_skew
+                both = count * (treated_mean + control_mean)
+                open_sums[row, COUNT] += np.int64(count)
+                for column, term in enumerate((count * gap, squares, cubes, both)):
+                    open_sums[row, UNITS + column] += np.int64(np.rint(lattice * term))
+            c0 = c1 = c2 = c3 = t0 = t1 = t2 = t3 = 0.0
+            if k < len(ends) and cuts[wave] == ends[k]:
+                for column in range(open_sums.shape[1]):
+                    sums[i, k, column], open_sums[row, column] = open_sums[row, column], 0
+                k += 1
+        for place, total in enumerate((c0, c1, c2, c3, t0, t1, t2, t3)):
+            powers[row, place] = total
 
-                # The bets are placed before this group's releases are read. Too large a bet costs
-                # far more than too small, so a greater spread than was guessed is believed at once.
-                seen, doubt = max(totals[row, _SQUARES], 0.0), 1 + looks * squares_noise
-                most = (seen + patience * math.sqrt(seen + doubt)) / before if before else math.inf
-                for side in range(2):
-                    mean, guess = sides[side, 2], sides[side, 3]
-                    square = max(min(guess, most), seen / max(before, 1), sides[side, 5])
-                    skew = (totals[row, _CUBES] + doubt * sides[side, 4] / guess) / (seen + doubt)
-                    cube = square * min(max(skew, least - centre), 1 - centre)
-                    square += hedge / (before + planned)
-                    if before:  # An effect that is plainly larger than planned earns a larger bet.
-                        average = totals[row, _UNITS] / before
-                        error = surprise * math.sqrt(square * before + looks * units_noise) / before
-                        mean = min(mean, average + error) if side else max(mean, average - error)
-                    # Climb from the last bet to the one that is expected to gain most.
-                    b, best = bets[row, side], -math.inf
-                    for step in (1, -1):
-                        while True:
-                            each = table[b, 0] + table[b, 1] * mean + table[b, 2] * square
-                            gain = planned * (each + table[b, 3] * cube) - table[b, 4]
-                            if not gain > best:
-                                break
-                            bets[row, side], best, b = b, gain, b + step
-                        b = bets[row, side] - 1
 
-                ones, squares = released[i, k, 0] / lattice, released[i, k, 1] / lattice
-                cubes = released[i, k, 2] / lattice
-                totals[row, _UNITS] += ones
-                totals[row, _SQUARES] += squares
-                totals[row, _CUBES] += cubes
-                for side in range(2):
-                    b = bets[row, side]
-                    gain = table[b, 0] * n + table[b, 1] * ones + table[b, 2] * squares
-                    totals[row, _GAINS + side] += gain + table[b, 3] * cubes - table[b, 4]
-                    totals[row, _SLOPES + side] += table[b, 5] * n
+@compiled
+def _dealt(
+    units: float, n: float, ones: float, squares: float, cubes: float
+) -> tuple[float, float, float]:
+    """An arm's mean; and the second and third central moments of a unit's part of that arm, added
+    up over the units, when its n outcomes are dealt among them evenly and at random."""
+    mean = ones / n
+    second = squares / n - mean * mean
+    third = cubes / n - mean * (3 * second + mean * mean)
+    if n == units:
+        return mean, units * second, units * third
+    # A part is the mean of k outcomes drawn without replacement, where k is `few` or one more.
+    few = np.floor(n / units)
+    larger = n - few * units
+    spread = skew = 0.0
+    for k, parts in ((few, units - larger), (few + 1, larger)):
+        spread += parts * (n - k) / k
+        skew += parts * (n - k) * (n - 2 * k) / (k * k)
+    return mean, second * spread / (n - 1), third * skew / ((n - 1) * max(n - 2, 1.0))
 
-                estimate = zero + span * totals[row, _UNITS] / (before + n)
-                estimate = min(max(estimate, floor), ceiling)
-                low = (totals[row, _GAINS] - sides[0, 1]) / totals[row, _SLOPES]
-                high = (totals[row, _GAINS + 1] - sides[1, 1]) / totals[row, _SLOPES + 1]
-                low = min(max(sides[0, 0] + span * low, floor), estimate)
-                high = max(min(sides[1, 0] + span * high, ceiling), estimate)
-                if low > sides[0, 0] or high < sides[1, 0]:
-                    stops[i] = k
-            figures[0, k, i], figures[1, k, i], figures[2, k, i] = estimate, low, high
+
+class BetTable(NamedTuple):
+    """For each bet, what a group gains by it. Entries of NaN fence each side's bets."""
+
+    per_count: Floats
+    per_unit: Floats
+    per_square: Floats
+    per_cube: Floats
+    noise_cost: Floats
+    slope: Floats
+
+
+class Guesses(NamedTuple):
+    """What each bettor expects of a unit, before any release."""
+
+    mean: Floats
+    square: Floats
+    cube: Floats
+    least_square: Floats
+    chase: Floats
+    """1 or −1 if it raises its bet on a mean plainly above, or below, its own. Otherwise 0."""
+
+
+class Learning(NamedTuple):
+    """How the guesses give way to the releases. `Tuning` explains the first three."""
+
+    patience: float
+    hedge: float
+    surprise: float
+    units_noise: float
+    squares_noise: float
+    """The variance of the noise in each of those sums."""
+    least_offset: float
+    most_offset: float
+    """The range of ξ."""
+    lattice: float
+
+
+class Totals(NamedTuple):
+    """Running totals of releases. The last axis of each is the trial."""
+
+    sums: Floats
+    """By column, off the lattice."""
+    gains: Floats
+    slopes: Floats
+    """G and W, by bettor."""
+
+
+class Purse(NamedTuple):
+    """All that the bettors of each trial remember."""
+
+    totals: Totals
+    looks: Ints
+    """How many groups have had units."""
+    bets: Ints
+    """By bettor and trial, the last bet's place in the table."""
+
+
+@compiled
+def place_bets(
+    history: Totals,
+    released: Ints,
+    planned: Floats,
+    rows: Ints,
+    purse: Purse,
+    table: BetTable,
+    guesses: Guesses,
+    learning: Learning,
+) -> None:
+    """Bet on each group of `released[i, k]`, and copy the totals after it to `history[:, k, i]`.
+
+    The bets are chosen for a group of `planned[k]` units, if it has fewer.
+    """
+    (sums, gains, slopes), looks_so_far, bets = purse
+    per_count, per_unit, per_square, per_cube, noise_cost, slope = table
+    patience, hedge, surprise, units_noise, squares_noise, least, greatest, lattice = learning
+    for k in range(len(planned)):
+        for i in range(len(rows)):
+            row, n = rows[i], np.float64(released[i, k, COUNT])
+            before, looks, size = sums[COUNT, row], looks_so_far[row], max(n, planned[k])
+            ones, squares = released[i, k, UNITS] / lattice, released[i, k, SQUARES] / lattice
+            cubes = released[i, k, CUBES] / lattice
+            # Too large a bet costs far more than too small, so a greater spread than was guessed
+            # is believed at once.
+            seen, doubt = max(sums[SQUARES, row], 0.0), 1 + looks * squares_noise
+            most = (seen + patience * math.sqrt(seen + doubt)) / before if before else math.inf
+            for j in range(len(bets) if n else 0):
+                # The bet is chosen from earlier groups alone, and from the size of this one.
+                mean, guess, chase = guesses.mean[j], guesses.square[j], guesses.chase[j]
+                square = max(min(guess, most), seen / max(before, 1.0), guesses.least_square[j])
+                skew = (sums[CUBES, row] + doubt * guesses.cube[j] / guess) / (seen + doubt)
+                cube = square * min(max(skew, least), greatest)
+                square += hedge / (before + size)
+                if before and chase:
+                    average = sums[UNITS, row] / before
+                    error = surprise * math.sqrt(square * before + looks * units_noise) / before
+                    mean = max(mean, average - error) if chase > 0 else min(mean, average + error)
+                # Climb from the last bet to the one that is expected to gain most.
+                b = bet = bets[j, row]
+                best = -math.inf
+                for step in (1, -1):
+                    while True:
+                        each = per_count[b] + per_unit[b] * mean + per_square[b] * square
+                        hoped = size * (each + per_cube[b] * cube) - noise_cost[b]
+                        if not hoped > best:
+                            break
+                        bet, best, b = b, hoped, b + step
+                    b = bet - 1
+                bets[j, row] = bet
+
+                gain = per_count[bet] * n + per_unit[bet] * ones + per_square[bet] * squares
+                gains[j, row] += gain + per_cube[bet] * cubes - noise_cost[bet]
+                slopes[j, row] += slope[bet] * n
+            if n:
+                looks_so_far[row] += 1
+                sums[COUNT, row] += n
+                for column in range(UNITS, len(sums)):
+                    sums[column, row] += released[i, k, column] / lattice
+            for column in range(len(sums)):
+                history.sums[column, k, i] = sums[column, row]
+            for j in range(len(bets)):
+                history.gains[j, k, i], history.slopes[j, k, i] = gains[j, row], slopes[j, row]

@@ -1,13 +1,15 @@
 """Choosing the groups and the split of ε. Any choice is sound, so this affects speed alone."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
 from seqsim import Problem
 from seqsim_builtin.anytime.bets import Bets, ReleasePlan
-from seqsim_builtin.anytime.units import Units
+from seqsim_builtin.anytime.units import Units, wave_size
 from seqsim_builtin.evidence import Floats
 
 # Sums of 10⁹ terms fit in 63 bits, and noise passes 2⁵³ with a chance below exp(−1000).
@@ -17,6 +19,8 @@ _SQUARES_SHARES = (0.05, 0.08, 0.12, 0.17, 0.23, 0.3)
 _CUBES_SHARES = (0.02, 0.05, 0.1)
 _WRONG_BY = (1 / 3, 1, 3)  # The variances to do well at, as multiples of the guess.
 _OPEN_LOOKS = 64  # Without noise a look costs only time, so take about this many.
+_MIXTURE = {0.04: 0.02, 0.15: 0.1, 0.4: 0.2, 1.0: 0.48, 2.5: 0.2}  # Each aim has a weight.
+_MEANS_SHARE = 0.05
 
 
 @attrs.frozen(kw_only=True)
@@ -29,7 +33,7 @@ class Tuning:
     growth: int
     """A later group also has at least the rounds so far, divided by this."""
     shares: tuple[float, ...]
-    """The shares of ε of the sums that are released: of units, squares and cubes. 0 without ε."""
+    """How the released sums of units, squares and cubes divide their ε. 0 without ε."""
     lattice: int
     variance: float
     """The guess at a unit's variance."""
@@ -41,20 +45,59 @@ class Tuning:
     """Bets aim past a hypothesis once the mean is beyond it by this many standard errors."""
     smallest_bet: float
     bet_ratio: float
+    aims: tuple[float, ...] = (1.0,)
+    weights: tuple[float, ...] = (1.0,)
+    """For each bettor of a side, the effect that it bets on, as a multiple of the planned one; and
+    its share of the stake."""
+    means_share: float = 0.0
+    """The share of ε of the sum of both arms, which gives their means. With 0 it is withheld."""
+
+    def described(self) -> dict[str, Any]:
+        """As JSON values, without those at their defaults."""
+        fields = attrs.asdict(self, filter=lambda field, value: value != field.default)
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in fields.items()}
+
+    @classmethod
+    def restored(cls, described: Mapping[str, Any]) -> "Tuning":
+        fields = {name: described[name] for name in attrs.fields_dict(cls) if name in described}
+        values: dict[str, Any] = {
+            name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()
+        }
+        return cls(**values)
 
 
-def tuned(problem: Problem, epsilon: float | None, sd: float | None) -> Tuning:
-    """The design that Wald's approximation expects to stop soonest."""
+def tuned(problem: Problem, epsilon: float | None, sd: float | None, mixed: bool) -> Tuning:
+    """The design for rounds that Wald's approximation expects to stop soonest."""
     units = Units.of(problem)
-    variance = _guess_variance(problem, units, sd)
-    lesser, greater = units.means
-    smallest = _rounded(min((greater - lesser) / 4, (epsilon or math.inf) / 400))
-    lattice = 1 if units.whole else _lattice(epsilon)
+    return _searched(problem, units, epsilon, _guess_variance(problem, units, sd), mixed)
+
+
+def for_waves(tuning: Tuning, problem: Problem, epsilon: float | None) -> Tuning:
+    """The design for waves that goes with this one for rounds. Published seeds rest on it."""
+    if Units.of(problem).whole:  # In waves they are not, and need a lattice and other shares.
+        units = Units.of(problem, in_rounds=False)
+        tuning = _searched(problem, units, epsilon, tuning.variance, len(tuning.aims) > 1)
+    wave = wave_size(problem)
+    stride = wave // problem.round_size
+    first, group = (max(1, round(n / stride)) * stride for n in (tuning.first_group, tuning.group))
+    # Floating-point error in the sums of a wave of n is below n²·2⁻⁴⁸, so a quarter of a step.
+    lattice = min(tuning.lattice, 2 ** (46 - 2 * (wave - 1).bit_length()))
+    return attrs.evolve(tuning, first_group=first, group=group, lattice=lattice)
+
+
+def _searched(
+    problem: Problem, units: Units, epsilon: float | None, variance: float, mixed: bool
+) -> Tuning:
+    mixture = _MIXTURE if mixed else {1.0: 1.0}
+    means_share = _MEANS_SHARE if mixed and units.paired else 0.0
+    gap = units.aimed_at(True, 1) - units.aimed_at(True, 0)
+    smallest = _rounded(min(min(mixture) * gap / 4, (epsilon or math.inf) / 400))
+    lattice = 1 if units.whole else finest_lattice(epsilon)
     most = max(1, problem.max_steps // problem.round_size)
     sizes = np.unique(np.geomspace(1, max(1, most // 2), 160).round()) if epsilon else np.ones(1)
 
     def log_rounds(shares: tuple[float, ...]) -> Floats:
-        releases = ReleasePlan.of(units, lattice, shares, epsilon)
+        releases = ReleasePlan.of(units, lattice, shares, epsilon, means_share)
         return _log_rounds(problem, units, releases, smallest, variance, sizes)
 
     costs = {shares: log_rounds(shares) for shares in _splits(units, epsilon)}
@@ -78,6 +121,9 @@ def tuned(problem: Problem, epsilon: float | None, sd: float | None) -> Tuning:
         surprise=2.0,
         smallest_bet=smallest,
         bet_ratio=_BET_RATIO,
+        aims=tuple(mixture),
+        weights=tuple(mixture.values()),
+        means_share=means_share,
     )
 
 
@@ -92,7 +138,8 @@ def _guess_variance(problem: Problem, units: Units, sd: float | None) -> float:
     return _rounded(outcome * float(np.sum(units.weights**2)) / units.per_round)
 
 
-def _lattice(epsilon: float | None) -> int:
+def finest_lattice(epsilon: float | None) -> int:
+    """The finest on which sums, and their noise, stay exact whole numbers."""
     widest = _WIDEST_NOISE * min(_CUBES_SHARES) * (epsilon or 1)
     return int(min(_FINEST_LATTICE, 2 ** math.floor(math.log2(widest))))
 
@@ -117,8 +164,8 @@ def _log_rounds(
     logs, n = [], sizes * units.per_round
     for upward in (True, False):
         bets = Bets.against(units, releases, upward, smallest, _BET_RATIO)
-        mean = units.means[1 if upward else 0]
-        threshold = log_threshold(problem, upward)
+        mean = units.aimed_at(upward, 1)
+        threshold = -math.log(error_of_end(problem, upward))
         for factor in _WRONG_BY:
             terms = units.moments(mean, variance * factor)
             gains = np.outer(bets.gains @ (1.0, mean, *terms), n) - bets.noise_costs[:, None]
@@ -131,9 +178,16 @@ def _log_rounds(
     return mean_log
 
 
-def log_threshold(problem: Problem, upward: bool) -> float:
-    """The gain that refutes the hypothesis which upward, or downward, bets are against."""
-    return -math.log(problem.alpha if upward == (problem.h1 > problem.h0) else problem.beta)
+def error_of_end(problem: Problem, upward: bool) -> float:
+    """The chance of error that is allowed to the interval's lower end, or else to its upper."""
+    if problem.sides == 2:
+        return problem.alpha / 2
+    return problem.alpha if upward == (problem.direction > 0) else problem.beta
+
+
+def interval_level(problem: Problem) -> float:
+    level = 1 - problem.alpha if problem.sides == 2 else 1 - problem.alpha - problem.beta
+    return min(round(level, 15), 1 - 2**-53)
 
 
 def _rounded(value: float) -> float:

@@ -1,5 +1,7 @@
 """Turning outcomes into units in a known range, and what one outcome can do to their sums."""
 
+import math
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +10,24 @@ from seqsim import Problem
 from seqsim_builtin.evidence import Floats
 
 Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_ROUNDS_IN_WAVE, _MOST_UNITS_IN_WAVE = 32, 128
+
+
+def wave_size(problem: Problem) -> int:
+    """The rows of a wave: 32 rounds' worth, or fewer of the long rounds of a ratio like 47:53."""
+    rounds = min(_ROUNDS_IN_WAVE, math.ceil(_MOST_UNITS_IN_WAVE / min(problem.allocation)))
+    return rounds * problem.round_size
 
 
 @attrs.frozen(eq=False)
 class Units:
     """The values that the test bets on, with outcomes scaled to [0, 1].
 
-    With one arm a unit is an outcome. With two, each outcome of a round's smaller arm is matched
-    with its share of the larger arm, and a unit is their treated mean less their control mean.
+    With one arm a unit is an outcome. With two, each outcome in the smaller arm of a round, or a
+    wave, is matched with its share of the larger. A unit is their treated mean less their control
+    mean.
     """
 
     origin: float
@@ -27,6 +39,7 @@ class Units:
     """Squares and cubes are taken about this."""
     hypotheses: tuple[float, float]
     """The means, or the differences between arms, that H0 and H1 stand for, in outcome units."""
+    sides: int
     slots: Ints
     weights: Floats
     """For each step of a round, the unit that its outcome is added to, and with what weight."""
@@ -34,17 +47,18 @@ class Units:
     """Whether every unit is a whole number."""
 
     @classmethod
-    def of(cls, problem: Problem) -> "Units":
+    def of(cls, problem: Problem, *, in_rounds: bool = True) -> "Units":
         origin, top = problem.bounds or (0.0, 1.0)
-        span, whole = top - origin, problem.bounds is None and problem.round_size <= 2
+        whole = problem.bounds is None and problem.round_size <= 2 and in_rounds
         if problem.arms == 1:
-            centre = ((problem.h0 - origin) + (problem.h1 - origin)) / (2 * span)
-            means = problem.h0, problem.h1
-            return cls(origin, top, 0.0, centre, means, np.zeros(1, np.int64), np.ones(1), whole)
+            centre = ((problem.h0 - origin) + (problem.h1 - origin)) / (2 * (top - origin))
+            means, slots = (problem.h0, problem.h1), np.zeros(1, np.int64)
+            return cls(origin, top, 0.0, centre, means, 1, slots, np.ones(1), whole)
         control, treated = (np.arange(n) % min(problem.allocation) for n in problem.allocation)
         weights = np.append(-1 / np.bincount(control)[control], 1 / np.bincount(treated)[treated])
-        effects = 0.0, problem.h1 - problem.h0
-        return cls(origin, top, -1.0, 0.0, effects, np.append(control, treated), weights, whole)
+        effects = problem.margin or 0.0, problem.h1 - problem.h0
+        slots = np.append(control, treated)
+        return cls(origin, top, -1.0, 0.0, effects, problem.sides, slots, weights, whole)
 
     @property
     def span(self) -> float:
@@ -68,11 +82,17 @@ class Units:
         """What a unit of 0 stands for, in outcome units."""
         return 0.0 if self.paired else self.origin
 
-    @property
-    def means(self) -> tuple[float, float]:
-        """The lesser and the greater of the hypotheses, as means of a unit."""
-        lesser, greater = sorted((h - self.zero) / self.span for h in self.hypotheses)
-        return lesser, greater
+    def contest(self, upward: bool) -> tuple[float, float]:
+        """In outcome units, the mean that bets this way are against, and that which they expect."""
+        lesser, greater = sorted(self.hypotheses)
+        if self.sides == 2:
+            return 0.0, greater - lesser if upward else lesser - greater
+        return (lesser, greater) if upward else (greater, lesser)
+
+    def aimed_at(self, upward: bool, aim: float) -> float:
+        """A unit's mean, from what bets this way are against (aim 0) to what they expect (1)."""
+        null, expected = ((mean - self.zero) / self.span for mean in self.contest(upward))
+        return min(max((1 - aim) * null + aim * expected, self.least), 1.0)
 
     @property
     def most_powers(self) -> int:
@@ -92,7 +112,10 @@ class Units:
         return square, skew + 3 * variance * shift + shift**3
 
     def sensitivities(self, lattice: int) -> list[int]:
-        """The most that one outcome moves each whole-number sum: of units, squares and cubes."""
+        """The most that one outcome moves each whole-number sum: of units, squares and cubes.
+
+        It moves the sum of both arms no more than that of the units.
+        """
         if self.whole:
             return [1] * self.most_powers
         below, above = self.centre, 1 - self.centre

@@ -1,5 +1,6 @@
 """The grouped SPRT's stopping rule."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
@@ -7,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqsim import (
-    Batch,
     Block,
     Design,
     Guarantees,
     Law,
+    Ledger,
+    Outline,
     Privacy,
     Problem,
     Rng,
@@ -22,6 +24,7 @@ from seqsim import (
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import REPORT
 from seqsim_builtin.grouped import chain
+from seqsim_builtin.grouped.ledger import GroupedLedger
 from seqsim_builtin.grouped.releases import Scores, log_release
 from seqsim_builtin.options import budget
 from seqsim_builtin.sprt import Thresholds
@@ -48,6 +51,9 @@ class GroupedDesign(Design):
             **({"note": self.note} if self.note else {}),
         }
 
+    def outline(self) -> Outline:
+        return Outline(group_size=self.scores.group_size)
+
     def exact(self, mean: float) -> Law:
         chances = np.exp(log_release(self.scores.group_size, mean, budget(self.problem)))
         limits = self.scores.limits(self.thresholds)
@@ -57,15 +63,22 @@ class GroupedDesign(Design):
         look = (steps // self.scores.group_size + 1) * self.scores.group_size
         return look if look <= self.problem.max_steps else None
 
-    def start(self, trials: int, rng: Rng) -> Batch:
-        return _Batch(self, trials, rng)
+    def start(self, trials: int, rng: Rng) -> "GroupedBatch":
+        return GroupedBatch(self, trials, rng)
+
+    def ledger(self, rng: Rng, releases: Mapping[str, Any] | None, *, in_rounds: bool) -> Ledger:
+        batch = self.start(1, rng)
+        return GroupedLedger(self, batch, batch.points, releases)
 
 
-class _Batch:
+class GroupedBatch:
+    """Some trials of the grouped SPRT."""
+
     def __init__(self, design: GroupedDesign, trials: int, rng: Rng) -> None:
         self._design, self._rng, self._epsilon = design, rng, budget(design.problem)
         self._open = np.zeros(trials)  # The count so far of each trial's unfinished group.
-        self._points = np.zeros(trials)
+        self.points = np.zeros(trials)
+        """The total of each trial's scores, which rests on its releases alone."""
 
     def advance(self, block: Block) -> Verdict:
         scores, thresholds = self._design.scores, self._design.thresholds
@@ -79,7 +92,7 @@ class _Batch:
         noise = self._rng.geometric(self._epsilon, groups) if len(ends) else np.empty(groups.shape)
         statistics = np.empty((len(rows), len(ends) + 1))
         column, decision = np.empty(len(rows), np.int64), np.empty(len(rows), np.int8)
-        state = self._open, self._points, rows, scores.points, scores.unit, *limits
+        state = self._open, self.points, rows, scores.points, scores.unit, *limits
         _release(column, decision, statistics, values, ends, noise, *state)
         if not block.traced:
             return Verdict(column, decision)

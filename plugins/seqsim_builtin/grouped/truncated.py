@@ -1,17 +1,29 @@
 """The grouped SPRT with a last group, at which it always decides, and the search for one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from seqsim import Batch, Block, Decision, Design, Guarantees, Law, Problem, Rng, Verdict
+from seqsim import (
+    Block,
+    Decision,
+    Design,
+    Guarantees,
+    Law,
+    Ledger,
+    Outline,
+    Problem,
+    Rng,
+    Verdict,
+)
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.evaluation import REPORT
 from seqsim_builtin.grouped import chain, tuning
-from seqsim_builtin.grouped.design import GroupedDesign
+from seqsim_builtin.grouped.design import GroupedBatch, GroupedDesign
+from seqsim_builtin.grouped.ledger import GroupedLedger
 from seqsim_builtin.grouped.releases import Releases, Scores, log_release
 from seqsim_builtin.options import budget
 from seqsim_builtin.sprt import Thresholds
@@ -48,6 +60,9 @@ class TruncatedDesign(Design):
         ending = {"max_groups": self.max_groups, "final": self.final, "size": size}
         return self.untruncated.describe() | ending
 
+    def outline(self) -> Outline:
+        return attrs.evolve(self.untruncated.outline(), size=self.untruncated.problem.max_steps)
+
     def exact(self, mean: float) -> Law:
         problem, scores = self.untruncated.problem, self.untruncated.scores
         chances = np.exp(log_release(scores.group_size, mean, budget(problem)))
@@ -60,14 +75,18 @@ class TruncatedDesign(Design):
     def next_look(self, steps: int) -> int | None:
         return self.untruncated.next_look(steps)
 
-    def start(self, trials: int, rng: Rng) -> Batch:
+    def start(self, trials: int, rng: Rng) -> "_TruncatedBatch":
         last = self.untruncated.problem.max_steps
         return _TruncatedBatch(self.untruncated.start(trials, rng), last, self.final)
+
+    def ledger(self, rng: Rng, releases: Mapping[str, Any] | None, *, in_rounds: bool) -> Ledger:
+        batch = self.start(1, rng)
+        return GroupedLedger(self, batch, batch.untruncated.points, releases)
 
 
 @attrs.frozen
 class _TruncatedBatch:
-    untruncated: Batch
+    untruncated: GroupedBatch
     last_step: int
     final: float
 
