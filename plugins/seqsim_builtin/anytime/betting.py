@@ -145,9 +145,9 @@ class OpenGroups:
         loops.sum_waves(sums, given, arms, cuts, self._held, self._scaling)
         return self._noisy(looks, sums)
 
-    def _ready(self, looks: Span, values: Floats, ends: Ints) -> tuple[Ints, loops.Stretch]:
+    def _ready(self, looks: Span, values: Floats, ends: Ints) -> tuple[Ints, loops.GivenOutcomes]:
         sums = np.empty((*looks.shape, len(COLUMNS)), np.int64)
-        return sums, loops.Stretch(_packed(values, np.float64), looks.trials, ends)
+        return sums, loops.GivenOutcomes(_packed(values, np.float64), looks.trials, ends)
 
     def _noisy(self, looks: Span, sums: Ints) -> Ints:
         if looks.width:

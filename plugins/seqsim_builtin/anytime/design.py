@@ -77,7 +77,9 @@ class AnytimeDesign(Design):
         )
 
     def protocol(self) -> dict[str, Any]:
-        return {"methods": protocol.methods_paragraph(self.betting(in_rounds=False))}
+        betting = self.betting(in_rounds=False)
+        methods = protocol.methods_paragraph(betting)
+        return {"methods": methods, "first_looks": betting.looks[:4].tolist()}
 
     def next_look(self, steps: int) -> int | None:
         return self._in_rounds.next_look(steps)

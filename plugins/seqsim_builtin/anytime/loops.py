@@ -23,7 +23,7 @@ class Scaling(NamedTuple):
     lattice: float
 
 
-class Stretch(NamedTuple):
+class GivenOutcomes(NamedTuple):
     """Some consecutive outcomes of some trials, and where their groups end."""
 
     values: Floats
@@ -52,7 +52,9 @@ class OpenWaves(NamedTuple):
 
 
 @compiled
-def sum_rounds(sums: Ints, given: Stretch, phase: int, held: OpenRounds, scaling: Scaling) -> None:
+def sum_rounds(
+    sums: Ints, given: GivenOutcomes, phase: int, held: OpenRounds, scaling: Scaling
+) -> None:
     """Fill `sums[i, k]` for each group that ends, and hold the rest over.
 
     `phase` is the first column's place in its round.
@@ -93,7 +95,7 @@ def sum_rounds(sums: Ints, given: Stretch, phase: int, held: OpenRounds, scaling
 
 @compiled
 def sum_waves(
-    sums: Ints, given: Stretch, treated: Bools, cuts: Ints, held: OpenWaves, scaling: Scaling
+    sums: Ints, given: GivenOutcomes, treated: Bools, cuts: Ints, held: OpenWaves, scaling: Scaling
 ) -> None:
     """As `sum_rounds`, for waves that end before the columns `cuts`. Groups end between waves.
 
