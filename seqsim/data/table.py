@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -122,20 +122,29 @@ class ArrowCells(Sequence[CellValue]):
     def _cells(self) -> list[CellValue]:
         from pyarrow import types
 
-        array, kind = self.array, self.array.type
-        if types.is_nested(kind):
-            values: list[Any] = [None if absent else [] for absent in array.is_null().to_pylist()]
-        else:
-            try:
-                values = array.to_pylist()
-            except (ValueError, OverflowError):
-                # Times that Python cannot hold, such as those with nanoseconds.
-                values = array.cast("string").to_pylist()
-        if not array.null_count and (types.is_string(kind) or types.is_large_string(kind)):
-            return cast(list[CellValue], values)
-        return list(
-            map(str if types.is_integer(kind) and not array.null_count else to_cell, values)
-        )
+        array = self.array
+        if types.is_nested(array.type):
+            return ["" if absent else to_cell([]) for absent in array.is_null().to_pylist()]
+        if types.is_timestamp(array.type) and array.type.tz in (None, "UTC"):
+            array = _times_as_text(array)
+        elif types.is_integer(array.type) or types.is_date32(array.type):
+            array = array.cast("string")
+        if types.is_string(array.type) or types.is_large_string(array.type):
+            return [text or "" for text in array.to_pylist()]
+        try:
+            return list(map(to_cell, array.to_pylist()))
+        except (ValueError, OverflowError):
+            # Times that Python cannot hold, such as those with nanoseconds.
+            return list(map(to_cell, array.cast("string").to_pylist()))
+
+
+def _times_as_text(array: Any) -> Any:
+    """What `to_cell` makes of these times, without a Python object for each."""
+    from pyarrow import compute, timestamp
+
+    text = array.cast(timestamp(array.type.unit)).cast("string")
+    text = compute.replace_substring_regex(text, r"( 00:00:00)?(\.0+)?$", "", max_replacements=1)
+    return compute.replace_substring_regex(text, "(:.*)", r"\1+00:00") if array.type.tz else text
 
 
 class CodedColumn(NamedTuple):

@@ -1,6 +1,7 @@
 """Tables that are not files: data frames, and the results of queries."""
 
 import contextlib
+import datetime
 import sqlite3
 import sys
 from pathlib import Path
@@ -12,7 +13,9 @@ import pyarrow as pa
 import pytest
 
 from seqsim.data import Selection, read_observations
+from seqsim.data.cells import to_cell
 from seqsim.data.inputs import Query
+from seqsim.data.table import ArrowCells
 from seqsim.model.errors import InputError
 
 COLUMNS = {"user": ["a", "b", "a", "c"], "arm": ["A", "B", "A", "B"], "x": [1, None, 0, 0]}
@@ -105,3 +108,14 @@ def test_queries_that_cannot_run(tmp_path, monkeypatch):
     assert "\x1b" not in message
     monkeypatch.setitem(sys.modules, "duckdb", None)
     assert "pip install duckdb" in refused(Query("SELECT 1"))
+
+
+@pytest.mark.parametrize("zone", [None, datetime.UTC])
+@pytest.mark.parametrize("unit", ["us", "ns"])
+def test_arrow_writes_times_as_python_does(unit, zone):
+    day = datetime.datetime(2024, 3, 1, tzinfo=zone)
+    times = [None, day, day.replace(hour=10), day.replace(second=20)]
+    array = pa.array([*times, day.replace(microsecond=500)], pa.timestamp(unit, zone))
+    *whole, fraction = ArrowCells(array)
+    assert whole == list(map(to_cell, times))
+    assert datetime.datetime.fromisoformat(fraction) == day.replace(microsecond=500)
