@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from seqsim.live import LiveTest
     from seqsim.maths.jit import compiled
     from seqsim.model.analyser import Analyser, Events, Section
+    from seqsim.model.assignment import Assignment
     from seqsim.model.blocks import Block, Decision, Estimate, RunningSum, Span, Verdict
     from seqsim.model.cell import Cell
     from seqsim.model.errors import InputError, NotExact, PluginError
@@ -34,6 +35,7 @@ _HOMES = {
     "live": ["LiveTest"],
     "maths.jit": ["compiled"],
     "model.analyser": ["Analyser", "Events", "Section"],
+    "model.assignment": ["Assignment"],
     "model.blocks": ["Block", "Decision", "Estimate", "RunningSum", "Span", "Verdict"],
     "model.cell": ["Cell"],
     "model.errors": ["InputError", "NotExact", "PluginError"],
@@ -53,6 +55,7 @@ _HOMES = {
 
 __all__ = [
     "Analyser",
+    "Assignment",
     "Batch",
     "Block",
     "Cell",

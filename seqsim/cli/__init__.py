@@ -23,7 +23,7 @@ from seqsim.cli import (
     test,
     trace,
 )
-from seqsim.cli.terminal import command
+from seqsim.cli.terminal import announce_compiling, command, write_utf8
 from seqsim.engine.environment import use_one_thread
 from seqsim.version import __version__
 
@@ -94,6 +94,8 @@ def main() -> None:
     # When it loses its scheduler, Dask logs a traceback that only repeats our own message.
     logging.getLogger("distributed.client").disabled = True
     _show_notes_plainly()
+    write_utf8()
+    announce_compiling()
     try:
         app(prog_name="seqsim")
     finally:

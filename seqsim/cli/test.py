@@ -131,9 +131,11 @@ def test(
         width = min(max(shutil.get_terminal_size().columns, 40), 100)
         if dry_run:
             checked = {"observations": rows, "waiting": sum(session.queue.waiting)}
-            result = checked if json else words.checked(session, rows, width)
+            result = checked if json else words.checked(answer.answer_of(session), width)
         else:
-            result = answer.fields(session) if json else words.text(session, width)
+            result = (
+                answer.fields(session) if json else words.text(answer.answer_of(session), width)
+            )
     if isinstance(result, str):
         print(as_text(result))
     else:

@@ -141,6 +141,8 @@ class Answer:
     """Sentences that a reader must not miss."""
     state_note: str | None
     """A sentence on the state file, or the lack of one."""
+    state_name: str | None = None
+    """The file's name as that sentence has it, so that it is never broken over two lines."""
 
     @property
     def problem(self) -> Problem:

@@ -210,4 +210,5 @@ def answer_of(session: LiveSession) -> Answer:
         rows_by_arm=by_arms,
         state_note=said.pop() if session.file or session.privacy.proved else None,
         notes=tuple(said),
+        state_name=session.file and session.file.name,
     )

@@ -150,7 +150,7 @@ class LiveTest:
 
     def summary(self, width: int = 80) -> str:
         """The answer in words, as `seqsim test` prints it."""
-        return words.text(self._session, width)
+        return words.text(answer.answer_of(self._session), width)
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as `seqsim test --json` prints it."""

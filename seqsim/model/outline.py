@@ -7,6 +7,9 @@ import attrs
 
 FigureKind = Literal["count", "z", "effect", "chance", "number"]
 
+INTERVAL_FIGURES = ("estimate", "low", "high")
+"""The names of the figures that give a look's estimate and the ends of its interval."""
+
 
 @attrs.frozen(kw_only=True)
 class PlannedLook:
@@ -47,6 +50,8 @@ class Outline:
     wave: int | None = None
     """With arms in any order, the rows of a wave, if it compares people only within waves."""
     figures: tuple[LookFigure, ...] = ()
+    """The first `z` is the statistic, and any others are its boundaries. A page draws those, and
+    the `INTERVAL_FIGURES`."""
     reading: str = ""
     """A sentence on how the figures of a look decide."""
 
@@ -67,15 +72,18 @@ def guessed_outline(
     looks = [_guessed_look(look) for look in listed] if isinstance(listed, list) else []
     planned = [look for look in looks if look is not None] if all(looks) else []
     size = planned[-1].steps if planned else _whole(described.get("size"))
-    reading = ""
+    reading, known = "", []
     if {"z", "lower", "upper"} <= set(figures):
+        known += [LookFigure(name, name, "z") for name in ("z", "lower", "upper")]
         reading = "A z at or above upper accepts H1, and one at or below lower accepts H0."
+    if "estimate" in figures:
+        known += [LookFigure(name, name, "effect") for name in INTERVAL_FIGURES if name in figures]
     return Outline(
         looks=tuple(planned),
         size=size,
         endless=interval_guarantee == "proved" and size is None,
         group_size=_whole(described.get("group_size")),
-        figures=(LookFigure("estimate", "estimate", "effect"),) if "estimate" in figures else (),
+        figures=tuple(known),
         reading=reading,
     )
 

@@ -1,7 +1,19 @@
 """A test's hypotheses and error rates in words, for a plan and a live answer alike."""
 
+from typing import NamedTuple
+
 from seqsim.model.problem import Problem
 from seqsim.presentation.wording import mean_noun, percent
+
+
+class ArmNames(NamedTuple):
+    """What a sentence calls the two arms."""
+
+    control: str = "control"
+    treated: str = "treatment"
+
+
+ANY_ARMS = ArmNames()
 
 
 def amount(problem: Problem, size: float) -> str:
@@ -25,7 +37,7 @@ def side(sign: float) -> str:
     return "higher" if sign > 0 else "lower"
 
 
-def null(problem: Problem) -> str:
+def null(problem: Problem, arms: ArmNames = ANY_ARMS) -> str:
     """H0, as a clause."""
     noun, margin = mean_noun(problem), problem.margin
     if problem.arms == 1:
@@ -33,29 +45,41 @@ def null(problem: Problem) -> str:
     if problem.sides == 2:
         return f"the {noun} is the same in both arms"
     if margin is None:
-        return f"the {noun} is no {side(problem.direction)} with treatment"
+        return f"the {noun} is no {side(problem.direction)} with {arms.treated}"
+    size, way = amount(problem, margin), side(margin)
     if margin * problem.direction < 0:
-        return f"the {noun} is {side(margin)} with treatment by {amount(problem, margin)} or more"
-    return f"the {noun} is at most {amount(problem, margin)} {side(margin)} with treatment"
+        return f"the {noun} is {way} with {arms.treated} by {size} or more"
+    return f"the {noun} is at most {size} {way} with {arms.treated}"
 
 
-def alternative(problem: Problem) -> str:
+def shift(problem: Problem, sign: float, arms: ArmNames = ANY_ARMS) -> str:
+    """That the mean lies to this side of the control's or, with one arm, of h0."""
+    said = f"the {mean_noun(problem)} is {side(sign)}"
+    if problem.arms == 1:
+        return f"{said} than {problem.h0:.12g}"
+    return f"{said} with {arms.treated} than with {arms.control}"
+
+
+def alternative(problem: Problem, arms: ArmNames = ANY_ARMS) -> str:
     """What accepting H1 shows, as a clause."""
     noun, margin = mean_noun(problem), problem.margin
-    if problem.arms == 1:
-        return f"the {noun} is {side(problem.direction)} than {problem.h0:.12g}"
     if problem.sides == 2:
         return f"the {noun} differs between the arms"
     if margin is None:
-        return f"the {noun} is {side(problem.direction)} with treatment than with control"
+        return shift(problem, problem.direction, arms)
     size, way = amount(problem, margin), side(margin)
     if margin * problem.direction < 0:
-        return f"the {noun} is less than {size} {way} with treatment, if it is {way} at all"
-    return f"the {noun} is more than {size} {way} with treatment"
+        return f"the {noun} is less than {size} {way} with {arms.treated}, if it is {way} at all"
+    return f"the {noun} is more than {size} {way} with {arms.treated}"
 
 
 def errors(
-    problem: Problem, guarantee: str, *, beta_at_any_baseline: bool, power: float | None = None
+    problem: Problem,
+    guarantee: str,
+    *,
+    beta_at_any_baseline: bool,
+    power: float | None = None,
+    arms: ArmNames = ANY_ARMS,
 ) -> str:
     """The chances of the two errors, as sentences. `power`, if known, takes the place of β."""
     if guarantee == "none":
@@ -64,12 +88,12 @@ def errors(
     if_h0, if_h1, elsewhere = "H0 is true", "H1 is true", ""
     if problem.arms == 2:
         sides = "two-sided" if problem.sides == 2 else "one-sided"
-        if_h0 = f"{null(problem)} ({sides}, whatever the control's {noun})"
+        if_h0 = f"{null(problem, arms)} ({sides}, whatever the control's {noun})"
         if_h1 = f"there is {hoped(problem)} (whatever the control's {noun})"
         if not beta_at_any_baseline:
             if_h1 = (
-                f"the {noun}s are {problem.h0:.12g} with control and {problem.h1:.12g} with "
-                "treatment"
+                f"the {noun}s are {problem.h0:.12g} with {arms.control} and {problem.h1:.12g} "
+                f"with {arms.treated}"
             )
             elsewhere = f" At another control {noun}, the power may be lower."
     bound = "about" if guarantee in ("estimated", "approximate") else "at most"

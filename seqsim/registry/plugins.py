@@ -10,6 +10,7 @@ from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import attrs
 import pluggy
@@ -79,6 +80,13 @@ class Registry:
         """The name of the method that a live test uses when none is asked for."""
         hook = self._manager.hook.seqsim_default_method
         return str(hook(private=problem.epsilon is not None, problem=problem, looks=looks))
+
+    def study_method(
+        self, problem: Problem, method: str | None, *, looks: bool
+    ) -> Mapping[str, Any]:
+        """The method and options that a study's metric has, unless it gives its own."""
+        hook = self._manager.hook.seqsim_study_method
+        return hook(problem=problem, method=method, looks=looks) or {}
 
     def _add(self, title: str, load: Callable[[], tuple[object, Identity | None]]) -> None:
         plugin = None

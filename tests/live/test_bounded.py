@@ -64,7 +64,7 @@ def test_with_a_unit_the_claims_are_for_a_person_across_calls(command):
     assert command.end(*flags) == ("undecided", 3)
     words = said(command(*flags))
     assert "ε=1, for any one person, as only the first row of each 'user' is used" in words
-    assert "for independent people" in words
+    assert "outcomes of independent people" in words
     assert "--unit was 'user'" in command.refusal(*flags[:3], *flags[5:])
 
 

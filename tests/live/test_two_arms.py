@@ -214,7 +214,7 @@ def test_final_closes_a_trial_that_fell_short(command, rows, looks, new_rows):
         later = command.json(*OWN, "--state", "s", *again)
         assert later | {"notes": []} == answer | {"notes": []}
     words = said(command(*OWN, "--state", "s"))
-    assert "a power of 62.5%, and not the planned 95%" in words
+    assert "The power is 62.5%" in words
     assert "of accepting H0" not in words
     assert "only if the reason for ending was not the interim results" in words
 
