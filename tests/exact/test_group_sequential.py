@@ -14,15 +14,18 @@ from seqsim import InputError, Privacy, Problem
 from seqsim_builtin import GroupSequential
 from seqsim_builtin.group_sequential import laws, type_one
 from seqsim_builtin.group_sequential.limit import LimitWalk
+from seqsim_builtin.group_sequential.looks import ended_early
+from seqsim_builtin.group_sequential.releases import Totals
 from seqsim_builtin.group_sequential.rule import StoppingRule
-from seqsim_builtin.group_sequential.sizing import ended_early
 from seqsim_builtin.group_sequential.spending import Shape, spent
 
 ONE_ARM = Problem(h0=0.17, h1=0.09, alpha=0.025, beta=0.2, epsilon=1)
 TRIAL = attrs.evolve(ONE_ARM, arms=2)
 UNEQUAL = Problem(h0=0.3, h1=0.5, alpha=0.025, beta=0.1, arms=2, allocation="1:2")
 SMALL = Problem(h0=0.2, h1=0.7, alpha=0.05, beta=0.2, arms=2, allocation="2:1", epsilon=2)
-RULE = StoppingRule(TRIAL, 1, (92, 184, 275, 367), (4.4, 3, 2.4, 2.04), (-0.8, 0.6, 1.4, 2.04))
+RULE = StoppingRule.in_rounds(
+    TRIAL, 1, (92, 184, 275, 367), (4.4, 3, 2.4, 2.04), (-0.8, 0.6, 1.4, 2.04)
+)
 
 
 @pytest.mark.parametrize(
@@ -89,12 +92,14 @@ def test_both_errors_are_met_with_little_to_spare(problem, options, most):
 def test_the_errors_counted_are_the_least_monotone_set_around_the_true_ones(
     allocation, epsilon, upper
 ):
-    rule = StoppingRule(attrs.evolve(UNEQUAL, allocation=allocation), epsilon, (6,), (upper,))
+    rule = StoppingRule.in_rounds(
+        attrs.evolve(UNEQUAL, allocation=allocation), epsilon, (6,), (upper,)
+    )
     control, treated = np.arange(-20.0, 150), np.arange(-200.0, 400)
-    crossed = rule.z(0, control[:, None], treated) >= upper - 1e-9
+    crossed = rule.at(0).z(Totals(control[:, None], treated)) >= upper - 1e-9
     hull = np.maximum.accumulate(np.maximum.accumulate(crossed[::-1])[::-1], axis=1)
     for rows in (slice(0, 70), slice(10, 22), slice(20, 27)):
-        least = type_one._least_treated(rule, 0, control[rows])
+        least = type_one._least_treated(rule.at(0), upper, control[rows], treated[-1])
         assert np.array_equal(treated >= least[:, None], hull[rows])
     assert epsilon != 6 or (hull != crossed).any()
 
@@ -160,7 +165,7 @@ def test_a_design_that_rests_on_the_limit_says_so_and_keeps_alpha(monkeypatch):
 
 @pytest.mark.parametrize("rates", [(0.17, 0.17), (0.17, 0.16), (0.5, 0.5), (0, 0)])
 def test_the_limit_is_near_the_lattice(rates):
-    rule = attrs.evolve(RULE, epsilon=0.3, rounds=(2000, 4000, 6000, 8000))
+    rule = StoppingRule.in_rounds(TRIAL, 0.3, (2000, 4000, 6000, 8000), RULE.upper, RULE.lower)
     law, walk = laws.law(rule, rates), LimitWalk.of(rule, rates, 1e-12)
     assert laws.on_lattice(rule, rates) or rates[0] == 0.5
     for look in range(4):
@@ -184,7 +189,9 @@ def test_ending_early_takes_the_least_boundary_within_alpha(problem, where):
     design = GroupSequential().prepare(problem)
     planned = design.rule.rounds
     rounds = {"first round": 1, "a look": planned[1], "just after": planned[1] + 1}
-    rule = ended_early(design.rule, rounds.get(where, planned[-1] - 1))
+    count = rounds.get(where, planned[-1] - 1)
+    taken = StoppingRule.in_rounds(problem, None, [*(r for r in planned if r < count), count])
+    rule = ended_early(design.rule, taken.sizes[-1])
     assert rule.upper[:-1] == design.rule.upper[: len(rule.upper) - 1]
     looks = attrs.evolve(design, rule=rule).describe()["looks"]
     rates = np.linspace(0, 1, 41) if problem.arms == 2 else [problem.h0]
@@ -219,7 +226,8 @@ def test_the_protocol_gives_the_boundaries_as_differences():
     for k, (look, figures) in enumerate(zip(looks, protocol["looks"], strict=True)):
         for side in ("upper", "lower"):
             treated = look["treated"] * (0.3 + figures[f"{side}_difference"])
-            assert design.rule.z(k, 0.3 * look["control"], treated) == pytest.approx(look[side])
+            z = design.rule.at(k).z(Totals(0.3 * look["control"], treated))
+            assert z == pytest.approx(look[side])
     errors = routes.outcomes(design.rule.problem, looks, (0.3, 0.3), futility=False)[1]
     spending = [figures["alpha_spent"] for figures in protocol["looks"]]
     assert spending == pytest.approx(errors.cumsum(), abs=1e-8)

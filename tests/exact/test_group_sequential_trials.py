@@ -13,6 +13,7 @@ from seqsim import Block, Problem, Rng, Span
 from seqsim_builtin import GroupSequential
 from seqsim_builtin.group_sequential.estimates import estimate
 from seqsim_builtin.group_sequential.lattice import LatticeWalk
+from seqsim_builtin.group_sequential.releases import Totals
 
 ONE_ARM = Problem(h0=0.3, h1=0.12, alpha=0.025, beta=0.2, epsilon=0.8)
 TRIAL = Problem(h0=0.3, h1=0.6, alpha=0.025, beta=0.2, epsilon=0.8, arms=2, allocation="1:2")
@@ -151,7 +152,7 @@ def test_ending_early_decides_and_reports_the_power_that_is_left():
 @pytest.mark.parametrize("h1", [0.12, 0.5])
 def test_one_look_without_noise_gives_the_clopper_pearson_interval(h1):
     design = GroupSequential(looks=1, size=60).prepare(attrs.evolve(ONE_ARM, h1=h1, epsilon=None))
-    _, low, high = estimate(design.rule, 0, np.zeros(61), np.arange(61.0))
+    _, low, high = estimate(design.rule, 0, design.rule.at(0), Totals(0.0, np.arange(61.0)))
     expected = np.array([stats.binomtest(ones, 60).proportion_ci() for ones in range(61)])
     outward = np.array([expected[:, 0] - low, high - expected[:, 1]])
     assert -1e-12 <= outward.min() <= outward.max() < 0.0011
@@ -167,7 +168,7 @@ def test_with_one_arm_each_limit_errs_at_most_alpha(rate):
         walk.advance()
         stops = (walk.z >= rule.upper[look]) | (walk.z <= rule.lower[look])
         counts = walk.counts[0][stops]
-        value, low, high = estimate(rule, look, 0 * counts, counts)
+        value, low, high = estimate(rule, look, rule.at(look), Totals(0.0, counts))
         below += np.array([value < rate, low <= rate, high < rate]) @ walk.mass[stops]
         likeliest = max(likeliest, walk.mass[stops].max())
         walk.remove(stops)

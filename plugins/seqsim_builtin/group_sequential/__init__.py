@@ -70,8 +70,9 @@ class GroupSequential(Method):
     """A trial with a maximum size, a few looks at noisy counts, and an estimate at the end."""
 
     name = "group-sequential"
-    families = ("bernoulli",)
+    families = ("bernoulli", "bounded")
     arms = (1, 2)
+    any_order = two_sided = takes_margin = True
     candidates = ({}, {"looks": 2}, {"looks": 1})
 
     looks: int = attrs.field(

@@ -1,32 +1,36 @@
-"""Running the test: counting, releasing the counts with noise, and comparing z with boundaries."""
+"""Simulating the test: summing, releasing the sums with noise, and comparing z with boundaries."""
 
 import bisect
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from seqsim import Block, Decision, Estimate, Rng, Span, Verdict
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.group_sequential import laws
+from seqsim_builtin.group_sequential import figures, laws
+from seqsim_builtin.group_sequential.contrast import Contrast
 from seqsim_builtin.group_sequential.estimates import estimate
-from seqsim_builtin.group_sequential.rule import StoppingRule
-from seqsim_builtin.group_sequential.sizing import ended_early
-
-Ints = NDArray[np.int64]
+from seqsim_builtin.group_sequential.looks import ended_early
+from seqsim_builtin.group_sequential.releases import Ints, Totals
+from seqsim_builtin.group_sequential.rule import LookSize, StoppingRule
 
 
 class GroupSequentialBatch:
-    """Some trials of a group-sequential test. Each has a count of controls and one of treated."""
+    """Some trials of a group-sequential test, which keep the planned boundaries.
+
+    When the arms do not come in rounds, each trial's z is at its own sizes of the arms.
+    """
 
     def __init__(self, rule: StoppingRule, trials: int, rng: Rng) -> None:
         self._rule, self._rng, self._steps = rule, rng, rule.steps
-        self._unreleased = np.zeros((trials, 2))
-        self._released = np.zeros((trials, 2))
+        self._unreleased, self._released = rule.sums.zeros(trials), rule.sums.zeros(trials)
+        self._in_rounds = True
+        # Out of rounds: each trial's treated so far, and as of its latest release.
+        self._treated, self._treated_released = np.zeros((2, trials))
 
     def advance(self, block: Block) -> Verdict:
         rule, rows = self._rule, block.trials
-        treated = rule.problem.is_treated(block.steps)
-        arms = np.stack([~treated, treated], axis=1).astype(np.float64)
+        self._in_rounds = block.in_rounds
         first, end = (bisect.bisect(self._steps, block.start + n) for n in (0, block.width))
         path = np.full((3, *block.shape), np.nan) if block.traced else None
         if path is not None and first:
@@ -38,19 +42,19 @@ class GroupSequentialBatch:
         looks, counted = [], 0
         for look in range(first, end):
             stop = self._steps[look] - block.start
-            self._unreleased[rows] += block.values[:, counted:stop] @ arms[counted:stop]
+            self._add(block, slice(counted, stop))
             counted, running = stop, column == -1
             self._release(look, rows[running])
-            figures = self._figures(rule, look, rows)
-            looks.append((stop - 1, figures))
+            shown = self._figures(rule, look, rows)
+            looks.append((stop - 1, shown))
             if path is not None:
                 path[:, :, stop - 1 :] = self._path(look, rows)
-            h1 = np.greater_equal(figures["z"], rule.upper[look])
-            stopped = running & (h1 | np.less_equal(figures["z"], rule.lower[look]))
+            h1 = rule.accepts_h1(look, np.asarray(shown["z"]))
+            stopped = running & (h1 | np.less_equal(shown["z"], rule.lower[look]))
             if estimates is not None and stopped.any():
                 column[stopped], decision[stopped] = stop - 1, h1[stopped]
-                estimates[:, stopped] = estimate(rule, look, *self._released[rows[stopped]].T)
-        self._unreleased[rows] += block.values[:, counted:] @ arms[counted:]
+                estimates[:, stopped] = self._estimate(rule, look, rows[stopped])
+        self._add(block, slice(counted, None))
         return Verdict(
             column,
             decision,
@@ -61,42 +65,63 @@ class GroupSequentialBatch:
 
     def finish(self, span: Span) -> Verdict:
         """Take a last look at the span's one step."""
-        steps, rows = span.start + span.width, span.trials
-        rule = ended_early(self._rule, steps // self._rule.problem.round_size)
-        look = len(rule.rounds) - 1
+        steps, rows, problem = span.start + span.width, span.trials, self._rule.problem
+        look = bisect.bisect_left(self._steps, steps)
+        control, treated = problem.by_arm(steps) if problem.arms == 2 else (0, steps)
+        rule = ended_early(self._rule, LookSize(control, treated, look + 1))
         if steps not in self._steps:
             self._release(look, rows)
-        figures = self._figures(rule, look, rows)
-        figures["power"] = float(laws.law(rule, rule.planned).h1.sum())
+        shown = self._figures(rule, look, rows) | {"power": laws.power(rule)}
         return Verdict(
             np.zeros(len(rows), np.int64),
-            np.greater_equal(figures["z"], rule.upper[look]).astype(np.int8),
-            estimate=estimate(rule, look, *self._released[rows].T),
-            looks=[(0, figures)],
+            rule.accepts_h1(look, np.asarray(shown["z"])).astype(np.int8),
+            estimate=self._estimate(rule, look, rows),
+            looks=[(0, shown)],
         )
 
+    def _add(self, block: Block, columns: slice) -> None:
+        if block.in_rounds or block.treated is None:
+            treated = self._rule.problem.is_treated(block.steps[columns])
+        else:
+            treated = block.treated[:, columns]
+            self._treated[block.trials] += np.count_nonzero(treated, axis=1)
+        self._unreleased[block.trials] += self._rule.sums.of(block.values[:, columns], treated)
+
     def _release(self, look: int, rows: Ints) -> None:
-        """The only way from the data to anything that the test gives out."""
-        counts, arms = self._unreleased[rows], self._rule.problem.arms
-        if self._rule.epsilon is not None and len(rows):
-            counts[:, -arms:] += self._rng.geometric(
-                self._rule.epsilon, Span(rows, look * arms, arms)
-            )
-        self._released[rows] += counts
+        self._released[rows] += self._rule.sums.release(
+            self._unreleased[rows], self._rng, rows, look
+        )
         self._unreleased[rows] = 0.0
+        self._treated_released[rows] = self._treated[rows]
+
+    def _statistic(self, rule: StoppingRule, look: int, rows: Ints) -> tuple[Contrast, Totals]:
+        sizes = None
+        if not self._in_rounds:
+            treated = np.clip(self._treated_released[rows], 1, rule.steps[look] - 1)
+            sizes = rule.steps[look] - treated, treated
+        contrast = rule.at(look, sizes)
+        return contrast, rule.sums.totals(self._released[rows], contrast.control, contrast.treated)
+
+    def _lacks_an_arm(self, rule: StoppingRule, look: int, rows: Ints) -> np.ndarray:
+        return np.asarray(self._treated_released[rows] % rule.steps[look] == 0)
 
     def _figures(self, rule: StoppingRule, look: int, rows: Ints) -> dict[str, ArrayLike]:
-        control, treated = self._released[rows].T
-        counts = {"control_ones": control, "treated_ones": treated}
-        return {
-            **(counts if rule.problem.arms == 2 else {"ones": treated}),
-            "z": rule.z(look, control, treated),
-            "lower": rule.lower[look],
-            "upper": rule.upper[look],
-        }
+        shown = figures.of_look(rule, look, *self._statistic(rule, look, rows))
+        if not self._in_rounds:
+            shown["z"] = np.where(self._lacks_an_arm(rule, look, rows), 0.0, shown["z"])
+        return shown
+
+    def _estimate(self, rule: StoppingRule, look: int, rows: Ints) -> Estimate:
+        contrast, totals = self._statistic(rule, look, rows)
+        found = estimate(rule, look, contrast, totals)
+        if self._in_rounds:
+            return found
+        nothing = np.array([contrast.edge, *contrast.limits])[:, None]
+        return Estimate(*np.where(self._lacks_an_arm(rule, look, rows), nothing, np.array(found)))
 
     def _path(self, look: int, rows: Ints) -> Floats:
         """What a trace shows from this look until the next: z, and the boundaries that it has."""
-        figures = self._figures(self._rule, look, rows)
-        parts = np.array(np.broadcast_arrays(*(figures[name] for name in ("z", "lower", "upper"))))
+        rule, z = self._rule, self._figures(self._rule, look, rows)["z"]
+        statistic = np.abs(z) if rule.problem.sides == 2 else z
+        parts = np.array(np.broadcast_arrays(statistic, rule.lower[look], rule.upper[look]))
         return np.where(np.isfinite(parts), parts, np.nan)[:, :, None]

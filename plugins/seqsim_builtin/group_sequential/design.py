@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 import attrs
 
-from seqsim import Batch, Design, Guarantees, Law, Privacy, Problem, Rng, Span, Verdict
-from seqsim_builtin.group_sequential import estimates, laws, protocol, type_one
+from seqsim import Batch, Design, Guarantees, Law, Outline, Privacy, Problem, Rng, Span, Verdict
+from seqsim_builtin.group_sequential import estimates, figures, laws, protocol, type_one
 from seqsim_builtin.group_sequential.batch import GroupSequentialBatch
+from seqsim_builtin.group_sequential.ledger import GroupSequentialLedger
 from seqsim_builtin.group_sequential.rule import StoppingRule
 from seqsim_builtin.group_sequential.sizing import SizedRule
-from seqsim_builtin.group_sequential.spending import Spending
+from seqsim_builtin.group_sequential.spending import Shape
 
 
 @attrs.frozen
@@ -19,7 +20,7 @@ class GroupSequentialDesign(Design):
     """The looks and boundaries that `group-sequential` chose for a problem."""
 
     rule: StoppingRule
-    spending: Spending
+    shape: Shape
     calculation: Literal["exact", "approximate"]
     """How its errors were computed."""
     power: float
@@ -27,49 +28,47 @@ class GroupSequentialDesign(Design):
     power_met: bool
 
     @classmethod
-    def of(cls, sized: SizedRule, spending: Spending) -> "GroupSequentialDesign":
+    def of(cls, sized: SizedRule, shape: Shape) -> "GroupSequentialDesign":
         rule = sized.rule
         exact = type_one.is_exact(rule) and laws.on_lattice(rule, rule.planned)
         power = max(math.floor((1 - sized.miss) * 1e6) / 1e6, 0.0)
-        return cls(rule, spending, "exact" if exact else "approximate", power, sized.has_power)
+        return cls(rule, shape, "exact" if exact else "approximate", power, sized.has_power)
 
     @classmethod
     def restored(
         cls,
         problem: Problem,
         epsilon: float | None,
-        spending: Spending,
+        shape: Shape,
         described: Mapping[str, Any],
     ) -> "GroupSequentialDesign":
         """The inverse of `describe`."""
         looks = described["looks"]
         rounds = tuple(look["steps"] // problem.round_size for look in looks)
-        upper = tuple(math.inf if look["upper"] is None else look["upper"] for look in looks)
-        lower = [-math.inf if look["lower"] is None else look["lower"] for look in looks]
-        rule = StoppingRule(problem, epsilon, rounds, upper, (*lower[:-1], upper[-1]))
-        return cls(
-            rule, spending, *(described[key] for key in ("calculation", "power", "power_met"))
-        )
+        upper, lower = zip(*map(figures.boundaries, looks), strict=True)
+        rule = StoppingRule.in_rounds(problem, epsilon, rounds, upper, (*lower[:-1], upper[-1]))
+        return cls(rule, shape, *(described[key] for key in ("calculation", "power", "power_met")))
 
     def guarantees(self) -> Guarantees:
         epsilon = self.rule.epsilon
         return Guarantees(
             Privacy.none() if epsilon is None else Privacy.pure(epsilon),
             self.calculation if self.power_met else "none",
-            interval_level=round(1 - 2 * self.rule.problem.alpha, 15),
+            interval_level=round(1 - 2 * self.rule.alpha, 15),
             interval="exact" if estimates.is_exact(self.rule) else "approximate",
+            errors_in_any_order="approximate" if self.power_met else None,
         )
 
     def describe(self) -> dict[str, Any]:
-        rule, (a, b) = self.rule, self.rule.allocation
+        rule = self.rule
         looks = [
             {
-                "steps": rounds * (a + b),
-                **({"control": rounds * a, "treated": rounds * b} if a else {}),
-                "upper": upper if math.isfinite(upper) else None,
-                "lower": lower if math.isfinite(lower) else None,
+                "steps": size.people,
+                **({"control": size.control, "treated": size.treated} if size.control else {}),
+                "upper": figures.finite(upper),
+                "lower": figures.finite(lower),
             }
-            for rounds, upper, lower in zip(rule.rounds, rule.upper, rule.lower, strict=True)
+            for size, upper, lower in zip(rule.sizes, rule.upper, rule.lower, strict=True)
         ]
         note = (
             f"With {rule.steps[-1]:,} observations the power is {self.power:.4g}, short of "
@@ -84,11 +83,19 @@ class GroupSequentialDesign(Design):
             **({} if self.power_met else {"note": note}),
         }
 
+    def outline(self) -> Outline:
+        return figures.outline(self.rule)
+
+    def ledger(
+        self, rng: Rng, releases: Mapping[str, Any] | None, *, in_rounds: bool
+    ) -> GroupSequentialLedger:
+        return GroupSequentialLedger(self.rule, self.shape, rng, releases)
+
     def protocol(self) -> dict[str, Any]:
         exact = self.calculation == "exact"
         return {
             "looks": protocol.look_figures(self.rule),
-            "methods": protocol.methods(self.rule, self.spending, self.power, exact),
+            "methods": protocol.methods(self.rule, self.shape, self.power, exact),
         }
 
     def exact(self, mean: float) -> Law:

@@ -10,7 +10,9 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.group_sequential.rule import GRID, Rates, StoppingRule
+from seqsim_builtin.group_sequential.contrast import CountContrast, Rates
+from seqsim_builtin.group_sequential.releases import Totals
+from seqsim_builtin.group_sequential.rule import GRID, StoppingRule
 
 
 @attrs.frozen(eq=False)
@@ -58,15 +60,22 @@ def geometric(epsilon: float, tail: float) -> CountLaw:
 
 @functools.lru_cache(maxsize=64)
 def _arm(
-    rounds: tuple[int, ...], share: int, rate: float, epsilon: float | None, tail: float
+    sizes: tuple[tuple[int, int], ...], rate: float, epsilon: float | None, tail: float
 ) -> list[tuple[CountLaw, CountLaw]]:
-    """For each look, the laws of an arm's release and of its running count, if nothing stops."""
-    sizes = [share * (after - before) for before, after in itertools.pairwise((0, *rounds))]
-    releases = {size: binomial(size, rate).trimmed(tail) for size in set(sizes)}
-    if epsilon is not None:
-        noise = geometric(epsilon, tail)
-        releases = {size: law.plus(noise, tail) for size, law in releases.items()}
-    steps = [releases[size] for size in sizes]
+    """For each look, the laws of what is added to an arm's count and of the count, if none stops.
+
+    `sizes` has the arm's people and its releases up to each look.
+    """
+
+    @functools.cache
+    def added(people: int, releases: int) -> CountLaw:
+        law = binomial(people, rate).trimmed(tail)
+        if epsilon is not None:
+            for _ in range(releases):
+                law = law.plus(geometric(epsilon, tail), tail)
+        return law
+
+    steps = [added(*step) for step in np.diff([(0, 0), *sizes], axis=0).tolist()]
     totals = itertools.accumulate(steps, lambda total, step: total.plus(step, tail))
     return list(zip(steps, totals, strict=True))
 
@@ -83,20 +92,24 @@ def _transition(before: CountLaw, release: CountLaw, after: CountLaw) -> Floats:
 
 def work(rule: StoppingRule, rates: Rates, tail: float) -> float:
     """Roughly the floating-point operations of a `LatticeWalk`, at a matrix product's speed."""
-    depth = -math.log(tail)
+    if rule.problem.bounds is not None:
+        return math.inf
+    depth, noise = -math.log(tail), rule.sums.noise
 
-    def width(look: int, share: int, rate: float) -> float:
-        variance = share * rule.rounds[look] * rate * (1 - rate) + (look + 1) * rule.noise
-        noise = 0 if rule.epsilon is None else depth / rule.epsilon
-        return 2 * math.hypot(math.sqrt(1.7 * depth * variance), noise) + 1
+    def width(people: int, releases: int, rate: float) -> float:
+        variance = people * rate * (1 - rate) + releases * noise
+        reach = 0 if rule.epsilon is None else depth / rule.epsilon
+        return 2 * math.hypot(math.sqrt(1.7 * depth * variance), reach) + 1
 
     total = 0.0
-    for look in range(len(rule.rounds)):
-        c, t = (width(look, *arm) for arm in zip(rule.allocation, rates, strict=True))
+    # Farrington and Manning's z solves a cubic at each point.
+    each = 150 if rule.problem.margin is None else 600
+    for look, (control, treated, releases) in enumerate(rule.sizes):
+        c, t = width(control, releases, rates[0]), width(treated, releases, rates[1])
         if rule.problem.arms == 1:
             total += 12 * t * t
         else:
-            total += c * t * (1.5 * (c + t) * (look > 0) + 150) + 15 * (c * c + t * t)
+            total += c * t * (1.5 * (c + t) * (look > 0) + each) + 15 * (c * c + t * t)
     return total
 
 
@@ -109,8 +122,10 @@ class LatticeWalk:
 
     def __init__(self, rule: StoppingRule, rates: Rates, tail: float) -> None:
         self._rule = rule
-        arms = list(zip(rule.allocation, rates, strict=True))[-rule.problem.arms :]
-        self._arms = [_arm(rule.rounds, *arm, rule.epsilon, tail) for arm in arms]
+        self._arms = [
+            _arm(tuple((at[arm], at.releases) for at in rule.sizes), rates[arm], rule.epsilon, tail)
+            for arm in (0, 1)[-rule.problem.arms :]
+        ]
         self.look = -1
         self.mass: Floats = np.ones(1)
         self._z: Floats | None = None
@@ -148,14 +163,16 @@ class LatticeWalk:
     def z(self) -> Floats:
         """The statistic at each point, to the bit as a running test computes it."""
         if self._z is None:
-            rule, look, counts = self._rule, self.look, self.counts
-            if len(counts) == 1:
-                self._z = rule.z(look, np.zeros(1), counts[0])
+            contrast, counts = self._rule.at(self.look), self.counts
+            totals = Totals(counts[0][:, None] if len(counts) == 2 else 0.0, counts[-1])
+            if len(counts) == 1 or self._rule.problem.margin is not None:
+                self._z = contrast.z(totals)
             else:
+                assert isinstance(contrast, CountContrast)
                 control, treated = counts
                 ones = control[0] + treated[0] + np.arange(len(control) + len(treated) - 1)
-                sd = rule.null_sd(look, ones)
-                self._z = rule.contrast(look, control[:, None], treated)
+                sd = contrast.pooled_sd(ones)
+                self._z = contrast.value(totals)
                 self._z /= as_strided(sd, self.mass.shape, sd.strides * 2)
         return self._z
 

@@ -30,10 +30,10 @@ def _difference(rule: StoppingRule, look: int, z: float) -> float | None:
     """The treated's noisy rate less h0 that gives this z, when the controls' is h0."""
     if not math.isfinite(z):
         return None
-    h0, difference = rule.problem.h0, 0.0
+    h0, difference, contrast = rule.problem.h0, 0.0, rule.at(look)
     for _ in range(100):  # z's denominator depends on the difference, but only weakly.
-        sd = rule.expected_sd(look, (h0, h0 + difference))
-        difference = (difference + rule.sign * z * sd / (rule.rounds[look] * rule.gain)) / 2
+        sd = contrast.expected_sd((h0, h0 + difference))
+        difference = (difference + rule.sign * z * sd / float(contrast.gain)) / 2
     # Without noise, a rate outside 0 to 1 cannot be seen.
     return difference if rule.epsilon is not None or 0 <= h0 + difference <= 1 else None
 
@@ -45,7 +45,7 @@ def methods(rule: StoppingRule, shape: Shape, power: float, exact: bool) -> str:
 
 
 def _aim(rule: StoppingRule, power: float) -> str:
-    problem, (a, b), rounds = rule.problem, rule.allocation, rule.rounds[-1]
+    problem, (a, b), rounds = rule.problem, rule.problem.allocation, rule.rounds[-1]
     direction = "higher" if rule.sign > 0 else "lower"
     if problem.arms == 2:
         aim = f"the outcome's rate is {direction} under treatment than under control"

@@ -1,6 +1,5 @@
 """The choice of a size and of boundaries. It reads no data, so it costs no privacy."""
 
-import functools
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
@@ -10,9 +9,9 @@ import attrs
 from seqsim import InputError, Problem
 from seqsim_builtin.group_sequential import laws
 from seqsim_builtin.group_sequential.lattice import LatticeWalk
-from seqsim_builtin.group_sequential.rule import GRID, StoppingRule
+from seqsim_builtin.group_sequential.rule import StoppingRule, on_grid
 from seqsim_builtin.group_sequential.spending import LEAST_SHARE, Shape
-from seqsim_builtin.group_sequential.type_one import HIGHEST, BoundarySearch
+from seqsim_builtin.group_sequential.type_one import BoundarySearch
 
 MOST_STEPS = 10**9
 _SIZES = 16
@@ -32,15 +31,15 @@ class SizedRule:
 
 def fixed_rounds(problem: Problem, epsilon: float | None) -> float:
     """The rounds that one look needs, by the normal formula."""
-    rule, inverse = StoppingRule(problem, epsilon, (1,)), NormalDist().inv_cdf
-    (a, b), (h0, h1) = rule.allocation, rule.planned
+    rule, inverse = StoppingRule.in_rounds(problem, epsilon, (1,)), NormalDist().inv_cdf
+    one, (a, b, _), (h0, h1) = rule.at(0), rule.sizes[0], rule.planned
     pooled = (a * h0 + b * h1) / (a + b) if a else h0
-    variances = rule.round_variance(pooled, pooled), rule.round_variance(h0, h1)
+    variances = one.variance(pooled, pooled), one.variance(h0, h1)
     rounds = 1.0
     for _ in range(60):
-        null, hoped = (math.sqrt(rounds * v + rule.noise_variance(0)) for v in variances)
+        null, hoped = (math.sqrt(rounds * v + one.noise) for v in variances)
         needed = -inverse(problem.alpha / problem.sides) * null - inverse(problem.beta) * hoped
-        rounds = min(max(needed / (rule.gain * _distance(problem)), 1.0), 1e30)
+        rounds = min(max(needed / (float(one.gain) * _distance(problem)), 1.0), 1e30)
     return rounds
 
 
@@ -70,7 +69,7 @@ class Sizer:
         and then works upward from as far below that as a tooth can reach.
         """
         crossing = self._crossing()
-        drift = crossing * self._unbounded(crossing).gain * _distance(self._problem)
+        drift = self._unbounded(crossing).at(-1).gain * _distance(self._problem)
         # Two arms take the worst of many rates, which leaves little of the teeth.
         reach = math.ceil(crossing * (2.5 if self._problem.arms == 1 else 1.0) / drift)
         # One look at one arm is cheap, and the last resort under a cap, so it misses no size.
@@ -119,9 +118,9 @@ class Sizer:
 
         def member(level: int) -> StoppingRule:
             if given is not None:
-                return attrs.evolve(unbounded, upper=(*given, _boundary(level)))
+                return attrs.evolve(unbounded, upper=(*given, on_grid(level)))
             scaled = (level * (z / self._nominal[-1]) for z in self._nominal)
-            return attrs.evolve(unbounded, upper=tuple(_boundary(level) for level in scaled))
+            return attrs.evolve(unbounded, upper=tuple(on_grid(level) for level in scaled))
 
         for rule in self._search.rising(member):
             if given is not None and rule.upper[-1] == math.inf:
@@ -134,7 +133,7 @@ class Sizer:
             yield rule
 
     def _unbounded(self, rounds: int) -> StoppingRule:
-        return StoppingRule(self._problem, self._epsilon, self._shape.rounds(rounds))
+        return StoppingRule.in_rounds(self._problem, self._epsilon, self._shape.rounds(rounds))
 
     def _with_futility(self, rule: StoppingRule) -> SizedRule:
         """With its lower boundaries: as given, or spending β at the planning rates."""
@@ -153,28 +152,3 @@ class Sizer:
         last = rule.upper[-1]
         miss += walk.stop(last, last)[0]
         return SizedRule(attrs.evolve(rule, lower=(*lowers, last)), miss)
-
-
-def _boundary(level: float) -> float:
-    return math.ceil(level - 1e-6) / GRID if level < HIGHEST else math.inf
-
-
-@functools.lru_cache(maxsize=32)
-def ended_early(rule: StoppingRule, rounds: int) -> StoppingRule:
-    """The rule with a last look after these rounds, which spends the rest of α.
-
-    If a look was taken just there, that one becomes the last, and nothing more is released.
-    """
-    earlier = rule.until(sum(planned < rounds for planned in rule.rounds) - 1)
-    lowest, highest = 0.0, math.inf
-    if rounds in rule.rounds:  # The trials beyond that look's own boundaries have stopped.
-        look = len(earlier.rounds)
-        lowest, highest = rule.lower[look] + 1 / GRID, rule.upper[look]
-
-    def member(level: int) -> StoppingRule:
-        last = min(max(_boundary(level), round(lowest, 6)), highest)
-        parts = (*earlier.rounds, rounds), (*earlier.upper, last), (*earlier.lower, last)
-        return StoppingRule(rule.problem, rule.epsilon, *parts)
-
-    *_, ended = BoundarySearch(-NormalDist().inv_cdf(rule.problem.alpha)).rising(member)
-    return ended

@@ -122,7 +122,7 @@ class Shape:
 @functools.lru_cache(maxsize=64)
 def _nominal(shape: Shape, alpha: float) -> tuple[float, ...]:
     if shape.efficacy is not None:
-        walk, used = _crossed(shape.timing, shape.efficacy, alpha)
+        walk, used = crossed(shape.timing, shape.efficacy, alpha)
         walk.advance()
         return (*shape.efficacy, round(_upper(walk, alpha - used, alpha), 6))
     by_look = [shape.alpha_spent(alpha, share) for share in shape.timing]
@@ -137,7 +137,7 @@ def _nominal(shape: Shape, alpha: float) -> tuple[float, ...]:
     low, high = (-NormalDist().inv_cdf(alpha / looks) for looks in (1, shape.looks))
     while high - low > 1e-6:
         middle = (low + high) / 2
-        errs = _crossed(shape.timing, classical(middle), alpha)[1] > alpha
+        errs = crossed(shape.timing, classical(middle), alpha)[1] > alpha
         low, high = (middle, high) if errs else (low, middle)
     return classical(high)
 
@@ -166,7 +166,7 @@ def _upper(walk: LimitWalk, allowed: float, alpha: float) -> float:
     return -walk.point(allowed) if allowed > LEAST_SHARE * alpha else math.inf
 
 
-def _crossed(
+def crossed(
     fractions: Sequence[float], uppers: Sequence[float], alpha: float
 ) -> tuple[LimitWalk, float]:
     """The walk after the looks that have these boundaries, and the chance that it crossed one."""

@@ -1,7 +1,12 @@
 """The chance of accepting H1 wrongly, bounded over the whole of H0. Futility stops are ignored.
 
-With two arms the bound has two parts. Treatment that is worse than control is covered by
-`_least_treated`, and the common rates that lie between those computed by `_bound_between`.
+With two arms the bound has two parts. The inside of H0 is covered by `_least_treated`, and the
+rates that lie between those computed along its edge by `_bound_between`. Two sides are two such
+bounds, which are alike as every rate is covered.
+
+A `rate` here is a place on that edge, from 0 to 1. Without a margin it is the rate of both arms.
+With one, each person has the outcome that the margin calls for with a chance of its size, and is
+otherwise a one at this rate. For bounded outcomes it stands for a variance, that of yes/no ones.
 """
 
 import functools
@@ -10,14 +15,17 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 
+import attrs
 import numpy as np
 
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.exact.search import narrow
 from seqsim_builtin.group_sequential import laws
+from seqsim_builtin.group_sequential.contrast import Contrast, CountContrast, Rates
 from seqsim_builtin.group_sequential.lattice import LatticeWalk, work
 from seqsim_builtin.group_sequential.limit import LimitWalk
-from seqsim_builtin.group_sequential.rule import GRID, StoppingRule
+from seqsim_builtin.group_sequential.releases import Totals
+from seqsim_builtin.group_sequential.rule import GRID, HIGHEST, StoppingRule
 
 # The share of α that is kept back at the computed rates, to cover those between them.
 _RESERVE = 0.005
@@ -26,8 +34,6 @@ _PROOF_WORK = 1e11
 _CHEAP_WORK = 6e7
 _SPACING = 1.5  # Of the first rates, in standard errors.
 _WITNESSES = 6
-HIGHEST = 200 * GRID
-"""A boundary that stands for none."""
 
 
 @functools.lru_cache(maxsize=16)
@@ -41,87 +47,173 @@ def is_exact(rule: StoppingRule) -> bool:
 
 def _is_symmetric(rule: StoppingRule) -> bool:
     """With equal arms, swapping both the arms and the outcomes shows that p and 1 − p err alike."""
-    return rule.problem.allocation == (1, 1)
+    return all(size.control == size.treated for size in rule.sizes)
 
 
 def _tail(rule: StoppingRule) -> float:
-    return 2e-5 * rule.problem.alpha / len(rule.rounds)
+    return 2e-5 * rule.alpha / len(rule.sizes)
+
+
+def _edge(margin: float | None, rate: float) -> Rates:
+    margin = margin or 0.0
+    shared = rate * (1 - abs(margin))
+    return shared + max(-margin, 0), shared + max(margin, 0)
 
 
 def _is_carried(rule: StoppingRule, rate: float) -> bool:
     """Whether the error at this rate is computed on the lattice, with two arms."""
-    return is_exact(rule) or work(rule, (rate, rate), _tail(rule)) <= _CHEAP_WORK
+    return (
+        is_exact(rule) or work(rule, _edge(rule.problem.margin, rate), _tail(rule)) <= _CHEAP_WORK
+    )
 
 
-def errors_by_look(rule: StoppingRule, rate: float) -> list[float]:
-    """The chance of first crossing the upper boundary at each look, at this common rate."""
-    walk, errors = laws.start_walk(rule, (rate, rate)), []
-    for upper in rule.upper:
-        walk.advance()
-        errors.append(walk.stop(-math.inf, upper)[1])
-    return errors
+def errors_by_look(rule: StoppingRule, mean: float) -> list[float]:
+    """The chance of first accepting H1 at each look, at the edge of H0 and this control's mean."""
+    never = attrs.evolve(rule, lower=(-math.inf,) * len(rule.sizes))
+    return laws.law(never, (mean, mean + (rule.problem.margin or 0))).h1.tolist()  # type: ignore[no-any-return]
+
+
+def worst_by_look(rule: StoppingRule) -> Floats:
+    """One side's error up to each look, at the worst of the rates that a search begins with."""
+    return np.asarray(np.max([np.cumsum(_errors(rule, rate)) for rate in _first_rates(rule)], 0))
 
 
 def error_at(rule: StoppingRule, rate: float) -> float:
-    """At least the error at this common rate, counted as if ones were the better outcome."""
-    if rule.problem.arms == 1 and is_exact(rule):
-        return sum(errors_by_look(rule, rate)) + 1e-9 * rule.problem.alpha
-    if rule.problem.arms == 1 or not _is_carried(rule, rate):
-        return _limit_error(rule, rate)
-    walk = LatticeWalk(rule, (rate, rate), _tail(rule))
-    error = walk.error
+    """At least one side's error at this rate."""
+    return sum(_errors(rule, rate))
+
+
+def _errors(rule: StoppingRule, rate: float) -> list[float]:
+    """By look. With two arms, they are counted as if ones were the better outcome."""
+    problem = rule.problem
+    if problem.bounds is not None:
+        return _bounded_errors(rule, rate)
+    if problem.arms == 1 and is_exact(rule):
+        *earlier, last = errors_by_look(rule, rate)
+        return [*earlier, last + 1e-9 * rule.alpha]
+    if problem.margin is not None and rule.sign < 0:
+        mirrored = attrs.evolve(
+            problem, h0=1 - problem.h0, h1=1 - problem.h1, margin=-problem.margin
+        )
+        rule = attrs.evolve(rule, problem=mirrored)
+    rates = _edge(rule.problem.margin, rate)
+    if problem.arms == 1 or not _is_carried(rule, rate):
+        return _limit_errors(rule, rates, _allowance)
+    walk, errors = LatticeWalk(rule, rates, _tail(rule)), [0.0] * len(rule.sizes)
+    errors[0] = walk.error
     for look, upper in enumerate(rule.upper):
         walk.advance()
         if upper < math.inf:
             control, treated = walk.counts
-            error += walk.remove(treated >= _least_treated(rule, look, control)[:, None])
-    return error
+            least = _least_treated(rule.at(look), upper, control, treated[-1])
+            errors[look] += walk.remove(treated >= least[:, None])
+    return errors
 
 
-def _least_treated(rule: StoppingRule, look: int, control: Floats) -> Floats:
+def _least_treated(contrast: Contrast, upper: float, control: Floats, most: float) -> Floats:
     """For consecutive counts of the controls, the least count of the treated that is an error.
 
     Noise can take counts out of range, where z is not quite monotone. So a point counts as an
     error if z is at the boundary at any point with more controls or fewer treated. The errors
-    then only shrink as the treated's rate falls, and a common rate is the worst case.
+    then only shrink as the treated's rate falls or the control's rises, and the edge of H0 is the
+    worst case. A count above `most` may be given as any other that is.
     """
-    (a, b), upper, size = rule.allocation, rule.upper[look], rule.steps[look]
-    # z's denominator squared is peak − curve·(ones − size/2)², with the ones kept in range.
-    at_edge, at_middle = rule.null_sd(look, (0, size / 2)).tolist()
-    peak, curve = at_middle**2, rule.gain * size / (size + 2) ** 2
-
-    def crossing(control: Floats) -> Floats:
-        ones = np.ceil(((a + b) * control + upper * at_edge) / a - 1e-6)
-        offset, lead = (a + b) * control - a * size / 2, a * a + upper**2 * curve
-        root = (a * offset + upper * np.sqrt(np.abs(lead * peak - curve * offset**2))) / lead
-        inside = (ones > 0) & (ones <= size)
-        return np.asarray(np.where(inside, np.ceil(size / 2 + root - 1e-6), ones) - control)
-
-    # The denominator is never below its value at the edge, so further controls cannot matter.
-    further = int(upper * (at_middle - at_edge) / b + a / b) + 2
-    least = crossing(control[0] + np.arange(len(control) + further))
+    assert isinstance(contrast, CountContrast)
+    if contrast.problem.margin is None:
+        least = _pooled_crossings(contrast, upper, control)
+    else:
+        least = _margin_crossings(contrast, upper, control, most)
     return np.asarray(np.minimum.accumulate(least[::-1])[::-1][: len(control)])
 
 
-def _limit_error(rule: StoppingRule, rate: float) -> float:
-    """The error in the limit, with each boundary lowered for what the limit leaves out."""
-    walk, error = LimitWalk.of(rule, (rate, rate), _tail(rule)), 0.0
-    (a, b), (down, up) = rule.allocation, rule.weights
-    third_moment = abs((b * up**3 - a * down**3) * rate * (1 - rate) * (1 - 2 * rate))
+def _pooled_crossings(contrast: CountContrast, upper: float, control: Floats) -> Floats:
+    """The least treated at the boundary, for these controls and all further ones that matter."""
+    (b, a), size = contrast.weights, float(contrast.people)
+    # z's denominator squared is peak − curve·(ones − size/2)², with the ones kept in range.
+    at_edge, at_middle = contrast.pooled_sd((0, size / 2)).tolist()
+    peak, curve = at_middle**2, contrast.gain * (a + b) / (size + 2) ** 2
+    # The denominator is never below its value at the edge, so further controls cannot matter.
+    further = int(upper * (at_middle - at_edge) / b + a / b) + 2
+    control = control[0] + np.arange(len(control) + further)
+    ones = np.ceil(((a + b) * control + upper * at_edge) / a - 1e-6)
+    offset, lead = (a + b) * control - a * size / 2, a * a + upper**2 * curve
+    root = (a * offset + upper * np.sqrt(np.abs(lead * peak - curve * offset**2))) / lead
+    inside = (ones > 0) & (ones <= size)
+    return np.asarray(np.where(inside, np.ceil(size / 2 + root - 1e-6), ones) - control)
+
+
+def _margin_crossings(contrast: Contrast, upper: float, control: Floats, most: float) -> Floats:
+    """Likewise, by trying each count between those that the least and the greatest sd call for."""
+    (down, up), margin = map(float, contrast.weights), contrast.edge
+    ends = (float(contrast.variance(*_edge(margin, rate))) for rate in (0, 1))
+    narrowest = math.sqrt(min(ends) + contrast.noise)
+    widest = math.sqrt(contrast.variance(0.5, 0.5) + contrast.noise)
+    start = upper * narrowest + float(contrast.gain) * margin
+    last = max(
+        control[-1], min(control[-1] + (upper * widest + up) / down, (up * most - start) / down)
+    )
+    control = np.arange(control[0], last + 2)
+    first = np.floor((down * control + start) / up)
+    band = max(min(upper * (widest - narrowest) / up, most - first[0]), 0)
+    treated = first[:, None] + np.arange(band + 3)
+    crossed = contrast.z(Totals(control[:, None], treated)) >= upper - 1e-9
+    return np.where(crossed.any(axis=1), first + crossed.argmax(axis=1), math.inf)
+
+
+def _limit_errors(
+    rule: StoppingRule, rates: Rates, allowance: Callable[[Contrast, Rates, float], float]
+) -> list[float]:
+    """The errors in the limit, with each boundary lowered by an allowance."""
+    walk, errors = LimitWalk.of(rule, rates, _tail(rule)), [0.0] * len(rule.sizes)
     for look, upper in enumerate(rule.upper):
         walk.advance()
         if upper < math.inf:
-            sd = rule.expected_sd(look, (rate, rate))
-            skewness = rule.rounds[look] * third_moment / sd**3
-            # Where z's denominator varies with the counts, it averages the lattice out.
-            steady = a == 0 or 0.25 < rate < 0.75 or rule.noise_variance(look) > sd**2 / 2
-            # Half a step of the lattice, and the first term of Cornish and Fisher's expansion.
-            margin = 0.5 * steady / sd + skewness * abs(min(upper, 6) ** 2 - 1) / 6
-            # With unequal arms, the noise moves z's numerator and denominator together.
-            covariance = (look + 1) * rule.noise * (a - b) * a * b * (1 - 2 * rate)
-            margin += abs(covariance) * min(upper, 6) ** 2 / (2 * sd**3)
-            error += walk.stop(-math.inf, upper - margin)[1]
-    return error
+            errors[look] = walk.stop(-math.inf, upper - allowance(rule.at(look), rates, upper))[1]
+    return errors
+
+
+def _allowance(contrast: Contrast, rates: Rates, upper: float) -> float:
+    """For what the limit leaves out of yes/no outcomes."""
+    sd, z = contrast.expected_sd(rates), min(upper, 6)
+    # Where z's denominator varies with the counts, it averages the lattice out.
+    varies = contrast.problem.arms == 2 and contrast.edge == 0 and not 0.25 < rates[0] < 0.75
+    half_step = 0.0 if varies and contrast.noise <= sd**2 / 2 else 0.5 / sd
+    # The other two are the first terms of Cornish and Fisher's expansion.
+    skewness = _third_moment(contrast, rates) / sd**3 * (z**2 - 1) / 6
+    return half_step + abs(skewness) + abs(_covariance(contrast, rates)) / sd**3 * z**2 / 2
+
+
+def _third_moment(contrast: Contrast, rates: Rates) -> float:
+    control, treated = (rate * (1 - rate) * (1 - 2 * rate) for rate in rates)
+    down, up = contrast.weights
+    return float(contrast.weighted(-down * control, up * treated))
+
+
+def _covariance(contrast: Contrast, rates: Rates) -> float:
+    """Of the contrast and the square of z's denominator, which the noise moves together."""
+    if contrast.problem.arms == 1:
+        return 0.0
+    (down, up), (control, treated) = contrast.weights, (rate * (1 - rate) + 1e-30 for rate in rates)
+    # The likeliest rates weigh each arm's count by the other's variance.
+    moved = (up * control - down * treated) / (
+        contrast.treated * control + contrast.control * treated
+    )
+    return float(contrast.arm_noise * moved * contrast.weighted(1 - 2 * rates[0], 1 - 2 * rates[1]))
+
+
+def _bounded_errors(rule: StoppingRule, rate: float) -> list[float]:
+    """The errors of a z whose variance is known. The statistic pays for estimating it."""
+    least, greatest = rule.problem.model.means
+    sd = (greatest - least) * math.sqrt(rate * (1 - rate))
+    margin = rule.problem.margin or 0.0
+    middle = rule.problem.h0 if rule.problem.arms == 1 else (least + greatest - margin) / 2
+
+    def padding(contrast: Contrast, rates: Rates, upper: float) -> float:
+        known = math.sqrt(contrast.variance(*rates) + contrast.noise)
+        return upper * (1 - known / contrast.expected_sd(rates))
+
+    rule = attrs.evolve(rule, problem=attrs.evolve(rule.problem, sd=max(sd, 1e-99)))
+    return _limit_errors(rule, (middle, middle + margin), padding)
 
 
 def _bound_between(size: int, low: float, high: float, errors: tuple[float, float]) -> float:
@@ -145,6 +237,11 @@ def _bound_between(size: int, low: float, high: float, errors: tuple[float, floa
 def _first_rates(rule: StoppingRule) -> list[float]:
     """Ascending. From 0 to the first, the error can grow by a factor of (1 − p)^−size at most."""
     size = rule.steps[-1]
+    if rule.problem.bounds is not None:
+        # Only the noise's share of the variance matters, as its tails are not normal.
+        return [0.5] if rule.epsilon is None else np.geomspace(1e-3 / size, 0.5, 12).tolist()
+    if rule.problem.arms == 1:
+        return [rule.problem.h0]
     least = math.asin(math.sqrt(_RESERVE / 2 / size))
     count = math.ceil(math.pi / 2 * math.sqrt(size) / _SPACING)
     angles = np.linspace(least, math.pi / 4, count + 1).tolist()
@@ -165,14 +262,18 @@ class BoundarySearch:
         self._guess = max(round(start * GRID), 1)
         self._witnesses: deque[float] = deque(maxlen=_WITNESSES)
 
-    def rising(self, family: Callable[[int], StoppingRule]) -> Iterator[StoppingRule]:
+    def rising(
+        self, family: Callable[[int], StoppingRule], budget: float = 1.0, least: int = 1
+    ) -> Iterator[StoppingRule]:
         """Ever higher members, below which none will do. The first is quick; the last will do.
 
         `family` gives the member for a whole number up to HIGHEST, and none falls as that rises.
+        The number is at least `least`, and at the rates computed the error is within `budget` too.
         """
         member = functools.cache(family)
-        problem = member(self._guess).problem
-        target = problem.alpha * (1 - _RESERVE if problem.arms == 2 else 1)
+        problem, alpha = member(self._guess).problem, member(self._guess).alpha
+        one_rate = problem.arms == 1 and problem.bounds is None
+        target = min(alpha if one_rate else alpha * (1 - _RESERVE), budget)
         error = functools.cache(lambda level, rate: error_at(member(level), rate))
 
         def raised(level: int, rate: float) -> int:
@@ -181,14 +282,14 @@ class BoundarySearch:
 
             if level and excess(level) <= 0:
                 return level
-            return _least(excess, level or self._guess, level)
+            return _least(excess, level or max(self._guess, least), level or least - 1)
 
         level = 0
-        for rate in (*self._witnesses, 0.5) if problem.arms == 2 else (problem.h0,):
+        for rate in (problem.h0,) if one_rate else (*self._witnesses, 0.5):
             level = raised(level, rate)
         self._guess = level
         yield member(level)
-        if problem.arms == 1:
+        if one_rate:
             return
 
         # An error found under a lower boundary still bounds the error under a higher one.
@@ -209,8 +310,7 @@ class BoundarySearch:
                 for low, high in spans
                 if _is_carried(rule, low)
                 and _is_carried(rule, high)
-                and _bound_between(rule.steps[-1], low, high, (bounds[low], bounds[high]))
-                > problem.alpha
+                and _bound_between(rule.steps[-1], low, high, (bounds[low], bounds[high])) > alpha
             ]
             rates = [middle for _, middle, _ in unproved]
             spans = [half for span in unproved for half in itertools.pairwise(span)]

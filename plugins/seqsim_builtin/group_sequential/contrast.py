@@ -1,0 +1,209 @@
+"""The statistic of one look: a contrast of the arms' noisy sums, over its standard deviation."""
+
+import abc
+from collections.abc import Callable
+from functools import cached_property
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seqsim import Problem
+from seqsim_builtin.evidence import Floats
+from seqsim_builtin.group_sequential.releases import Totals, Values
+
+Rates = tuple[float, float]
+"""The control's mean and the treated's. With one arm, the first is h0."""
+
+_SUBSTITUTIONS = 6
+_SETTLED = 0.01  # Of a standard error.
+
+
+@attrs.frozen(eq=False, slots=False)
+class Contrast(abc.ABC):
+    """z at a look, for arms of these sizes. One arm has no controls.
+
+    The contrast is the difference in means, beyond the edge of H0, times `gain`. That makes it
+    a·T − b·C when the arms are as a to b, and T − n·h0 with one arm: a sum of a term a person.
+    """
+
+    problem: Problem
+    control: Values
+    treated: Values
+    arm_noise: float
+    """The variance of the noise on an arm's running sum."""
+
+    @cached_property
+    def weights(self) -> tuple[Values, Values]:
+        """What a control's outcome takes from the contrast, and what a treated one adds to it."""
+        if self.problem.arms == 1:
+            return 0, 1
+        whole = self.problem.round_size
+        return whole * self.treated / self.people, whole * self.control / self.people
+
+    @cached_property
+    def people(self) -> Values:
+        return self.control + self.treated
+
+    @cached_property
+    def gain(self) -> Values:
+        """What each unit of difference in means adds to the contrast."""
+        return self.weights[1] * self.treated
+
+    @cached_property
+    def noise(self) -> Values:
+        """What the noise adds to the contrast's variance."""
+        return self.arm_noise * sum(weight**2 for weight in self.weights)
+
+    @property
+    def edge(self) -> float:
+        """The effect at the edge of H0. With one arm the effect is the mean itself."""
+        return self.problem.h0 if self.problem.arms == 1 else self.problem.margin or 0.0
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest that the effect can be."""
+        least, greatest = self.problem.model.means
+        return (least, greatest) if self.problem.arms == 1 else (least - greatest, greatest - least)
+
+    def value(self, totals: Totals) -> Floats:
+        """Signed so that the hoped-for effect lies upward."""
+        (down, up), sign = self.weights, self.problem.direction
+        treated = (sign * up) * totals.treated - sign * self.gain * self.edge
+        return np.asarray(treated - (sign * down) * totals.control)
+
+    def z(self, totals: Totals) -> Floats:
+        return self.value(totals) / self.null_sd(totals)
+
+    def seen(self, totals: Totals) -> Floats:
+        """The effect that the noisy sums show, which may be beyond its limits."""
+        return self.edge + self.problem.direction * self.value(totals) / self.gain
+
+    def excess(self, rates: Rates) -> Values:
+        """The contrast's mean."""
+        beyond = rates[1] - rates[0] - (self.problem.margin or 0)
+        return self.problem.direction * self.gain * beyond
+
+    def variance(self, control: Values, treated: Values) -> Values:
+        """The contrast's variance without the noise, when the arms have these means."""
+        return self.weighted(self.spread(control), self.spread(treated))
+
+    def weighted(self, control: Values, treated: Values) -> Values:
+        """Likewise, when the arms' outcomes have these variances."""
+        down, up = self.weights
+        return self.control * down**2 * control + self.treated * up**2 * treated
+
+    @abc.abstractmethod
+    def spread(self, mean: Values) -> Values:
+        """The variance of an outcome with this mean, for planning."""
+
+    @abc.abstractmethod
+    def spreads(self, totals: Totals, control: Values, treated: Values) -> tuple[Values, Values]:
+        """The variance of an outcome in each arm, as estimated if they have these means."""
+
+    @abc.abstractmethod
+    def null_sd(self, totals: Totals) -> Floats:
+        """The denominator of z."""
+
+    @abc.abstractmethod
+    def expected_sd(self, rates: Rates) -> float:
+        """The denominator of z that these means lead one to expect."""
+
+    @abc.abstractmethod
+    def sd_at(self, totals: Totals, effect: Floats) -> Floats:
+        """The contrast's standard deviation, as estimated if this is the effect."""
+
+    def shifted(self, totals: Totals, shifts: Floats) -> Floats:
+        """The effects that lie so many of their own standard errors above the one that is seen.
+
+        Each is tested with the standard error that it implies, as in a score interval. z's own,
+        which pools the arms, is too small when the larger arm has the rarer outcome.
+        """
+        seen, reach, sd = self.seen(totals), shifts / self.gain, self.null_sd(totals)
+        effect = np.clip(seen + reach * sd, *self.limits)
+        # Substitution settles nearly all, and quickly. With rare events it can swing or crawl.
+        for _ in range(_SUBSTITUTIONS):
+            before, effect = (
+                effect,
+                np.clip(seen + reach * self.sd_at(totals, effect), *self.limits),
+            )
+        unsettled = np.abs(effect - before) > _SETTLED * sd / self.gain
+        if unsettled.any():
+            control, treated, moves, *sums = (
+                np.broadcast_to(part, effect.shape)[unsettled]
+                for part in (self.control, self.treated, shifts, *totals)
+            )
+            few = attrs.evolve(self, control=control, treated=treated)
+            effect[unsettled] = few._solved(Totals(*sums), moves)
+        return np.asarray(effect)
+
+    def _solved(self, totals: Totals, shifts: Floats) -> Floats:
+        seen, reach, (least, most) = self.seen(totals), shifts / self.gain, self.limits
+        start = np.clip(seen, least, most)
+        ends = np.where(shifts > 0, start, least), np.where(shifts > 0, most, start)
+        return halved(lambda effect: effect < seen + reach * self.sd_at(totals, effect), *ends)
+
+
+class CountContrast(Contrast):
+    """For yes/no outcomes: the pooled z or, with a margin, Farrington and Manning's (1990)."""
+
+    def spread(self, mean: Values) -> Values:
+        return mean * (1 - mean)
+
+    def spreads(self, totals: Totals, control: Values, treated: Values) -> tuple[Values, Values]:
+        return self.spread(np.clip(control, 0, 1)), self.spread(np.clip(treated, 0, 1))
+
+    def null_sd(self, totals: Totals) -> Floats:
+        if self.problem.margin is None:
+            return self.pooled_sd(totals.control + totals.treated)
+        treated = self._likeliest_at_edge(totals)
+        return np.asarray(np.sqrt(self.variance(treated - self.edge, treated) + self.noise))
+
+    def pooled_sd(self, ones: ArrayLike) -> Floats:
+        """The denominator of z without a margin, given the noisy ones of both arms together."""
+        if self.problem.arms == 1:
+            spread = np.full(np.shape(ones), self.spread(self.problem.h0))
+        else:
+            size = self.people
+            kept = np.minimum(np.maximum(ones, 0.0), size)
+            # p(1 − p), written so that swapping ones and zeros changes no bit of it.
+            spread = (kept + 1) * (size + 1 - kept) / (size + 2) ** 2
+        return np.asarray(np.sqrt(spread * (self.gain * self.problem.round_size) + self.noise))
+
+    def _likeliest_at_edge(self, totals: Totals) -> Floats:
+        """The treated's rate that best explains the clamped counts: the middle root of a cubic."""
+        control = np.clip(totals.control / self.control, 0, 1)
+        treated = np.clip(totals.treated / self.treated, 0, 1)
+        share, margin = self.treated / self.people, self.edge
+        pooled = share * treated + (1 - share) * control
+        # The cubic is p³ − 3b·p² + c·p − d.
+        b = (1 + pooled + margin * (1 + share)) / 3
+        c = pooled + margin * (1 + share * (margin + 2 * treated))
+        d = share * treated * margin * (1 + margin)
+        radius = np.sqrt(np.maximum(b * b - c / 3, 1e-30))
+        sine = np.clip((b * c / 2 - b * b * b - d / 2) / (radius * radius * radius), -1, 1)
+        root = b + 2 * radius * np.sin(np.arcsin(sine) / 3)
+        return np.asarray(np.clip(root, max(margin, 0), min(1 + margin, 1)))
+
+    def expected_sd(self, rates: Rates) -> float:
+        return float(self.null_sd(Totals(self.control * rates[0], self.treated * rates[1])))
+
+    def sd_at(self, totals: Totals, effect: Floats) -> Floats:
+        control: Values = 0.0
+        if self.problem.arms == 2:
+            pooled = (totals.control + totals.treated + 1) / (self.people + 2)
+            control = np.maximum(
+                pooled - effect * (self.treated / self.people), np.maximum(-effect, 0)
+            )
+            control = np.minimum(control, np.minimum(1 - effect, 1))
+        return np.sqrt(np.maximum(self.variance(control, control + effect), 0) + self.noise)
+
+
+def halved(is_short: Callable[[Floats], np.ndarray], low: Floats, high: Floats) -> Floats:
+    """The points between these at which `is_short` turns false, or the end that is nearest."""
+    below, above = low, high
+    for _ in range(40):
+        middle = (below + above) / 2
+        short = is_short(middle)
+        below, above = np.where(short, middle, below), np.where(short, above, middle)
+    return np.where(below == low, low, above)
