@@ -156,8 +156,7 @@ class CountContrast(Contrast):
     def null_sd(self, totals: Totals) -> Floats:
         if self.problem.margin is None:
             return self.pooled_sd(totals.control + totals.treated)
-        treated = self._likeliest_at_edge(totals)
-        return np.asarray(np.sqrt(self.variance(treated - self.edge, treated) + self.noise))
+        return np.sqrt(self._likeliest_variance(totals, self.edge) + self.noise)
 
     def pooled_sd(self, ones: ArrayLike) -> Floats:
         """The denominator of z without a margin, given the noisy ones of both arms together."""
@@ -170,33 +169,40 @@ class CountContrast(Contrast):
             spread = (kept + 1) * (size + 1 - kept) / (size + 2) ** 2
         return np.asarray(np.sqrt(spread * (self.gain * self.problem.round_size) + self.noise))
 
-    def _likeliest_at_edge(self, totals: Totals) -> Floats:
-        """The treated's rate that best explains the clamped counts: the middle root of a cubic."""
+    def _likeliest_variance(self, totals: Totals, effect: Values) -> Floats:
+        """The variance at the rates, this far apart, that best explain the clamped counts."""
         control = np.clip(totals.control / self.control, 0, 1)
         treated = np.clip(totals.treated / self.treated, 0, 1)
-        share, margin = self.treated / self.people, self.edge
+        share = self.treated / self.people
         pooled = share * treated + (1 - share) * control
-        # The cubic is p³ − 3b·p² + c·p − d.
-        b = (1 + pooled + margin * (1 + share)) / 3
-        c = pooled + margin * (1 + share * (margin + 2 * treated))
-        d = share * treated * margin * (1 + margin)
+        # The treated's is the middle root of p³ − 3b·p² + c·p − d.
+        b = (1 + pooled + effect * (1 + share)) / 3
+        c = pooled + effect * (1 + share * (effect + 2 * treated))
+        d = share * treated * effect * (1 + effect)
         radius = np.sqrt(np.maximum(b * b - c / 3, 1e-30))
         sine = np.clip((b * c / 2 - b * b * b - d / 2) / (radius * radius * radius), -1, 1)
         root = b + 2 * radius * np.sin(np.arcsin(sine) / 3)
-        return np.asarray(np.clip(root, max(margin, 0), min(1 + margin, 1)))
+        rate = np.clip(root, np.maximum(effect, 0), np.minimum(1 + effect, 1))
+        return np.asarray(np.maximum(self.variance(rate - effect, rate), 0))
 
     def expected_sd(self, rates: Rates) -> float:
         return float(self.null_sd(Totals(self.control * rates[0], self.treated * rates[1])))
 
     def sd_at(self, totals: Totals, effect: Floats) -> Floats:
-        control: Values = 0.0
-        if self.problem.arms == 2:
-            pooled = (totals.control + totals.treated + 1) / (self.people + 2)
-            control = np.maximum(
-                pooled - effect * (self.treated / self.people), np.maximum(-effect, 0)
-            )
-            control = np.minimum(control, np.minimum(1 - effect, 1))
-        return np.sqrt(np.maximum(self.variance(control, control + effect), 0) + self.noise)
+        if self.problem.arms == 1:
+            return np.sqrt(self.variance(0.0, effect) + self.noise)
+        pooled = (totals.control + totals.treated + 1) / (self.people + 2)
+        control = np.maximum(pooled - effect * (self.treated / self.people), np.maximum(-effect, 0))
+        control = np.minimum(control, np.minimum(1 - effect, 1))
+        variance = np.maximum(self.variance(control, control + effect), 0)
+        # The pooled rate all but ignores a small arm's few events, and the likeliest rates take
+        # none for no risk. Each alone has one limit miss two or three times too often.
+        smaller, rarer = np.minimum(self.control, self.treated), np.minimum(pooled, 1 - pooled)
+        sparse = (smaller < 0.45 * self.people) & (rarer < 0.15) & (smaller * rarer < 10)
+        if np.any(sparse):
+            larger = np.maximum(variance, self._likeliest_variance(totals, effect))
+            variance = np.where(sparse, larger, variance)
+        return np.asarray(np.sqrt(variance + self.noise))
 
 
 def halved(is_short: Callable[[Floats], np.ndarray], low: Floats, high: Floats) -> Floats:

@@ -6,6 +6,7 @@ a larger z at the same look (Jennison and Turnbull, 2000, chapter 8). Only the r
 
 import functools
 import math
+from statistics import NormalDist
 from typing import TypeVar
 
 import attrs
@@ -208,9 +209,14 @@ def _means(rule: StoppingRule) -> Floats:
 
 
 def _shifts(rule: StoppingRule, z: Floats) -> Floats:
-    """How far from z the limit on H0's side, the estimate and the limit on H1's lie."""
+    """How far from z the limit on H0's side, the estimate and the limit on H1's lie.
+
+    A last group that is wholly unlike the others leaves z outside those limits, as the ordering
+    then heeds only the earlier looks. The estimate is then what is seen, and the interval is
+    widened to hold that of a single look.
+    """
     past = z - np.clip(z, _Z[0], _Z[-1])
-    return np.array(
+    shifts = np.array(
         [
             np.interp(z, _Z, means)
             + past * np.diff(means)[np.where(past > 0, -1, 0)] / (_Z[1] - _Z[0])
@@ -218,3 +224,6 @@ def _shifts(rule: StoppingRule, z: Floats) -> Floats:
             for means in _means(rule)
         ]
     )
+    astray, single = (shifts[0] > 0) | (shifts[2] < 0), -NormalDist().inv_cdf(rule.alpha)
+    near, far = np.minimum(shifts[0], -single), np.maximum(shifts[2], single)
+    return np.where(astray, [near, np.zeros_like(z), far], shifts)
