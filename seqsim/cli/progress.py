@@ -16,16 +16,24 @@ class _Shown(Observer):
     def __init__(self, bar: progress.Progress) -> None:
         self._bar = bar
         self._task = bar.add_task("Starting", total=None)
-        self._due = time.monotonic() + _FIRST_LINE
+        self._title, self._due = "Starting", time.monotonic() + _FIRST_LINE
 
     def stage(self, title: str, total: int, done: int = 0) -> None:
+        self._title = title
         self._bar.reset(self._task, description=title, total=total, completed=done)
 
     def advance(self, amount: int = 1) -> None:
-        self._bar.advance(self._task, amount)
+        self._bar.update(self._task, advance=amount, description=self._title)
+        task = self._bar.tasks[0]
+        self._line_if_due(f"{self._title}: {task.completed:,.0f} of {task.total or 0:,.0f}")
+
+    def status(self, text: str) -> None:
+        self._bar.update(self._task, description=text)
+        self._line_if_due(text)
+
+    def _line_if_due(self, text: str) -> None:
         if self._bar.disable and time.monotonic() > self._due:
-            task = self._bar.tasks[0]
-            tell(f"{task.description}: {task.completed:,.0f} of {task.total or 0:,.0f}")
+            tell(text)
             self._due = time.monotonic() + _NEXT_LINES
 
     def note(self, text: str) -> None:

@@ -10,7 +10,7 @@ import trio
 
 from seqsim.engine.cluster_workers import ClusterWorkers
 from seqsim.engine.jobs import J, Place, pack, received, serve
-from seqsim.engine.observer import Observer
+from seqsim.engine.observer import Listener, Observer, unheard
 from seqsim.engine.packing import Packed
 from seqsim.engine.threads import Abandoned, abandoned_if, in_thread
 from seqsim.model.errors import InputError, PluginError, install_extra, shown
@@ -88,7 +88,9 @@ class Cluster:
     def expect(self, seconds: float) -> None:
         pass
 
-    async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
+    async def each(
+        self, jobs: Iterable[J], done: Callable[[J, Any], None], status: Listener = unheard
+    ) -> None:
         async def follow(job: J, slot: object) -> None:
             try:
                 done(job, received(await self._run(job)))

@@ -139,9 +139,11 @@ class Forecast:
         if any(cost.at_worst for cost in self._costs):
             proviso = " if the trials run to max_steps (none ended in a brief try)"
         if (hours := self.seconds / cores / 3600) >= 1:
+            span = f"{hours:,.0f} hours" if hours >= 1.5 else "1 hour"
+            machine = f"{cores} cores" if cores > 1 else "1 core"
             yield (
-                f"This run may take about {hours:,.0f} hour{'s' * (hours >= 1.5)} on {cores} "
-                f"core{'s' * (cores > 1)}{proviso}. It can be interrupted and resumed."
+                f"This run may take about {span} on {machine}{proviso}. It can be interrupted "
+                "and resumed."
             )
         if (size := self._events * _EVENT_BYTES) > min(free_bytes / 2, 10e9):
             yield (

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol, TypeVar
 
+from seqsim.engine.observer import Listener, unheard
 from seqsim.engine.packing import Packed
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain
 
@@ -35,8 +36,13 @@ class Job(Protocol[T_co]):
 class Executor(Protocol):
     """Whatever runs jobs: a pool of local workers, or a Dask cluster."""
 
-    async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
-        """Run the jobs, taking them as there is room, and pass on each result as it comes."""
+    async def each(
+        self, jobs: Iterable[J], done: Callable[[J, Any], None], status: Listener = unheard
+    ) -> None:
+        """Run the jobs, taking them as there is room, and pass on each result as it comes.
+
+        `status` hears how far a long job has got, unless that is on a cluster.
+        """
 
     def expect(self, seconds: float) -> None:
         """Say that this many seconds of work are coming, so that workers can start early."""

@@ -18,8 +18,9 @@ import trio
 
 from seqsim.engine.environment import ONE_THREAD, has_one_thread
 from seqsim.engine.jobs import J, Job, Place, pack, received
+from seqsim.engine.observer import Listener, listening, unheard
 from seqsim.engine.threads import in_thread
-from seqsim.engine.worker import LENGTH, framed
+from seqsim.engine.worker import LENGTH, STATUS, framed
 from seqsim.model.errors import InputError, PluginError
 
 # Starting a worker takes over half a second.
@@ -49,6 +50,7 @@ async def open_pool(workers: int | None, *, joining: bool = False) -> AsyncItera
 @attrs.define
 class _Ticket:
     job: Job[Any]
+    status: Listener
     result: Any = None
     done: trio.Event = attrs.field(factory=trio.Event)
 
@@ -78,14 +80,16 @@ class Pool:
             self._handed_over = True
             self._until_handover.cancel()
 
-    async def each(self, jobs: Iterable[J], done: Callable[[J, Any], None]) -> None:
+    async def each(
+        self, jobs: Iterable[J], done: Callable[[J, Any], None], status: Listener = unheard
+    ) -> None:
         async def finish(job: J, ticket: _Ticket) -> None:
             await ticket.done.wait()
             done(job, ticket.result)
 
         async with trio.open_nursery() as nursery:
             for job in jobs:
-                await self._offer.send(ticket := _Ticket(job))
+                await self._offer.send(ticket := _Ticket(job, status))
                 nursery.start_soon(finish, job, ticket)
         # The first jobs, which prepare designs, fill the wait for the workers. Loading the loops
         # of a simulation here too would only slow them.
@@ -98,7 +102,8 @@ class Pool:
                 ticket = await self._tickets.receive()
             if not self._until_handover.cancelled_caught:
                 self._begun_here = True
-                ticket.result = await in_thread(partial(ticket.job, Place.HERE))
+                with listening(ticket.status):
+                    ticket.result = await in_thread(partial(ticket.job, Place.HERE))
                 ticket.done.set()
 
     async def _hire(self) -> None:
@@ -131,7 +136,7 @@ class Pool:
                         finally:
                             if answered:
                                 answered.done.set()
-                        ticket.result = received(await _reply(process))
+                        ticket.result = await _result(process, ticket)
                         # Storing a result waits for the disk, so the next job goes out first.
                         answered, ticket, deaths = ticket, self._waiting(), 0
                         if ticket is None:
@@ -152,7 +157,7 @@ async def _process() -> AsyncIterator[trio.Process]:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=ONE_THREAD | os.environ,
-            start_new_session=True,  # Ctrl-C is for the main process to handle.
+            **_apart_from_ctrl_c(),
         )
     try:
         yield process
@@ -162,6 +167,19 @@ async def _process() -> AsyncIterator[trio.Process]:
             await process.wait()
             assert process.stdio is not None
             await process.stdio.aclose()
+
+
+def _apart_from_ctrl_c() -> dict[str, Any]:
+    """How to start a worker that Ctrl-C does not reach, as that is for the main process."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+async def _result(process: trio.Process, ticket: _Ticket) -> Any:
+    while (reply := await _reply(process)).startswith(STATUS):
+        ticket.status(reply.removeprefix(STATUS).decode())
+    return received(reply)
 
 
 async def _reply(process: trio.Process) -> bytes:

@@ -4,11 +4,17 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from seqsim.engine.calibration.choice import choose, with_calibration, without_calibration
+from seqsim.engine.calibration.choice import (
+    choose,
+    is_stepwise,
+    with_calibration,
+    without_calibration,
+)
 from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.engine.jobs import Executor, Place
 from seqsim.engine.observer import Observer
 from seqsim.engine.packing import Packed
+from seqsim.model.assignment import ROUNDS, Assignment
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain
@@ -34,19 +40,23 @@ class PreparationResult:
 
 
 def prepare(
-    method: Method, problem: Problem, stored: DesignRecord | None = None
+    method: Method,
+    problem: Problem,
+    stored: DesignRecord | None = None,
+    assignment: Assignment = ROUNDS,
 ) -> tuple[Design | None, DesignRecord]:
     """A method's design and what it says of itself. Only an `InputError` gets out.
 
     Work under way passes the record that it `stored`, and gets the design that it began with.
-    A calibrated method's claims are those of the record, and not of the design.
+    A calibrated method's claims are those of the record, and not of the design. It is
+    calibrated for arms that come by this `assignment`.
     """
     stored = stored if stored is not None and stored.failure is None else None
     try:
         calibration = None
         if isinstance(method, Calibrated):
             if stored is None:
-                calibration = choose(method, problem)
+                calibration = choose(method, problem, assignment)
             else:
                 stored, calibration = without_calibration(stored)
             method = method.at(calibration["value"])
@@ -71,10 +81,12 @@ class _Preparation:
     problem: Problem
     seed: int
     stored: DesignRecord | None
+    assignment: Assignment
 
     def __call__(self, place: Place) -> PreparationResult | InputError:
         try:
-            design, record = prepare(self.method, with_seed(self.problem, self.seed), self.stored)
+            problem = with_seed(self.problem, self.seed)
+            design, record = prepare(self.method, problem, self.stored, self.assignment)
             sent = design is not None and place is not Place.HERE
             return PreparationResult(Packed.of(design) if sent else design, record)
         except InputError as error:
@@ -107,6 +119,11 @@ class Designs:
         return CellRunner(self.seed, cell, feed, agents)
 
 
+def assignments_of(cells: Iterable[Cell]) -> dict[Problem, Assignment]:
+    """The problems of a scenario's cells, each with the way in which its arms come."""
+    return {cell.problem: cell.assignment for cell in cells}
+
+
 async def prepare_all(
     agents: Sequence[Agent],
     cells: Iterable[Cell],
@@ -116,7 +133,8 @@ async def prepare_all(
     stored: Mapping[tuple[Problem, int], DesignRecord] | None = None,
 ) -> Designs:
     """Every agent's design for each cell's problem. `stored` has those of a run under way."""
-    problems = dict.fromkeys(cell.problem for cell in cells)
+    assignments = assignments_of(cells)
+    known = stored or {}
     ready: dict[tuple[Problem, int], PreparationResult] = {}
 
     def done(job: _Preparation, result: PreparationResult | InputError) -> None:
@@ -125,13 +143,19 @@ async def prepare_all(
         ready[job.problem, job.agent] = result
         observer.advance()
 
-    observer.stage("Preparing", len(problems) * len(agents))
+    for agent in agents:
+        if not known and isinstance(agent.method, Calibrated) and is_stepwise(agent.method):
+            observer.note(
+                f"{agent.label!r} takes one observation at a time, so calibrating it can take "
+                "minutes. The block form of a method is far quicker: see docs/plugins.md."
+            )
+    observer.stage("Preparing", len(assignments) * len(agents))
     jobs = (
         _Preparation(
-            index, agent.label, agent.method, problem, seed, (stored or {}).get((problem, index))
+            index, agent.label, agent.method, problem, seed, known.get((problem, index)), assignment
         )
-        for problem in problems
+        for problem, assignment in assignments.items()
         for index, agent in enumerate(agents)
     )
-    await executor.each(jobs, done)
+    await executor.each(jobs, done, observer.status)
     return Designs(agents, seed, ready)

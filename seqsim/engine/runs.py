@@ -185,7 +185,7 @@ async def _fill(
             executor.expect(forecast.seconds)
             cores = 1 if resources.scheduler else resources.workers or available_cores()
             for warning in forecast.warnings(cores, shutil.disk_usage(directory.path).free):
-                observer.warn(warning + " `until` may end it sooner." * may_end)
+                observer.warn(f"{warning} `until` may end it sooner." if may_end else warning)
 
     spool, labels = str(directory.spool.resolve()), manifest.labels
 

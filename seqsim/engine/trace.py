@@ -131,9 +131,8 @@ def _rebuilt(
         place = manifest.labels.index(label)
         agent = scenario.agents[place]
         stored = record.agents[place] if record.agents else None
-        design, prepared = prepare(
-            agent.method, with_seed(record.cell.problem, scenario.seed), stored
-        )
+        problem = with_seed(record.cell.problem, scenario.seed)
+        design, prepared = prepare(agent.method, problem, stored, record.cell.assignment)
         if stored is not None:
             refuse_changed_design(label, record.cell, stored, prepared, where)
         events: list[Event] = []

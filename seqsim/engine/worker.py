@@ -9,8 +9,11 @@ import threading
 from typing import BinaryIO
 
 from seqsim.engine.jobs import Place, serve
+from seqsim.engine.observer import listening
 
 LENGTH = struct.Struct("<Q")
+STATUS = b"#"
+"""Begins a line on how far a job has got. No pickle begins with it."""
 
 
 def framed(payload: bytes) -> bytes:
@@ -25,15 +28,19 @@ def main() -> None:
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
     _warm_up()
-    reply = b""  # Says that the worker is ready.
-    while True:
+
+    def send(reply: bytes) -> None:
         sys.stdout.flush()
         try:
             replies.write(framed(reply))
             replies.flush()
-        except BrokenPipeError:
+        except OSError:  # A closed pipe, which on Windows is not always a BrokenPipeError.
             os._exit(0)
-        reply = serve(jobs.get(), Place.WORKER)
+
+    send(b"")  # Says that the worker is ready.
+    with listening(lambda text: send(STATUS + text.encode())):
+        while True:
+            send(serve(jobs.get(), Place.WORKER))
 
 
 def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[bytes]) -> None:

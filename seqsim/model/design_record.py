@@ -85,6 +85,10 @@ class DesignRecord:
         """
         if new.failure is not None:
             return [f"it now fails with {new.failure}"]
+        corrected = (self.error_guarantee, new.error_guarantee) == ("exact", "approximate")
+        if corrected and "calibration" in self.design:
+            # Release 1.1 called every design exact that was calibrated on computed laws.
+            new = attrs.evolve(new, error_guarantee="exact")
         return [
             *_differences(self._claims(), new._claims(), _COMPUTED),
             *_differences(self.design, new.design, _SEARCHED),

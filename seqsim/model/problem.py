@@ -172,6 +172,9 @@ class Problem:
                 key="margin",
                 fix="give treated less control on the scale of h0, so 5 percentage points as 0.05",
             )
+        if self.treated_mean("h0") == self.h0:
+            problem = f"{margin:g} is too small to move a mean of {self.h0:g}"
+            raise InputError(problem, key="margin", fix="give a larger margin, or remove it")
         # Read as it stands, a slip of the sign would make the hoped-for change the bad direction.
         if margin * effect > 0 and abs(margin) >= abs(effect) * (1 - 1e-9):
             hoped, other = ("higher", "lower") if effect > 0 else ("lower", "higher")

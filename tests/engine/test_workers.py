@@ -93,6 +93,21 @@ def test_a_plain_script_with_its_own_class_and_no_main_guard(alone, tmp_path):
     assert_same(tmp_path / "r", alone)
 
 
+def test_on_windows_a_worker_has_a_process_group_that_ctrl_c_does_not_reach(monkeypatch):
+    async def refuse(command, **options):
+        raise OSError(options)
+
+    async def start():
+        with monkeypatch.context() as windows:
+            windows.setattr(sys, "platform", "win32")
+            windows.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
+            windows.setattr(trio.lowlevel, "open_process", refuse)
+            await pool._process().__aenter__()
+
+    with pytest.raises(OSError, match="'creationflags': 512"):
+        trio.run(start)
+
+
 def test_a_small_run_starts_no_worker(simulate, monkeypatch):
     monkeypatch.setattr(pool, "_PATIENCE", 600)
     monkeypatch.setattr(pool, "_process", lambda: pytest.fail("a worker was started"))

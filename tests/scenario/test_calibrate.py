@@ -1,7 +1,9 @@
 """`{calibrate: [low, high]}`. True errors come from closed forms that share no code with it."""
 
+import inspect
 import json
 import math
+import re
 import runpy
 import subprocess
 import sys
@@ -15,13 +17,15 @@ import numpy as np
 import pytest
 import trio
 from scipy import stats
-from support import ROOT, outcomes, scenario
+from support import ROOT, outcomes, scenario, write_scenario
 
 import seqsim
 from seqsim import Guarantees, InputError, Privacy, Problem
-from seqsim.engine import preparation
+from seqsim.cli import progress
+from seqsim.engine import pool, preparation
 from seqsim.engine.calibration.judges import BY_BLOCKS, SimulatingJudge
 from seqsim.engine.threads import Abandoned, abandoned_if
+from seqsim.model.assignment import COIN, ROUNDS
 from seqsim.model.cell import Cell
 from seqsim.model.seeds import with_seed
 from seqsim.registry.nodes import from_python
@@ -343,3 +347,95 @@ def test_it_can_be_abandoned():
 def test_a_bad_range_is_refused(options, words):
     with pytest.raises(InputError, match=rf"(?s)agents\[0\].*{words}"):
         read_scenario(scenario({"method": "fixed", **options}), REGISTRY)
+
+
+@attrs.frozen
+class Rough(Fixed):
+    """Its computed laws are a large-sample approximation, and it says that it has no end."""
+
+    name = "rough"
+    any_order = two_sided = takes_margin = True
+
+    def prepare(self, problem):
+        return RoughDesign(self, problem)
+
+
+@attrs.frozen
+class RoughDesign(FixedDesign):
+    def guarantees(self):
+        return Guarantees(Privacy.none(), "approximate")
+
+    def outline(self):
+        return seqsim.Outline(group_size=self.method.n, endless=True)
+
+    def ledger(self, rng, releases, *, in_rounds):
+        return f"the ledger at {self.method.n}"
+
+    def advance(self, block):
+        signs = np.where(block.treated, 1, -1)
+        lead = self.total.add(block, block.values * signs) - self.method.cut * self.method.n - 1e-9
+        edge = np.where(block.steps == 2 * self.method.n, 1e-12, np.inf)
+        return seqsim.Verdict.crossing(lead, -edge, edge)
+
+
+def rough(problem, assignment=ROUNDS, **options):
+    written = from_python({"method": "rough", "n": between(2, 99), **options})
+    agent = Agent.read(written, Builder(Registry([Rough])))
+    agent.check(problem, assignment)
+    return preparation.prepare(agent.method, problem, None, assignment)
+
+
+def test_an_approximate_design_does_not_become_exact():
+    design, record = rough(Problem(h0=0.3, h1=0.7))
+    assert (record.design["calibration"]["by"], record.error_guarantee) == ("exact", "approximate")
+    n = record.options["n"]
+    assert record.outline() == seqsim.Outline(group_size=n, endless=False)
+    assert design.ledger(None, None, in_rounds=True) == f"the ledger at {n}"
+    # Work that was begun when it was called exact can be carried on.
+    assert not attrs.evolve(record, error_guarantee="exact").changes(record)
+
+
+def test_alpha_is_calibrated_at_the_edge_of_a_margin():
+    problem = Problem(h0=0.5, h1=0.5, arms=2, margin=-0.4, beta=0.4)
+    n = rough(problem, cut=-0.2)[1].options["n"]
+
+    def valid(n):
+        errors = [two_arm_power(n, -0.2, b, b - 0.4) for b in (0.5, 0.7, 0.9)]
+        return max(errors) <= 0.05 and two_arm_power(n, -0.2, 0.5, 0.5) >= 0.6
+
+    assert n == next(filter(valid, range(2, 99)))
+
+
+@pytest.mark.slow
+def test_under_a_coin_a_value_is_judged_under_a_coin():
+    problem = Problem(h0=0.1, h1=0.9, arms=2, alpha=0.1)
+    in_rounds, by_coin = (rough(problem, each, cut=0.4)[1] for each in (ROUNDS, COIN))
+    assert (in_rounds.errors_in_any_order, by_coin.errors_in_any_order) == ("none", None)
+    assert by_coin.design["calibration"]["assignment"] == "coin"
+    n = by_coin.options["n"]
+
+    def error(n):  # At a baseline of 0.9, where an uneven split moves the lead most.
+        ones = np.arange(2 * n + 1)
+        beyond = stats.binom.sf(np.floor((ones + 0.4 * n) / 2 + 1e-9), ones, 0.5)
+        return stats.binom.pmf(ones, 2 * n, 0.9) @ beyond
+
+    assert error(n) <= 0.1 < error(in_rounds.options["n"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("on_a_worker", [False, True])
+def test_a_stepwise_calibration_shows_how_far_it_has_got(on_a_worker, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(progress, "_FIRST_LINE", 0)
+    monkeypatch.setattr(progress, "_NEXT_LINES", 0)
+    if on_a_worker:
+        monkeypatch.setattr(pool, "_PATIENCE", 0)
+        monkeypatch.setattr(pool.Pool, "_work_here", staticmethod(trio.sleep_forever))
+    plugin = tmp_path / "sign.py"
+    plugin.write_text(
+        "import attrs, seqsim\nfrom seqsim import Guarantees, Privacy\n" + inspect.getsource(Sign)
+    )
+    agent = {"method": "sign", "margin": between(8, 9)}
+    path = write_scenario(tmp_path / "s.yaml", agent, trials=2, truth="h0")
+    told = cli("run", path, "--workers", 1 + on_a_worker, "--plugin", plugin).err
+    assert "The block form of a method is far quicker" in " ".join(told.split())
+    assert re.search(r"Calibrating sign's margin at 8: \d+%; up to about \d+ (s|min) left", told)

@@ -12,6 +12,7 @@ import trio
 from seqsim.engine.calibration import judges
 from seqsim.engine.calibration.search import Search, TriedValue, ValueRange, worst_ratio
 from seqsim.engine.threads import blocking, check_cancelled, in_thread
+from seqsim.model.assignment import COIN, Assignment
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
@@ -27,11 +28,13 @@ _WIDE_MARGIN = 0.15
 _ADDED = ("calibration", "note")
 
 
-def choose(method: Calibrated, problem: Problem) -> dict[str, Any]:
+def choose(method: Calibrated, problem: Problem, assignment: Assignment) -> dict[str, Any]:
     """The `calibration` of a row's design: the value, and how it was checked."""
     if _in_trio():  # The scheduler cannot start inside the caller's own loop.
-        return blocking(partial(in_thread, partial(choose, method, problem)))
-    cells, designer = _cells(problem), _Designer(method, problem)
+        return blocking(partial(in_thread, partial(choose, method, problem, assignment)))
+    if assignment.kind == "given":  # Only the source can draw those, and at its own means.
+        assignment = COIN
+    cells, designer = _cells(problem, assignment), _Designer(method, problem)
     scale = ValueRange(method.low, method.high, method.whole)
     exact = judges.ExactJudge(designer, cells)
     search = Search(scale, exact)
@@ -41,7 +44,8 @@ def choose(method: Calibrated, problem: Problem) -> dict[str, Any]:
     judge: judges.ExactJudge | judges.SimulatingJudge = exact
     if any(one.value in exact.beyond_reach for one in doubtful):
         allowance = judges.BY_OBSERVATIONS if is_stepwise(method) else judges.BY_BLOCKS
-        judge = simulated = judges.SimulatingJudge(designer, cells, allowance)
+        title = f"Calibrating {method.name}'s {dotted(method.path)}"
+        judge = simulated = judges.SimulatingJudge(designer, cells, allowance, title)
         search = Search(scale, simulated)
     if (best := search.best) is None or best.failures is None:
         ends = [search.tried.get(end) or judge(end) for end in (method.low, method.high)]
@@ -60,6 +64,8 @@ def choose(method: Calibrated, problem: Problem) -> dict[str, Any]:
         found["margin"] = round(float(margin), 3)
     if problem.arms == 2:
         found["baselines"] = sorted({cell.baseline or 0.0 for cell in cells})
+    if not assignment.in_rounds:
+        found["assignment"] = assignment.kind
     return found
 
 
@@ -93,9 +99,18 @@ def with_calibration(
     notes = [*_caveats(calibration, problem), own.get("note")]
     if note := "; ".join(note for note in notes if isinstance(note, str)):
         added["note"] = note
+    guarantee = "estimated"
+    if complete and calibration["by"] == "exact":
+        # The laws that the search saw are no better than the design's own calculation.
+        guarantee = "approximate" if record.error_guarantee == "approximate" else "exact"
+    in_rounds_only = problem.arms == 2 and "assignment" not in calibration
+    outline = record.stated_outline
     return attrs.evolve(
         record,
-        error_guarantee="exact" if complete and calibration["by"] == "exact" else "estimated",
+        error_guarantee=guarantee,
+        errors_in_any_order="none" if in_rounds_only else None,
+        # The search saw only trials that ran to their own end.
+        stated_outline=outline and attrs.evolve(outline, endless=False),
         beta_at_any_baseline=False,
         interval_guarantee="none",
         design=record.design | added,
@@ -109,12 +124,12 @@ def without_calibration(record: DesignRecord) -> tuple[DesignRecord, dict[str, A
     return attrs.evolve(record, design=design | calibration.pop("replaced", {})), calibration
 
 
-def _cells(problem: Problem) -> list[Cell]:
+def _cells(problem: Problem, assignment: Assignment) -> list[Cell]:
     """H0 and H1 as planned and, with two arms, H0 at other baselines."""
-    others = (
-        [] if problem.arms == 1 else [Cell(problem, b, baseline=b) for b in _baselines(problem)]
-    )
-    return [Cell(problem, problem.h0), Cell(problem, problem.h1), *others]
+    cells = [Cell.under(problem, name, None, assignment) for name in ("h0", "h1")]
+    if problem.arms == 2:
+        cells += [Cell.under(problem, "h0", other, assignment) for other in _baselines(problem)]
+    return cells
 
 
 def _baselines(problem: Problem) -> Iterator[float]:
@@ -127,8 +142,9 @@ def _baselines(problem: Problem) -> Iterator[float]:
         means = [h0 * factor for factor in (0.25, 0.5, 2, 4)]
     for mean in (float(f"{mean:.12g}") for mean in means):
         with contextlib.suppress(InputError):  # No law has this mean and the problem's sd.
-            problem.require_mean("baseline", mean)
-            problem.model.require_sampling(mean)
+            for of_arm in (mean, problem.treated_mean("h0", mean)):
+                problem.require_mean("baseline", of_arm)
+                problem.model.require_sampling(of_arm)
             if mean != h0:
                 yield mean
 

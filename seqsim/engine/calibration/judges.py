@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import time
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 
 from seqsim.engine.calibration.search import FailureRates, TriedValue
 from seqsim.engine.cell_runner import CellRunner, PreparedAgent
+from seqsim.engine.observer import report_status
 from seqsim.engine.threads import check_cancelled
 from seqsim.maths.arrays import Floats
 from seqsim.maths.intervals import lower_share, upper_share
@@ -17,7 +19,7 @@ from seqsim.model.cell import Cell
 from seqsim.model.errors import NotExact, PluginError
 from seqsim.model.method import Design, exact_law
 from seqsim.model.rng import derive_seed
-from seqsim.sources.drawn import Iid
+from seqsim.sources.drawn import iid_feed
 
 Designer = Callable[[float], Design | str]
 """Gives the design at a value, or the reason why that value cannot be used."""
@@ -123,15 +125,28 @@ class SimulatingJudge:
     designer: Designer
     cells: Sequence[Cell]
     allowance: Allowance
+    title: str = "Calibrating"
     trials: dict[float, list[int]] = attrs.field(factory=dict)
     """Those on which each valid value passed, in each cell."""
     _failed: int = 0
     _tests: float = 0
     _passed_narrowly: bool = False
+    _seconds: float = 0
+    """What the tests have taken. It is only reported."""
+
+    @property
+    def _most_tests(self) -> int:
+        return _ENOUGH_TESTS if self._passed_narrowly else _MOST_TESTS
 
     def spent(self, found: bool) -> bool:
-        most = _ENOUGH_TESTS if self._passed_narrowly else _MOST_TESTS
-        return self._failed >= _MOST_FAILED or (found and self._tests >= most)
+        return self._failed >= _MOST_FAILED or (found and self._tests >= self._most_tests)
+
+    def _report(self, value: float, share: float) -> None:
+        """`share` is how much of its test this value has had."""
+        # A test that has begun is finished, so the last may run over the allowance.
+        left = max(self._most_tests - self._tests, 1 - share) * self._seconds / self._tests
+        time_left = f"{left / 60:.0f} min" if left >= 90 else f"{math.ceil(left)} s"
+        report_status(f"{self.title} at {value:g}: {share:.0%}; up to about {time_left} left")
 
     def __call__(self, value: float) -> TriedValue:
         if isinstance(design := self.designer(value), str):
@@ -172,13 +187,16 @@ class SimulatingJudge:
     ) -> bool:
         """Whether every cell passes. Each tally is replaced by a larger one, as far as it gets."""
         targets, fresh = _targets(self.cells), [_Tally() for _ in self.cells]
-        pending = list(range(len(self.cells)))
+        pending, earlier = list(range(len(self.cells))), self._tests
         for fraction in _LOOKS:
             for index in list(pending):
                 tally = fresh[index]
                 trials = math.ceil(sizes[index] / fraction)
                 self._tests += (trials - tally.trials) / sizes[index] / len(self.cells)
+                began = time.perf_counter()
                 self._extend(tally, trials, design, index, value)
+                self._seconds += time.perf_counter() - began
+                self._report(value, self._tests - earlier)
                 risk = _RISK if fraction == 1 else _EARLY_RISK
                 if upper_share(tally.failed, tally.trials, risk) <= targets[index]:
                     pending.remove(index)
@@ -199,11 +217,10 @@ class SimulatingJudge:
         cell = self.cells[index]
         problem, longest = cell.problem, self.allowance.longest
         shortened = attrs.evolve(problem, max_steps=min(problem.max_steps, longest))
-        feed = Iid().prepare(problem)
         runner = CellRunner(
             derive_seed(problem.seed, "search", key),
             attrs.evolve(cell, problem=shortened),
-            feed if cell.baseline is None else feed.with_baseline(cell.baseline),
+            iid_feed(cell),
             [PreparedAgent(0, design, "calibrated")],
         )
         ends = runner.outcomes(range(tally.trials, trials))
