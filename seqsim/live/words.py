@@ -4,6 +4,7 @@ from seqsim.live import assumptions, findings
 from seqsim.live.answer import Answer, ByArm
 from seqsim.live.figures import looks_table
 from seqsim.model.blocks import Decision
+from seqsim.presentation.claims import ANY_ARMS, ArmNames
 from seqsim.presentation.passages import Passage, as_lines
 from seqsim.presentation.wording import counted
 
@@ -14,24 +15,24 @@ def text(answer: Answer, width: int) -> str:
     return as_lines(passages(answer), width, whole)
 
 
-def passages(answer: Answer) -> list[Passage]:
+def passages(answer: Answer, arms: ArmNames = ANY_ARMS) -> list[Passage]:
     """The whole answer, with what was found first."""
-    found = None
+    found, two_arms = None, answer.problem.arms == 2
     if answer.finding is not None or answer.decision is not Decision.UNDECIDED:
-        found = findings.finding(answer)
-        if answer.problem.arms == 2:
+        found = findings.finding(answer, arms)
+        if two_arms:
             found = f"{findings.verdict(answer)}. {found}"
     return [
         Passage("Finding", found),
         Passage("Decision", findings.decision(answer)),
-        Passage("Effect" if answer.problem.arms == 2 else "Estimate", findings.estimate(answer)),
-        Passage("Means", findings.means(answer)),
+        Passage("Effect" if two_arms else "Estimate", findings.estimate(answer, arms)),
+        Passage("Means", findings.means(answer, arms)),
         Passage("Next", findings.next_look(answer)),
         looks(answer),
         Passage("Rows", assumptions.rows(answer)),
         Passage("Data", assumptions.data(answer)),
         Passage("Privacy", assumptions.privacy([answer], answer.privacy)),
-        Passage("Errors", assumptions.errors(answer)),
+        Passage("Errors", assumptions.errors(answer, arms)),
         Passage("Assumes", " ".join(assumptions.assumed(answer))),
         Passage("Method", assumptions.method(answer)),
         *(Passage("Note", note) for note in (*answer.notes, answer.state_note)),

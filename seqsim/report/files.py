@@ -43,11 +43,11 @@ def publish(
         raise InputError(problem, where=str(directory), fix="choose another folder")
     folder, path = directory / FIGURES, directory / "report.html"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        (folder if figures else directory).mkdir(parents=True, exist_ok=True)
         for name, content in figures.items():
             _write_whole(folder / name, content)
         _write_whole(path, page.encode(errors="replace"))
-        for file in folder.iterdir():
+        for file in folder.glob("*"):
             if file.name not in figures and _OURS.fullmatch(file.name):
                 file.unlink(missing_ok=True)
     except OSError as error:

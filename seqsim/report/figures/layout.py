@@ -43,15 +43,24 @@ class RenderedChart:
 
 
 def render(
-    charts: Sequence[Chart], letters: str = "", options: FigureOptions | None = None
+    charts: Sequence[Chart],
+    letters: str = "",
+    options: FigureOptions | None = None,
+    *,
+    files: bool = True,
 ) -> list[RenderedChart]:
-    """Draw the charts. `letters` is any text of the user's in them, which may need other fonts."""
+    """Draw the charts. `letters` is any text of the user's in them, which may need other fonts.
+
+    Without `files`, they are for a page alone.
+    """
     options = options or FigureOptions()
     with fonts.settings(letters):
         pages = [_for_page(chart) for chart in charts]
     with fonts.settings(letters, options.style):
         return [
-            RenderedChart(chart, images, _distinct(guides), _files(chart, guides, options))
+            RenderedChart(
+                chart, images, _distinct(guides), _files(chart, guides, options) if files else {}
+            )
             for chart, (images, guides) in zip(charts, pages, strict=True)
         ]
 

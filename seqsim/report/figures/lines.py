@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 from matplotlib.axes import Axes
 
+from seqsim.maths.arrays import Floats
 from seqsim.report.figures import scales
-from seqsim.report.figures.chart import Guide, Subplot, line, marker
+from seqsim.report.figures.chart import Guide, Subplot, colour, line, marker
 from seqsim.report.styles import SeriesStyle
 
 _MOST_MARKERS = 12
@@ -22,6 +23,8 @@ class Curve:
     style: SeriesStyle
     x: Sequence[float]
     y: Sequence[float | None]
+    band: tuple[Sequence[float | None], Sequence[float | None]] | None = None
+    """The ends of each point's interval, on a scale that has limits. None runs off the scale."""
 
 
 @attrs.frozen
@@ -30,6 +33,8 @@ class Scale:
 
     label: str
     kind: Literal["linear", "count", "log", "share"] = "linear"
+    limits: tuple[float, float] | None = None
+    """Of a linear axis, if it is not to fit all that is drawn."""
 
     def apply(self, axes: Axes, side: scales.Side) -> None:
         """Fit the axis to what has been drawn."""
@@ -41,6 +46,8 @@ class Scale:
         else:
             if self.kind == "count":
                 axes.set(**{f"{side}lim": (0, 1.06 * max(high, 1))})
+            elif self.limits:
+                axes.set(**{f"{side}lim": self.limits})
             scales.linear(axes, side, self.label, whole=self.kind == "count")
 
 
@@ -70,9 +77,20 @@ def _draw(
         # Each curve's markers start at a different point, so that equal curves both show.
         drawn = marker(curve.style, 4.5) | line(curve.style)
         axes.plot(curve.x, np.array(curve.y, float), markevery=(number % stride, stride), **drawn)
+        if curve.band and y.limits:
+            _draw_band(axes, curve, np.array(curve.band, float), y.limits)
     for rule, lines in ((axes.axhline, horizontal), (axes.axvline, vertical)):
         for place, guide in lines:
             rule(place, **guide.line, zorder=1.8)
             yield guide
     x.apply(axes, "x")
     y.apply(axes, "y")
+
+
+def _draw_band(axes: Axes, curve: Curve, ends: Floats, limits: tuple[float, float]) -> None:
+    """As bars, if each point has a marker, and otherwise as a shaded area."""
+    low, high = np.where(np.isnan(ends), np.array(limits)[:, None], ends)
+    if len(curve.x) <= _MOST_MARKERS:
+        axes.vlines(curve.x, low, high, color=colour(curve.style), alpha=0.45, linewidth=3)
+    else:
+        axes.fill_between(curve.x, low, high, color=colour(curve.style), alpha=0.18, linewidth=0)

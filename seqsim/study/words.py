@@ -1,0 +1,234 @@
+"""A study's answer in sentences and tables, for the terminal, a notebook and the page alike."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from seqsim.live import assumptions, figures, findings, words
+from seqsim.live.answer import Answer
+from seqsim.model.errors import listed
+from seqsim.presentation.passages import Passage
+from seqsim.presentation.text_table import TextTable
+from seqsim.presentation.wording import NOTHING, counted, percent
+from seqsim.study.standing import Compared, Standing
+
+# Harm comes first, so that it is not missed.
+_FOUND = {
+    "worse": "{variant} is worse than {control} on {metrics}.",
+    "better": "{variant} is better than {control} on {metrics}.",
+    "different": "{variant} differs from {control} on {metrics}.",
+    "not worse": "{variant} is within the margin on {metrics}.",
+}
+
+
+def passages(standing: Standing) -> list[Passage]:
+    """All that `seqsim monitor` prints."""
+    if standing.dry_run:
+        return _checked(standing)
+    notes = [Passage("Note", note) for note in standing.notes]
+    if len(standing.results) == 1:
+        (only,) = standing.results
+        return [Passage("Study", scope(standing)), *words.passages(only.answer, only.arms), *notes]
+    found = " ".join([headline(standing), *still_open(standing)])
+    effect = effects(standing)
+    return [
+        Passage("Study", scope(standing)),
+        Passage("Findings", found),
+        Passage("Effects", " ".join([*effect.legend, *unblinded(standing)]), effect),
+        *_planned_looks(standing),
+        Passage("Rows", " ".join((table := rows(standing)).legend), table),
+        Passage("Privacy", privacy(standing)),
+        Passage("Errors", errors(standing), budget(standing)),
+        Passage("Assumes", " ".join(assumed(standing))),
+        *(Passage("Note", note) for note in cautions(standing)),
+        *notes,
+    ]
+
+
+def _checked(standing: Standing) -> list[Passage]:
+    counts = _once(standing, lambda answer: [f"{words.testable(answer)}."])
+    return [
+        Passage("Study", scope(standing)),
+        Passage("Checked", " ".join([*counts, words.NOTHING_SPENT]), budget(standing)),
+    ]
+
+
+def _planned_looks(standing: Standing) -> Iterator[Passage]:
+    """What a committee reads, for the comparisons that have set looks."""
+    for result in standing.results:
+        if result.answer.outline.looks:
+            upcoming, looks = findings.next_look(result.answer), words.looks(result.answer)
+            yield Passage("Next", upcoming and f"for {result.label}, {upcoming}")
+            yield Passage("Looks", looks.text and f"for {result.label}, {looks.text}", looks.table)
+
+
+def scope(standing: Standing) -> str:
+    """What is compared with what."""
+    variants = listed({result.arms.treated: None for result in standing.results})
+    metrics = listed({result.metric: None for result in standing.results})
+    return f"{variants} against {standing.results[0].arms.control}, on {metrics}."
+
+
+def headline(standing: Standing) -> str:
+    """The findings, in the fewest words."""
+    control = standing.results[0].arms.control
+    said = [
+        sentence.format(variant=variant, control=control, metrics=metrics)
+        for verdict, sentence in _FOUND.items()
+        for variant, metrics in _by_variant(standing.results, verdict)
+    ]
+    return " ".join(said) or ("Nothing was shown." if standing.finished else "No finding yet.")
+
+
+def still_open(standing: Standing) -> Iterator[str]:
+    """A sentence for each variant's comparisons without a finding. A guardrail's is a warning."""
+    guardrails = [result for result in standing.results if _is_guardrail(result.answer)]
+    others = [result for result in standing.results if not _is_guardrail(result.answer)]
+    for variant, metrics in _by_variant(guardrails, "not shown", "undecided"):
+        yield f"{variant} is not shown to be within the margin on {metrics}."
+    for variant, metrics in _by_variant(others, "not shown"):
+        yield f"The gain that was hoped for from {variant} is not shown on {metrics}."
+    for variant, metrics in _by_variant(others, "undecided"):
+        yield f"{variant} is undecided on {metrics}."
+
+
+def _is_guardrail(answer: Answer) -> bool:
+    return (answer.problem.margin or 0) * answer.problem.direction < 0
+
+
+def _by_variant(results: Iterable[Compared], *verdicts: str) -> list[tuple[str, str]]:
+    """Each variant that has one of these verdicts, with the metrics on which it does."""
+    metrics: dict[str, list[str]] = {}
+    for result in results:
+        if findings.verdict(result.answer) in verdicts:
+            metrics.setdefault(result.arms.treated, []).append(result.metric)
+    return [(variant, listed(names)) for variant, names in metrics.items()]
+
+
+def unblinded(standing: Standing) -> list[str]:
+    """Who may see the figures of a study that is still running."""
+    running = (answer for answer in standing.answers if answer.looks and not answer.finished)
+    said = [words.who_may_see(answer) for answer in running][:1]
+    return [text[0].upper() + text[1:] for text in said]
+
+
+def _table(
+    standing: Standing, headings: list[str], cells: Callable[[Answer], list[str]], *legend: str
+) -> TextTable:
+    lines = [[each.metric, each.arms.treated, *cells(each.answer)] for each in standing.results]
+    return TextTable(["metric", "variant", *headings], lines, 2, legend=list(legend))
+
+
+def effects(standing: Standing) -> TextTable:
+    """Each comparison's finding, difference, means and lift."""
+
+    def cells(answer: Answer) -> list[str]:
+        difference = lift = NOTHING
+        if answer.estimate is not None:
+            scale = figures.scale_of(answer.problem)
+            difference = "{} ({} to {})".format(
+                *figures.rounded(answer.estimate, scale, signed=True)
+            )
+        if answer.ratio is not None and None not in answer.ratio:
+            lift = "{} ({} to {})".format(*figures.rounded_lift(answer.ratio))
+        means = figures.rounded_means(answer) if answer.means else [NOTHING, NOTHING]
+        return [findings.verdict(answer), difference, *means, lift]
+
+    control = standing.results[0].arms.control
+    legend = [f"Each difference is the variant less {control}, with its confidence interval."]
+    if any(figures.scale_of(answer.problem) == 100 for answer in standing.answers):
+        legend.append("For a rate it is in percentage points.")
+    if any(answer.ratio and None in answer.ratio for answer in standing.answers):
+        legend.append("Where there is no lift, the means are too uncertain to give one.")
+    headings = ["finding", "difference", "control mean", "variant mean", "lift"]
+    return _table(standing, headings, cells, *legend)
+
+
+def rows(standing: Standing) -> TextTable:
+    """What became of the rows, for each comparison."""
+
+    def cells(answer: Answer) -> list[str]:
+        counts = answer.rows
+        unused, other = counts.unused - counts.held_back, counts.filtered + counts.repeated
+        return [f"{n:,}" for n in (counts.used, unused, counts.held_back, counts.missing, other)]
+
+    legend = (
+        f"{counted(standing.answers[0].rows.read, 'row')} read. The unused wait for a look, came "
+        "after the end, or had nobody to be compared with. Those held back may still change. "
+        "Left out are other variants, filtered rows and a person's further rows."
+    )
+    return _table(standing, ["used", "unused", "held back", "missing", "left out"], cells, legend)
+
+
+def budget(standing: Standing) -> TextTable:
+    """Each comparison's part of ε and α."""
+
+    def cells(answer: Answer) -> list[str]:
+        problem, level = answer.problem, answer.design.interval_level
+        return [
+            f"{answer.privacy.epsilon:.3g}" if answer.privacy.proved else NOTHING,
+            f"{percent(problem.alpha)}%",
+            str(problem.sides),
+            NOTHING if level is None else f"{100 * level:.4g}%",
+            NOTHING if answer.p_value is None else figures.rounded_p(answer.p_value),
+        ]
+
+    return _table(standing, ["ε", "α", "sides", "interval level", "p-value"], cells)
+
+
+def privacy(standing: Standing) -> str:
+    return assumptions.privacy(standing.answers, standing.privacy)
+
+
+def errors(standing: Standing) -> str:
+    """What bounds the false findings of the whole study."""
+    sharing = [answer for answer in standing.answers if answer.problem.margin is None]
+    guarantees, said = {answer.error_guarantee for answer in sharing}, []
+    if standing.shared_alpha is not None and sharing and "none" not in guarantees:
+        bound = "at most" if guarantees <= {"proved", "exact"} else "about"
+        two_sided = all(answer.problem.sides == 2 for answer in sharing)
+        false = '"better" or "worse"' if two_sided else '"better"'
+        said.append(
+            f"There is {bound} a {percent(standing.shared_alpha)}% chance of any false {false} "
+            f"among the {counted(len(sharing), 'comparison')} without a margin, as α is divided "
+            "among them."
+        )
+        if not two_sided:
+            said.append('With one side, a false "worse" is bounded only by its own α.')
+    elif len(sharing) > 1:
+        said.append("Each α is for one comparison, so some false finding is likelier than that.")
+    if len(sharing) < len(standing.answers):
+        said.append(
+            "Each guardrail, which is a metric with a margin, has α to itself: that is its chance "
+            "of passing when it should not."
+        )
+    said += _once(standing, lambda answer: [assumptions.grounds(answer)])
+    return " ".join([*said, "Compare each p-value with the α beside it."])
+
+
+def assumed(standing: Standing) -> list[str]:
+    return _once(standing, assumptions.assumed)
+
+
+def cautions(standing: Standing) -> list[str]:
+    return _once(standing, lambda answer: answer.notes)
+
+
+def _once(standing: Standing, sentences: Callable[[Answer], Iterable[str]]) -> list[str]:
+    """Each comparison's sentences, without repeats. One that is not for all says whom it is for."""
+    subjects: dict[str, list[Compared]] = {}
+    for result in standing.results:
+        for sentence in sentences(result.answer):
+            subjects.setdefault(sentence, []).append(result)
+    return [
+        sentence if len(some) == len(standing.results) else f"{_named(some, standing)}: {sentence}"
+        for sentence, some in subjects.items()
+    ]
+
+
+def _named(some: list[Compared], standing: Standing) -> str:
+    """Some of the comparisons, by their metrics or their variants if that is enough."""
+    ways: list[Callable[[Compared], str]] = [lambda r: r.metric, lambda r: r.arms.treated]
+    for name in ways:
+        names = dict.fromkeys(map(name, some))
+        if sum(name(result) in names for result in standing.results) == len(some):
+            return f"For {listed(names)}"
+    return f"For {listed(result.label for result in some)}"
