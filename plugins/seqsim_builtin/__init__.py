@@ -33,7 +33,7 @@ def seqsim_noises() -> list[type]:
 
 @hookimpl
 def seqsim_default_method(private: bool, problem: Problem, looks: bool) -> str:
-    if problem.family == "bounded":
+    if problem.family == "bounded" and not looks:
         return Anytime.name
     if problem.arms == 2 or looks:
         return GroupSequential.name

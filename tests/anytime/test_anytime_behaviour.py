@@ -45,24 +45,20 @@ def test_the_decision_the_interval_and_the_path_agree(problem):
     assert {Decision.H0, Decision.H1} <= set(verdict.decision)
 
     step, stops = 0, np.where(verdict.column < 0, 10**9, verdict.column)
-    latest = np.full((3, len(stops)), np.nan)
     for column, figures in verdict.looks:
         step = design.next_look(step)
         assert step == column + 1
         value, low, high = (figures[name] for name in ("estimate", "low", "high"))
         assert ((low <= value) & (value <= high)).all()
         effect, futile = (low > h0, high < h1) if h0 < h1 else (high < h0, low > h1)
-        running, now = stops >= column, stops == column
-        assert np.array_equal((effect | futile)[running], now[running])
-        assert np.array_equal(effect[now], verdict.decision[now] == Decision.H1)
-        latest[:, running] = np.array([value, low, high])[:, running]
-    assert np.array_equal(verdict.estimate, latest)
+        assert np.array_equal(effect | futile, stops <= column)
+        assert np.array_equal(effect, (stops <= column) & (verdict.decision == Decision.H1))
+    assert np.array_equal(verdict.estimate, (value, low, high))
 
     statistic, lower, upper = verdict.path
     crossed = (statistic > upper) | (statistic < lower)
     assert np.array_equal(np.where(crossed.any(axis=1), crossed.argmax(axis=1), -1), verdict.column)
-    above = (statistic > upper)[np.arange(len(stops)), verdict.column]
-    assert np.array_equal(above, verdict.decision == Decision.H1)
+    assert np.array_equal(statistic[:, -1] > upper[:, -1], verdict.decision == Decision.H1)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=str)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from seqsim import Block, Problem, Rng, Span
-from seqsim_builtin.anytime import Anytime, loops
-from seqsim_builtin.anytime.betting import Bettors
+from seqsim_builtin.anytime import Anytime
+from seqsim_builtin.anytime.betting import Betting
+from seqsim_builtin.anytime.sums import BOTH, UNITS
 
 RATINGS = {"family": "bounded", "bounds": (1, 5), "h0": 3.75, "h1": 3.9, "sd": 1.14}
 PROBLEMS = {
@@ -24,7 +25,7 @@ PROBLEMS = {
 SHARES = {1: [1.0], 2: [0.7, 0.3], 3: [0.5, 0.3, 0.2]}
 MOST_POWERS = {"yes/no": 1, "yes/no 1:1": 2}
 CASES = [(name, k) for name in PROBLEMS for k in range(1, MOST_POWERS.get(name, 3) + 1)]
-TAKE = Bettors.take
+TAKE_LOOKS = Betting.take_looks
 
 
 class GivenNoise(Rng):
@@ -64,11 +65,11 @@ def released(design, data, monkeypatch, *, finish=False):
     """The sums that the batch passes on for publication, without noise, and the noise's rates."""
     seen, rng = [], GivenNoise(len(data))
 
-    def take(bettors, rows, sums, planned):
-        seen.append(sums[:, :, loops.UNITS : loops.BOTH])
-        return TAKE(bettors, rows, sums, planned)
+    def take_looks(betting, purse, rows, sums, *planned):
+        seen.append(sums[:, :, UNITS:BOTH])
+        return TAKE_LOOKS(betting, purse, rows, sums, *planned)
 
-    monkeypatch.setattr(Bettors, "take", take)
+    monkeypatch.setattr(Betting, "take_looks", take_looks)
     batch, rows = design.start(len(data), rng), np.arange(len(data))
     batch.advance(Block(rows, 0, data.shape[1], data))
     if finish:
@@ -195,12 +196,12 @@ def test_the_running_test_is_a_fair_game_with_its_bets_adapting(
         chances *= geometric(rng.rates[stream], values).prod(axis=1)
     truth = treated - (control if problem.arms == 2 else 0)
     side = int(np.argmin([abs(bets.null - truth) for bets in design.betting(True).bets]))
-    gain, slope = (totals[side] for totals in batch._bettors.purse.totals[1:])
+    gain, slope = batch._purse.gains[:, side], batch._purse.slopes[:, side]
     assert len(np.unique(slope)) > 2
     assert 0.995 < chances @ np.exp(gain) <= 1 + 1e-9
 
     # The interval leaves out the truth just where that gain has passed its threshold.
-    value, low, high = verdict.looks[-1][1].values()
+    value, low, high = verdict.estimate
     missed = (high < truth) if side else (low > truth)
     passed = (gain > math.log(20)) & ((value < truth) if side else (value > truth))
     assert missed.any()

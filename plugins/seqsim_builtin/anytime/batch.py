@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 from seqsim import Block, Decision, Estimate, Rng, Span, Verdict
-from seqsim_builtin.anytime.betting import Betting, Bettors, OpenGroups
-from seqsim_builtin.anytime.standing import Standing
+from seqsim_builtin.anytime.betting import Betting
+from seqsim_builtin.anytime.groups import OpenGroups
+from seqsim_builtin.anytime.loops import Figures
 from seqsim_builtin.anytime.units import Ints, wave_size
 from seqsim_builtin.evidence import Floats
 
@@ -35,9 +37,11 @@ class AnytimeBatch:
             released = self._groups.add_waves(looks, block.values, ends, block.treated, cuts)
         if not len(ends):
             going = np.full(len(rows), -1, np.int64), np.full(len(rows), -1, np.int8)
-            return Verdict(*going, self._path(block, ends, None))
-        standing = Standing(betting, self._bettors.take(rows, released, np.zeros(len(ends))))
-        return _verdict(standing, ends - 1, self._path(block, ends, standing))
+            verdict, paths = Verdict(*going), np.empty((3, 0, len(rows)))
+            return self._traced(verdict, block, ends, paths) if block.traced else verdict
+        figures = betting.take_looks(self._purse, rows, released)
+        verdict = self._verdict(figures, ends - 1)
+        return self._traced(verdict, block, ends, self._paths(figures)) if block.traced else verdict
 
     def finish(self, span: Span) -> Verdict | None:
         """Look at all who came since the last look. None if nobody has."""
@@ -51,51 +55,44 @@ class AnytimeBatch:
             released = self._groups.add_rounds(looks, nobody, now, steps)
         else:
             released = self._groups.add_waves(looks, nobody, now, nobody > 0, now)
-        planned = np.full(1, float(betting.planned_units(begins)))
-        return _verdict(Standing(betting, self._bettors.take(rows, released, planned)), now, None)
+        planned = betting.planned_units(begins)
+        return self._verdict(betting.take_looks(self._purse, rows, released, planned), now)
 
     def _begin(self, in_rounds: bool) -> None:
         self._begun, self._betting = True, self._betting_for(in_rounds)
         self._groups = OpenGroups(self._betting, self._trials, self._rng)
-        self._bettors = Bettors(self._betting, self._trials)
+        self._purse = self._betting.empty_purse(self._trials)
         self._last_path = np.full((3, self._trials), np.nan)
 
     def _rows(self, span: Span) -> Ints:
         return np.arange(self._trials, dtype=np.int64)[span.trials]  # The loops do not check.
 
-    def _path(
-        self, block: Block, ends: Ints, standing: Standing | None
-    ) -> tuple[Floats, Floats, Floats] | None:
-        """For each step of a traced block, the path as of the latest look."""
-        if not block.traced:
-            return None
-        by_look = self._last_path[:, None, block.trials]
-        if standing is not None:
-            by_look = np.concatenate([by_look, standing.path()], axis=1)
-            self._last_path[:, block.trials] = by_look[:, -1]
+    def _verdict(self, figures: Figures, columns: Ints) -> Verdict:
+        decided = np.where(self._betting.refutes_h0(figures), Decision.H1, Decision.H0)
+        decision = np.where(figures.stop < 0, Decision.UNDECIDED, decided).astype(np.int8)
+        latest = Estimate(figures.estimate[-1], figures.low[-1], figures.high[-1])
+        published = self._betting.published(figures)
+        looks = [
+            (column, {name: values[look] for name, values in published.items()})
+            for look, column in enumerate(columns.tolist())
+        ]
+        return Verdict(np.append(columns, -1)[figures.stop], decision, None, latest, looks)
+
+    def _traced(self, verdict: Verdict, block: Block, ends: Ints, paths: Floats) -> Verdict:
+        """With the path of each step, as of its latest look. `paths` is by [part, look, row]."""
+        paths = np.concatenate([self._last_path[:, None, block.trials], paths], axis=1)
+        self._last_path[:, block.trials] = paths[:, -1]
         taken = np.searchsorted(ends - 1, np.arange(block.width), side="right")
-        statistic, lower, upper = by_look[:, taken].transpose(0, 2, 1)
-        return statistic, lower, upper
+        statistic, lower, upper = paths[:, taken].transpose(0, 2, 1)
+        return attrs.evolve(verdict, path=(statistic, lower, upper))
 
-
-def _verdict(
-    standing: Standing, columns: Ints, path: tuple[Floats, Floats, Floats] | None
-) -> Verdict:
-    """Each trial stops at the first of these looks that refutes a hypothesis."""
-    decides = standing.shown | standing.futile
-    rows = decides.shape[1]
-    column, decision = np.full(rows, -1, np.int64), np.full(rows, Decision.UNDECIDED, np.int8)
-    stopped = np.flatnonzero(decides.any(axis=0))
-    stop = decides[:, stopped].argmax(axis=0), stopped
-    column[stopped] = columns[stop[0]]
-    decision[stopped] = np.where(standing.shown[stop], Decision.H1, Decision.H0)
-
-    ends = standing.estimate, standing.low, standing.high
-    latest = np.array([part[-1] for part in ends])
-    latest[:, stopped] = [part[stop] for part in ends]
-    figures = standing.figures()
-    looks = [
-        (place, {name: values[look] for name, values in figures.items()})
-        for look, place in enumerate(columns.tolist())
-    ]
-    return Verdict(column, decision, path, Estimate(*latest), looks)
+    def _paths(self, figures: Figures) -> Floats:
+        """The estimate, and what it must fall below or rise above to decide, with H1 upward."""
+        h0, h1 = self._betting.units.hypotheses
+        estimate, low, high = figures.estimate, figures.low, figures.high
+        if self._betting.problem.sides == 2:
+            size, inner = np.abs(estimate), np.where(estimate < 0, -high, low)
+            return np.array([size, abs(h1) - (figures.reach - size), size - inner])
+        if h1 < h0:
+            estimate, low, high, h0, h1 = -estimate, -high, -low, -h0, -h1
+        return np.array([estimate, h1 - (high - estimate), h0 + (estimate - low)])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from seqsim_builtin.anytime.loops import BOTH, UNITS
+from seqsim_builtin.anytime.sums import BOTH, UNITS
 from seqsim_builtin.anytime.units import Units
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.noises import geometric_variance

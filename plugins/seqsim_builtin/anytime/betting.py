@@ -1,21 +1,20 @@
-"""From outcomes to bets: what the batch and the ledger share, in rounds or in waves."""
+"""From releases to an interval, as the batch and the ledger share it."""
 
+import math
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from seqsim import Problem, Rng, Span
+from seqsim import Problem
 from seqsim_builtin.anytime import loops
 from seqsim_builtin.anytime.bets import Bets, ReleasePlan
-from seqsim_builtin.anytime.loops import BOTH, COLUMNS, CUBES, SQUARES, UNITS
-from seqsim_builtin.anytime.tuning import Tuning
+from seqsim_builtin.anytime.sums import COLUMNS, SQUARES, UNITS
+from seqsim_builtin.anytime.tuning import Tuning, error_of_end
 from seqsim_builtin.anytime.units import Bools, Ints, Units, wave_size
 from seqsim_builtin.evidence import Floats
 
-_STREAMS = {UNITS: "units", SQUARES: "squares", CUBES: "cubes", BOTH: "both arms"}
+_RESERVE = 0.02
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -46,14 +45,42 @@ class Betting:
         )
         return upward, downward
 
+    @property
+    def reserve(self) -> float:
+        """The share of each end's error that is kept for the interval of the arms' means, so that
+        the ratio's interval has the level of the difference's."""
+        return _RESERVE if self.tuning.means_share else 0.0
+
+    def threshold(self, error: float) -> float:
+        """The gain that refutes a mean, with at most this chance of error."""
+        return -math.log(error * (1 - self.reserve))
+
     @cached_property
-    def table(self) -> loops.BetTable:
+    def rule(self) -> loops.Rule:
+        units, problem = self.units, self.problem
+        lower, upper = (self.threshold(error_of_end(problem, upward)) for upward in (True, False))
+        return loops.Rule(
+            zero=units.zero,
+            span=units.span,
+            floor=units.limits[0],
+            ceiling=units.limits[1],
+            log_weights=np.log(self.tuning.weights),
+            nulls=(units.contest(True)[0], units.contest(False)[0]),
+            thresholds=(lower, upper),
+            futile_gain=self.threshold(problem.beta),
+            futile_reach=abs(units.hypotheses[1]) if problem.sides == 2 else 0.0,
+        )
+
+    @cached_property
+    def strategy(self) -> loops.Strategy:
+        return loops.Strategy(self._table(), self._guesses(), self._learning())
+
+    def _table(self) -> loops.BetTable:
         upward, downward = (np.c_[b.gains, b.noise_costs, b.slopes] for b in self.bets)
         fence = np.full(upward.shape[1], np.nan)
         return loops.BetTable(*np.vstack([fence, upward, fence, downward, fence]).T.copy())
 
-    @cached_property
-    def guesses(self) -> loops.Guesses:
+    def _guesses(self) -> loops.Guesses:
         """Of the upward bettors and then the downward: one of each for each aim."""
         units, tuning, guesses = self.units, self.tuning, []
         for upward, sign in ((True, 1), (False, -1)):
@@ -63,8 +90,7 @@ class Betting:
                 guesses.append((mean, *moments, sign if aim == max(tuning.aims) else 0))
         return loops.Guesses(*np.array(guesses).T.copy())
 
-    @cached_property
-    def learning(self) -> loops.Learning:
+    def _learning(self) -> loops.Learning:
         units, tuning = self.units, self.tuning
         return loops.Learning(
             patience=tuning.patience,
@@ -103,84 +129,39 @@ class Betting:
             return 0
         return (look - steps) // self.problem.round_size * self.units.per_round
 
+    def empty_purse(self, trials: int) -> loops.Purse:
+        """Each bettor begins its climb from the smallest bet of its side."""
+        smallest = np.repeat([1, 2 + len(self.bets[0].slopes)], len(self.tuning.aims))
+        bets = np.tile(smallest.astype(np.int64), (trials, 1))
+        sums, looks = np.zeros((trials, len(COLUMNS))), np.zeros(trials, np.int64)
+        return loops.Purse(sums, looks, bets, np.zeros(bets.shape), np.zeros(bets.shape))
 
-class OpenGroups:
-    """The unfinished groups of some trials. It alone sees outcomes, and gives them out as noisy
-    sums, by [row, group, column]."""
+    def take_looks(
+        self, purse: loops.Purse, rows: Ints, released: Ints, planned: int = 0
+    ) -> loops.Figures:
+        """Bet on these releases of these trials, until each stops."""
+        estimate, low, high, reach, both = np.empty((5, released.shape[1], len(rows)))
+        figures = loops.Figures(estimate, low, high, reach, both, np.empty(len(rows), np.int64))
+        loops.take_looks(figures, released, planned, rows, purse, self.strategy, self.rule)
+        return figures
 
-    def __init__(self, betting: Betting, trials: int, rng: Rng) -> None:
-        units, releases = betting.units, betting.releases
-        self._scaling = loops.Scaling(
-            units.origin, units.span, units.centre, 1.0 * releases.lattice
-        )
-        rates = releases.by_column()
-        self._withheld = [column for column in _STREAMS if column not in rates]
-        self._noises = [
-            (column, rng.child(_STREAMS[column]), rate) for column, rate in rates.items() if rate
-        ]
-        sums = np.zeros((trials, len(COLUMNS)), np.int64)
-        self._held: loops.OpenRounds | loops.OpenWaves
-        if betting.in_rounds:
-            unfinished = np.zeros((trials, units.per_round)), np.zeros(trials)
-            self._held = loops.OpenRounds(units.slots, units.weights, *unfinished, sums)
-        else:
-            self._held = loops.OpenWaves(np.zeros((trials, 8)), sums)
+    def refutes_h0(self, figures: loops.Figures) -> Bools:
+        """For each row, as of its last look."""
+        above, below = figures.low[-1] > self.rule.nulls[0], figures.high[-1] < self.rule.nulls[1]
+        if self.problem.sides == 2:
+            return np.asarray(above | below)
+        return np.asarray(above if self.problem.direction > 0 else below)
 
-    def add_rounds(self, looks: Span, values: Floats, ends: Ints, start: int) -> Ints:
-        """Take outcomes that follow `start` steps, and release the groups that end among them."""
-        assert isinstance(self._held, loops.OpenRounds)
-        sums, given = self._ready(looks, values, ends)
-        loops.sum_rounds(sums, given, start % len(self._held.slots), self._held, self._scaling)
-        return self._noisy(looks, sums)
+    def means(self, figures: loops.Figures) -> tuple[Floats, Floats]:
+        """The control's and the treated's, if the sum of both arms is released."""
+        units = self.units
+        middle, half = units.origin + units.span * figures.both / 2, figures.estimate / 2
+        control, treated = np.clip([middle - half, middle + half], units.origin, units.top)
+        return control, treated
 
-    def add_waves(
-        self, looks: Span, values: Floats, ends: Ints, treated: Bools | None, cuts: Ints
-    ) -> Ints:
-        """Likewise, where waves end before the columns `cuts`, and before those of `ends`."""
-        assert isinstance(self._held, loops.OpenWaves)
-        if treated is None or treated.shape != values.shape:
-            raise ValueError("arms in any order need an arm for each outcome")
-        sums, given = self._ready(looks, values, ends)
-        arms, cuts = _packed(treated, np.bool_), np.union1d(cuts, ends)
-        loops.sum_waves(sums, given, arms, cuts, self._held, self._scaling)
-        return self._noisy(looks, sums)
-
-    def _ready(self, looks: Span, values: Floats, ends: Ints) -> tuple[Ints, loops.GivenOutcomes]:
-        sums = np.empty((*looks.shape, len(COLUMNS)), np.int64)
-        return sums, loops.GivenOutcomes(_packed(values, np.float64), looks.trials, ends)
-
-    def _noisy(self, looks: Span, sums: Ints) -> Ints:
-        if looks.width:
-            for column in self._withheld:
-                sums[:, :, column] = 0
-            for column, rng, rate in self._noises:
-                sums[:, :, column] += rng.geometric(rate, looks).astype(np.int64)
-        return sums
-
-
-class Bettors:
-    """The bets of some trials, which rest on their releases alone."""
-
-    def __init__(self, betting: Betting, trials: int) -> None:
-        self._betting = betting
-        smallest = np.repeat([1, 2 + len(betting.bets[0].slopes)], len(betting.tuning.aims))
-        bets = np.repeat(smallest.astype(np.int64)[:, None], trials, axis=1)
-        self.purse = loops.Purse(self._zeros(trials), np.zeros(trials, np.int64), bets)
-
-    def take(self, rows: Ints, released: Ints, planned: Floats) -> loops.Totals:
-        """Bet on these groups in turn, and give the totals after each, by [..., group, row]."""
-        betting, history = self._betting, self._zeros(len(planned), len(rows))
-        fixed = betting.table, betting.guesses, betting.learning
-        loops.place_bets(history, released, planned, rows, self.purse, *fixed)
-        return history
-
-    def _zeros(self, *shape: int) -> loops.Totals:
-        gains, slopes = np.zeros((2, len(self._betting.guesses.mean), *shape))
-        return loops.Totals(np.zeros((len(COLUMNS), *shape)), gains, slopes)
-
-
-def _packed(array: NDArray[Any], kind: type) -> NDArray[Any]:
-    """One type of array, so that a loop is compiled once."""
-    view: NDArray[Any] = np.ascontiguousarray(array, kind).view()
-    view.flags.writeable = False
-    return view
+    def published(self, figures: loops.Figures) -> dict[str, Floats]:
+        """The figures that the outline explains."""
+        named = {"estimate": figures.estimate, "low": figures.low, "high": figures.high}
+        if self.tuning.means_share:
+            named["control_mean"] = self.means(figures)[0]
+        return named

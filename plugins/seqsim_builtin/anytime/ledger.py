@@ -6,10 +6,11 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from seqsim import Decision, Estimate, Group, Ledger, LookResult, Rng, Span
-from seqsim_builtin.anytime.betting import Betting, Bettors, OpenGroups
-from seqsim_builtin.anytime.loops import COUNT
+from seqsim import Decision, Group, Ledger, LookResult, Rng, Span
+from seqsim_builtin.anytime.betting import Betting
+from seqsim_builtin.anytime.groups import OpenGroups
 from seqsim_builtin.anytime.standing import Finding, Standing
+from seqsim_builtin.anytime.sums import COUNT
 from seqsim_builtin.anytime.tuning import Tuning
 from seqsim_builtin.anytime.units import Bools, Ints, wave_size
 
@@ -27,6 +28,7 @@ class _Kept:
     """Each group's noisy sums, and the units that its bets were chosen for, if not its own."""
     people: int = 0
     finding: Finding | None = None
+    p_value: float = 1.0
     overruled: bool = False
     """Whether a stop for futility has been overruled."""
 
@@ -39,11 +41,10 @@ class AnytimeLedger(Ledger):
         if (tuning := Tuning.restored(kept.tuning)) != betting.tuning:
             betting = attrs.evolve(betting, tuning=tuning)
         self._betting = betting
-        self._groups, self._bettors = OpenGroups(betting, 1, rng), Bettors(betting, 1)
+        self._groups, self._purse = OpenGroups(betting, 1, rng), betting.empty_purse(1)
         self._standing: Standing | None = None
-        self._p_value = 1.0
-        if kept.sums:
-            self._bet(np.array([kept.sums], np.int64), kept.planned)
+        for sums, planned in zip(kept.sums, kept.planned, strict=True):
+            self._bet(np.array([[sums]], np.int64), planned)
 
     def next_look(self) -> int | None:
         return self._betting.next_look(self._kept.people)
@@ -58,21 +59,21 @@ class AnytimeLedger(Ledger):
             if released[0, 0, COUNT]:
                 kept.sums.append(released[0, 0].tolist())
                 kept.planned.append(planned)
-                self._bet(released, [planned])
+                self._bet(released, planned)
         if (standing := self._standing) is None:
             return LookResult(decision=Decision.UNDECIDED, unused=unused)
 
         kept.finding = self._strongest(kept.finding, standing.finding())
-        figures = {name: float(values[-1, 0]) for name, values in standing.figures().items()}
-        ends = standing.estimate, standing.low, standing.high
+        kept.p_value = min(kept.p_value, standing.p_value())
+        published = self._betting.published(standing.figures)
         return LookResult(
             decision=self._decision(final),
-            figures=figures,
-            estimate=Estimate(*(float(part[-1, 0]) for part in ends)),
+            figures={name: values.item() for name, values in published.items()},
+            estimate=standing.estimate,
             finding=kept.finding,
-            p_value=self._p_value,
+            p_value=kept.p_value,
             means=standing.means(),
-            ratio=standing.ratio(len(kept.sums)),
+            ratio=standing.ratio(),
             unused=unused,
         )
 
@@ -102,10 +103,9 @@ class AnytimeLedger(Ledger):
         in_treated = np.add.reduceat(treated, starts, dtype=np.int64)
         return released, np.repeat((in_treated == 0) | (in_treated == sizes), sizes)
 
-    def _bet(self, released: Ints, planned: list[int]) -> None:
-        totals = self._bettors.take(_TRIAL, released, np.array(planned, np.float64))
-        self._standing = Standing(self._betting, totals)
-        self._p_value = min(self._p_value, self._standing.p_value())
+    def _bet(self, released: Ints, planned: int) -> None:
+        figures = self._betting.take_looks(self._purse, _TRIAL, released, planned)
+        self._standing = Standing(self._betting, self._purse, figures)
 
     def _is_h1(self, finding: Finding | None) -> bool:
         two_sided = self._betting.problem.sides == 2

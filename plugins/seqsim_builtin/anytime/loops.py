@@ -1,4 +1,4 @@
-"""The compiled loops. Only the two that sum see outcomes; `place_bets` sees releases alone."""
+"""The compiled loop that bets and gives the interval. It sees releases alone."""
 
 import math
 from typing import NamedTuple
@@ -6,157 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from seqsim import compiled
-from seqsim_builtin.anytime.units import Bools, Ints
+from seqsim_builtin.anytime.sums import BOTH, COUNT, CUBES, SQUARES, UNITS
+from seqsim_builtin.anytime.units import Ints
 from seqsim_builtin.evidence import Floats
 
-COUNT, UNITS, SQUARES, CUBES, BOTH = COLUMNS = range(5)
-"""The columns of a group's sums: of 1, u, ξ² and ξ³ over its units, and of their treated mean plus
-their control mean. The count is public. The others are on the lattice."""
-
-
-class Scaling(NamedTuple):
-    """How outcomes become terms of the sums."""
-
-    origin: float
-    span: float
-    centre: float
-    lattice: float
-
-
-class GivenOutcomes(NamedTuple):
-    """Some consecutive outcomes of some trials, and where their groups end."""
-
-    values: Floats
-    rows: Ints
-    """Each trial's place in the batch."""
-    ends: Ints
-    """For each group that ends here, the column after its last."""
-
-
-class OpenRounds(NamedTuple):
-    """The layout of a round, and each trial's unfinished round and group, which are secret."""
-
-    slots: Ints
-    weights: Floats
-    units: Floats
-    both: Floats
-    sums: Ints
-
-
-class OpenWaves(NamedTuple):
-    """Each trial's unfinished wave and group, which are secret."""
-
-    powers: Floats
-    """The sums of 1, x, x² and x³ over the controls' outcomes x, and then over the treated's."""
-    sums: Ints
-
-
-@compiled
-def sum_rounds(
-    sums: Ints, given: GivenOutcomes, phase: int, held: OpenRounds, scaling: Scaling
-) -> None:
-    """Fill `sums[i, k]` for each group that ends, and hold the rest over.
-
-    `phase` is the first column's place in its round.
-    """
-    values, rows, ends = given
-    slots, weights, open_units, open_both, open_sums = held
-    origin, span, centre, lattice = scaling
-    size, scale = len(slots), 1 / span
-    for i in range(len(rows)):
-        row, place, start = rows[i], np.uint64(phase), np.uint64(0)
-        both = open_both[row]
-        for k in range(len(ends) + 1):
-            end = np.uint64(ends[k] if k < len(ends) else values.shape[1])
-            count = ones = squares = cubes = boths = np.int64(0)
-            for j in range(start, end):
-                term = weights[place] * min(max((values[i, j] - origin) * scale, 0.0), 1.0)
-                open_units[row, np.uint64(slots[place])] += term
-                both += abs(term)
-                place += np.uint64(1)
-                if place == size:
-                    for slot in range(open_units.shape[1]):
-                        unit = open_units[row, slot]
-                        open_units[row, slot] = 0.0
-                        square = lattice * (unit - centre) * (unit - centre)
-                        ones += np.int64(np.rint(lattice * unit))
-                        squares += np.int64(np.rint(square))
-                        cubes += np.int64(np.rint(square * (unit - centre)))
-                    count += open_units.shape[1]
-                    boths += np.int64(np.rint(lattice * both))
-                    place, both = np.uint64(0), 0.0
-            for column, added in enumerate((count, ones, squares, cubes, boths)):
-                open_sums[row, column] += added
-                if k < len(ends):
-                    sums[i, k, column], open_sums[row, column] = open_sums[row, column], 0
-            start = end
-        open_both[row] = both
-
-
-@compiled
-def sum_waves(
-    sums: Ints, given: GivenOutcomes, treated: Bools, cuts: Ints, held: OpenWaves, scaling: Scaling
-) -> None:
-    """As `sum_rounds`, for waves that end before the columns `cuts`. Groups end between waves.
-
-    A wave adds its sums of u, u² and u³, averaged over every way of dealing it into units.
-    """
-    values, rows, ends = given
-    powers, open_sums = held
-    origin, scale, lattice = scaling.origin, 1 / scaling.span, scaling.lattice
-    for i in range(len(rows)):
-        row, start, k = rows[i], np.uint64(0), 0
-        c0, c1, c2, c3, t0, t1, t2, t3 = powers[row]
-        for wave in range(len(cuts) + 1):
-            end = np.uint64(cuts[wave] if wave < len(cuts) else values.shape[1])
-            for j in range(start, end):
-                x = min(max((values[i, j] - origin) * scale, 0.0), 1.0)
-                arm = np.float64(treated[i, j])  # Multiplied, as a branch would be mispredicted.
-                c, t = x - arm * x, arm * x
-                c0, c1, c2, c3 = c0 + (1 - arm), c1 + c, c2 + c * c, c3 + c * c * c
-                t0, t1, t2, t3 = t0 + arm, t1 + t, t2 + t * t, t3 + t * t * t
-            start = end
-            if wave == len(cuts):
-                break
-            count = min(c0, t0)
-            if count:
-                control_mean, control_spread, control_skew = _dealt(count, c0, c1, c2, c3)
-                treated_mean, treated_spread, treated_skew = _dealt(count, t0, t1, t2, t3)
-                gap, spread = treated_mean - control_mean, treated_spread + control_spread
-                squares = count * gap * gap + spread
-                cubes = gap * (squares + 2 * spread) + treated_skew - control_skew
-                both = count * (treated_mean + control_mean)
-                open_sums[row, COUNT] += np.int64(count)
-                for column, term in enumerate((count * gap, squares, cubes, both)):
-                    open_sums[row, UNITS + column] += np.int64(np.rint(lattice * term))
-            c0 = c1 = c2 = c3 = t0 = t1 = t2 = t3 = 0.0
-            if k < len(ends) and cuts[wave] == ends[k]:
-                for column in range(open_sums.shape[1]):
-                    sums[i, k, column], open_sums[row, column] = open_sums[row, column], 0
-                k += 1
-        for place, total in enumerate((c0, c1, c2, c3, t0, t1, t2, t3)):
-            powers[row, place] = total
-
-
-@compiled
-def _dealt(
-    units: float, n: float, ones: float, squares: float, cubes: float
-) -> tuple[float, float, float]:
-    """An arm's mean; and the second and third central moments of a unit's part of that arm, added
-    up over the units, when its n outcomes are dealt among them evenly and at random."""
-    mean = ones / n
-    second = squares / n - mean * mean
-    third = cubes / n - mean * (3 * second + mean * mean)
-    if n == units:
-        return mean, units * second, units * third
-    # A part is the mean of k outcomes drawn without replacement, where k is `few` or one more.
-    few = np.floor(n / units)
-    larger = n - few * units
-    spread = skew = 0.0
-    for k, parts in ((few, units - larger), (few + 1, larger)):
-        spread += parts * (n - k) / k
-        skew += parts * (n - k) * (n - 2 * k) / (k * k)
-    return mean, second * spread / (n - 1), third * skew / ((n - 1) * max(n - 2, 1.0))
+_NEWTON_STEPS, _NEAR_ENOUGH = 20, 1.001
 
 
 class BetTable(NamedTuple):
@@ -196,87 +50,168 @@ class Learning(NamedTuple):
     lattice: float
 
 
-class Totals(NamedTuple):
-    """Running totals of releases. The last axis of each is the trial."""
+class Rule(NamedTuple):
+    """How the bets give an interval, in outcome units, and when that stops the test."""
 
-    sums: Floats
-    """By column, off the lattice."""
-    gains: Floats
-    slopes: Floats
-    """G and W, by bettor."""
+    zero: float
+    span: float
+    floor: float
+    ceiling: float
+    log_weights: Floats
+    """Of a side's bettors. The upward side's come first."""
+    nulls: tuple[float, float]
+    thresholds: tuple[float, float]
+    """For the lower end and the upper: what its bets are against, and the gain that refutes it."""
+    futile_gain: float
+    futile_reach: float
+    """With two sides, it also stops once the ends for that gain are this near 0. Else, 0."""
+
+
+class Strategy(NamedTuple):
+    """How bets are chosen."""
+
+    table: BetTable
+    guesses: Guesses
+    learning: Learning
 
 
 class Purse(NamedTuple):
-    """All that the bettors of each trial remember."""
+    """All that the bettors of each trial remember. The first axis is the trial."""
 
-    totals: Totals
+    sums: Floats
+    """The running total of each column, off the lattice."""
     looks: Ints
     """How many groups have had units."""
     bets: Ints
-    """By bettor and trial, the last bet's place in the table."""
+    gains: Floats
+    slopes: Floats
+    """For each bettor, its last bet's place in the table, and its G and W."""
+
+
+class Figures(NamedTuple):
+    """What follows from the releases, by [look, row]. They are NaN until a trial has a unit."""
+
+    estimate: Floats
+    low: Floats
+    high: Floats
+    reach: Floats
+    """With two sides, how far from 0 the ends that decide futility allow the difference to be."""
+    both: Floats
+    """The mean over the units of their treated mean plus their control mean, as scaled."""
+    stop: Ints
+    """By row, the first look that decides, or −1. After it, the figures repeat."""
 
 
 @compiled
-def place_bets(
-    history: Totals,
+def take_looks(
+    figures: Figures,
     released: Ints,
-    planned: Floats,
+    planned: int,
     rows: Ints,
     purse: Purse,
-    table: BetTable,
-    guesses: Guesses,
-    learning: Learning,
+    strategy: Strategy,
+    rule: Rule,
 ) -> None:
-    """Bet on each group of `released[i, k]`, and copy the totals after it to `history[:, k, i]`.
+    """Bet on each group of `released[i, k]`, for the trial `rows[i]`, and fill in the figures.
 
-    The bets are chosen for a group of `planned[k]` units, if it has fewer.
+    A group with fewer units than `planned` gets the bets for that many.
     """
-    (sums, gains, slopes), looks_so_far, bets = purse
-    per_count, per_unit, per_square, per_cube, noise_cost, slope = table
-    patience, hedge, surprise, units_noise, squares_noise, least, greatest, lattice = learning
-    for k in range(len(planned)):
-        for i in range(len(rows)):
-            row, n = rows[i], np.float64(released[i, k, COUNT])
-            before, looks, size = sums[COUNT, row], looks_so_far[row], max(n, planned[k])
-            ones, squares = released[i, k, UNITS] / lattice, released[i, k, SQUARES] / lattice
-            cubes = released[i, k, CUBES] / lattice
-            # Too large a bet costs far more than too small, so a greater spread than was guessed
-            # is believed at once.
-            seen, doubt = max(sums[SQUARES, row], 0.0), 1 + looks * squares_noise
-            most = (seen + patience * math.sqrt(seen + doubt)) / before if before else math.inf
-            for j in range(len(bets) if n else 0):
-                # The bet is chosen from earlier groups alone, and from the size of this one.
-                mean, guess, chase = guesses.mean[j], guesses.square[j], guesses.chase[j]
-                square = max(min(guess, most), seen / max(before, 1.0), guesses.least_square[j])
-                skew = (sums[CUBES, row] + doubt * guesses.cube[j] / guess) / (seen + doubt)
-                cube = square * min(max(skew, least), greatest)
-                square += hedge / (before + size)
-                if before and chase:
-                    average = sums[UNITS, row] / before
-                    error = surprise * math.sqrt(square * before + looks * units_noise) / before
-                    mean = max(mean, average - error) if chase > 0 else min(mean, average + error)
-                # Climb from the last bet to the one that is expected to gain most.
-                b = bet = bets[j, row]
-                best = -math.inf
-                for step in (1, -1):
-                    while True:
-                        each = per_count[b] + per_unit[b] * mean + per_square[b] * square
-                        hoped = size * (each + per_cube[b] * cube) - noise_cost[b]
-                        if not hoped > best:
-                            break
-                        bet, best, b = b, hoped, b + step
-                    b = bet - 1
-                bets[j, row] = bet
-
-                gain = per_count[bet] * n + per_unit[bet] * ones + per_square[bet] * squares
-                gains[j, row] += gain + per_cube[bet] * cubes - noise_cost[bet]
-                slopes[j, row] += slope[bet] * n
-            if n:
+    sums, looks_so_far, bets, gains, slopes = purse
+    per_count, per_unit, per_square, per_cube, noise_cost, slope = strategy.table
+    means, square_guesses, cube_guesses, least_squares, chases = strategy.guesses
+    patience, hedge, surprise, units_noise, squares_noise, least, most, lattice = strategy.learning
+    zero, span, floor, ceiling, log_weights, nulls, thresholds, futile_gain, futile_reach = rule
+    aims, upward = len(log_weights), np.int64(0)
+    u = np.uint64  # An unsigned index needs no test of its sign.
+    for i in range(len(rows)):
+        row, stop = u(rows[i]), -1
+        estimate = low = high = reach = both = math.nan
+        for k in range(released.shape[1]):
+            n, before = np.float64(released[i, k, COUNT]), sums[row, COUNT]
+            if stop < 0 and n:
+                looks, size = looks_so_far[row], max(n, np.float64(planned))
+                ones, squares = released[i, k, UNITS] / lattice, released[i, k, SQUARES] / lattice
+                cubes = released[i, k, CUBES] / lattice
+                # Too large a bet costs far more than too small, so a greater spread than was
+                # guessed is believed at once.
+                seen, doubt = max(sums[row, SQUARES], 0.0), 1 + looks * squares_noise
+                cap = (seen + patience * math.sqrt(seen + doubt)) / before if before else math.inf
+                observed, average = seen / max(before, 1.0), sums[row, UNITS] / before
+                for j in range(2 * aims):
+                    # The bet is chosen from earlier groups alone, and from the size of this one.
+                    mean, guess = means[j], square_guesses[j]
+                    square = max(min(guess, cap), observed, least_squares[j])
+                    skew = (sums[row, CUBES] + doubt * cube_guesses[j] / guess) / (seen + doubt)
+                    cube = square * min(max(skew, least), most)
+                    square += hedge / (before + size)
+                    if before and chases[j] * (average - mean) > 0:
+                        error = surprise * math.sqrt(square * before + looks * units_noise) / before
+                        nearer = average - chases[j] * error
+                        mean = max(mean, nearer) if chases[j] > 0 else min(mean, nearer)
+                    # Climb from the last bet to the one that is expected to gain most.
+                    b = bet = u(bets[row, j])
+                    best = -math.inf
+                    for step in (u(1), u(-1)):
+                        while True:
+                            each = per_count[b] + per_unit[b] * mean + per_square[b] * square
+                            hoped = size * (each + per_cube[b] * cube) - noise_cost[b]
+                            if not hoped > best:
+                                break
+                            bet, best, b = b, hoped, b + step
+                        b = bet - u(1)
+                    bets[row, j] = bet
+                    gain = per_count[bet] * n + per_unit[bet] * ones + per_square[bet] * squares
+                    gains[row, j] += gain + per_cube[bet] * cubes - noise_cost[bet]
+                    slopes[row, j] += slope[bet] * n
                 looks_so_far[row] += 1
-                sums[COUNT, row] += n
-                for column in range(UNITS, len(sums)):
-                    sums[column, row] += released[i, k, column] / lattice
-            for column in range(len(sums)):
-                history.sums[column, k, i] = sums[column, row]
-            for j in range(len(bets)):
-                history.gains[j, k, i], history.slopes[j, k, i] = gains[j, row], slopes[j, row]
+                sums[row, COUNT] += n
+                sums[row, UNITS] += ones
+                sums[row, SQUARES] += squares
+                sums[row, CUBES] += cubes
+                sums[row, BOTH] += released[i, k, BOTH] / lattice
+
+                estimate = min(max(zero + span * sums[row, UNITS] / (before + n), floor), ceiling)
+                both = sums[row, BOTH] / (before + n)
+                if aims == 1:  # What `crossing` would give, without the cost of a call.
+                    low = (gains[row, 0] - thresholds[0]) / slopes[row, 0]
+                    high = (gains[row, 1] - thresholds[1]) / slopes[row, 1]
+                else:
+                    low = crossing(gains, slopes, rows[i], upward, log_weights, thresholds[0])
+                    high = crossing(gains, slopes, rows[i], aims, log_weights, thresholds[1])
+                low = min(max(nulls[0] + span * low, floor), estimate)
+                high = max(min(nulls[1] + span * high, ceiling), estimate)
+                if futile_reach:
+                    below = crossing(gains, slopes, rows[i], upward, log_weights, futile_gain)
+                    above = crossing(gains, slopes, rows[i], aims, log_weights, futile_gain)
+                    reach = max(min(span * max(-below, above), ceiling), abs(estimate))
+                if low > nulls[0] or high < nulls[1] or reach < futile_reach:
+                    stop = k
+            figures.estimate[k, i], figures.low[k, i], figures.high[k, i] = estimate, low, high
+            figures.reach[k, i], figures.both[k, i] = reach, both
+        figures.stop[i] = stop
+
+
+@compiled
+def crossing(
+    gains: Floats, slopes: Floats, row: int, first: int, log_weights: Floats, threshold: float
+) -> float:
+    """The x at which log Σ wⱼ·exp(Gⱼ − x·Wⱼ) is the threshold, for a row's bettors from `first` on.
+
+    Their W share a sign. It starts where one term alone is that large. The function is convex, so
+    Newton's steps never pass the crossing, and every x on the way is refuted too.
+    """
+    x = math.nan
+    for j in range(len(log_weights)):
+        alone = (gains[row, first + j] + log_weights[j] - threshold) / slopes[row, first + j]
+        if not (alone - x) * slopes[row, first] <= 0:
+            x = alone
+    for _ in range(_NEWTON_STEPS if len(log_weights) > 1 else 0):
+        total = rate = 0.0
+        for j in range(len(log_weights)):
+            slope = slopes[row, first + j]
+            term = math.exp(gains[row, first + j] + log_weights[j] - threshold - x * slope)
+            total, rate = total + term, rate + term * slope
+        x += math.log(total) * total / rate
+        if total < _NEAR_ENOUGH:
+            break
+    return x
