@@ -29,6 +29,7 @@ from seqsim.registry.shapes import (
 )
 
 _MISMATCH = object()
+_NUMBERS = {int, float, types.NoneType}
 
 
 def selector(kind: str) -> str:
@@ -50,7 +51,11 @@ class Builder:
 
     def read(self, node: Node, annotation: Any) -> Any:
         """The node's value as the annotated type."""
-        for choice in alternatives(annotation):
+        choices = alternatives(annotation)
+        if isinstance(node.value, str) and any(parts(c)[0] is Literal for c in choices):
+            # Beside a choice of words, a stray word is a slip for one of those.
+            choices = tuple(c for c in choices if not _is_list_of_numbers(c))
+        for choice in choices:
             if (value := self._read_as(node, choice)) is not _MISMATCH:
                 return value
         raise node.error(f"{node} is not valid here", _fix(node, annotation))
@@ -114,16 +119,25 @@ class Builder:
         if origin is Literal:
             return next((a for a in args if type(a) is type(value) and a == value), _MISMATCH)
         if origin in SEQUENCES:
-            items = value if isinstance(value, list) else [node]
-            wanted = args if is_fixed(origin, args) else [args[0] if args else Any] * len(items)
-            if len(wanted) != len(items):
-                return _MISMATCH
-            return (list if origin is list else tuple)(map(self.read, items, wanted))
+            return self._sequence(node, origin, args)
         if isinstance(value, dict):
             if origin in MAPPINGS:
                 return {k: self.read(v, args[1] if args else Any) for k, v in value.items()}
             return self._instance(node, origin) if attrs.has(origin) else _MISMATCH
         return self._scalar(node, annotation)
+
+    def _sequence(self, node: Node, origin: Any, args: tuple[Any, ...]) -> Any:
+        """A lone value is a list of one."""
+        items = node.value if isinstance(node.value, list) else [node]
+        wanted = args if is_fixed(origin, args) else [args[0] if args else Any] * len(items)
+        if len(wanted) != len(items):
+            return _MISMATCH
+        try:
+            return (list if origin is list else tuple)(map(self.read, items, wanted))
+        except InputError as error:
+            if isinstance(node.value, str) and "," in node.value:
+                error.fix += ". Several go in brackets: [A, B]"
+            raise
 
     def _scalar(self, node: Node, annotation: Any) -> Any:
         value = node.value
@@ -146,6 +160,11 @@ class Builder:
                 return float(value)
             return int(value) if value == math.floor(value) else _MISMATCH
         return _MISMATCH
+
+
+def _is_list_of_numbers(annotation: Any) -> bool:
+    origin, args = parts(annotation)
+    return origin in SEQUENCES and bool(args) and set(alternatives(args[0])) <= _NUMBERS
 
 
 def _spells_default(node: Node, default: object) -> bool:
