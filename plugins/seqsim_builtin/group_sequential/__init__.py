@@ -128,8 +128,7 @@ class GroupSequential(Method):
                     f"{_listed(given)} is not one value for each look before the last, "
                     f"of which there are {self.looks - 1}",
                     key=key,
-                    fix=f"give {self.looks - 1}, with null where there is no stop, "
-                    "or change `looks` or `timing`. The last look's boundary is solved",
+                    fix="give each a z, or null for no stop, or change `looks` or `timing`. The last look's boundary is solved",
                 )
         if isinstance(self.futility, tuple):
             within = between(-_MOST_Z, _MOST_Z, ends="[]")

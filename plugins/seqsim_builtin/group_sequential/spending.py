@@ -92,7 +92,7 @@ class Shape:
     @property
     def least_rounds(self) -> int:
         """The size from which every look has a round of its own."""
-        return math.ceil(1 / min(b - a for a, b in itertools.pairwise((0, *self._shares))))
+        return math.ceil(1 / min(b - a for a, b in itertools.pairwise([Fraction(0), *self._shares])))
 
     @property
     def _shares(self) -> list[Fraction]:
