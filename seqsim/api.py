@@ -16,6 +16,7 @@ from seqsim.planning import exact as exact_rows
 from seqsim.planning import plan as planning
 from seqsim.presentation.wording import caveats
 from seqsim.registry.plugins import Registry
+from seqsim.scenario.choosing import choose_agent, method_node
 from seqsim.scenario.files import ScenarioLike
 from seqsim.scenario.reader import read_scenario
 
@@ -113,11 +114,20 @@ def plan(
     bounds: tuple[float, float] | None = None,
     sd: float | None = None,
     report: PathLike | None = None,
+    sides: int = 1,
+    margin: float | None = None,
+    method: str | Mapping[str, Any] | None = None,
+    dropout: float | None = None,
+    study: PathLike | None = None,
 ) -> dict[str, Any]:
     """The methods ranked for a problem, and the best one's size, as `seqsim plan --json` prints.
 
-    `report` is a folder in which to write the plan's page.
+    `method` plans that one alone: a name, or {"method": NAME, OPTION: VALUE}. `report` is a folder
+    in which to write the plan's page, and `study` a new study file to write.
     """
+    from seqsim.protocol.notebook import PlanDict
+    from seqsim.protocol.study_file import check_study, write_study
+
     problem = problem_from(
         h0=h0,
         h1=h1,
@@ -130,14 +140,25 @@ def plan(
         bounds=bounds,
         sd=sd,
         max_steps=max_steps,
+        sides=sides,
+        margin=margin,
     )
-    work = partial(planning.plan, looks=looks, with_curves=report is not None)
-    results = blocking(partial(work, problem, _registry(plugins), workers, Observer()))
+    registry, agent = _registry(plugins), None
+    if method is not None:
+        agent, _ = choose_agent(problem, method_node(method), looks, registry, flags=False)
+    if study is not None:
+        check_study(problem, _path(study))
+    request = planning.PlanRequest(
+        looks=looks, agent=agent, dropout=dropout, for_page=report is not None
+    )
+    planned = blocking(partial(planning.plan, problem, request, registry, workers, Observer()))
     if report is not None:
         from seqsim.protocol.page import write_plan
 
-        write_plan(problem, results, _path(report))
-    return _warned(results)
+        write_plan(planned, _path(report))
+    if study is not None:
+        write_study(planned, _path(study))
+    return _warned(PlanDict.of(planned))
 
 
 def audit(

@@ -1,6 +1,5 @@
 """`seqsim exact`."""
 
-import shlex
 from functools import partial
 from typing import Annotated, Any
 
@@ -10,6 +9,7 @@ from seqsim.cli import flags
 from seqsim.cli.report import figure_flags
 from seqsim.cli.results import Format, Full, write_page
 from seqsim.cli.terminal import exit_if_failed, load_registry, print_json, tell
+from seqsim.model import shell
 from seqsim.model.errors import InputError
 
 
@@ -59,7 +59,7 @@ def exact(
         tables.say(wording.numerical_error(computed.rows), "dim")
     if report:
         tell(f"The report is in {write_page(computed, out=folder, **figures)}")
-    simulate = shlex.join(["seqsim", "run", scenario, *flags.plugin_words(plugin)])
+    simulate = shell.command(["seqsim", "run", scenario, *flags.plugin_words(plugin)])
     for note in computation.skip_notes(results):
         tell(f"Warning: {note}. Simulate it: {simulate}")
     exit_if_failed(results)

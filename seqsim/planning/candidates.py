@@ -1,11 +1,11 @@
 """The agents that a plan weighs, and the command that runs one of them on real data."""
 
-import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
+from seqsim.model import shell
 from seqsim.model.errors import InputError
-from seqsim.model.method import Method, arms_of
+from seqsim.model.method import Method, arms_of, declares
 from seqsim.model.problem import Problem, with_step_limit
 from seqsim.registry.nodes import from_python
 from seqsim.registry.options import Builder, in_brief, in_flow
@@ -28,7 +28,7 @@ def candidates(
     }
     offers = {name: method.candidates_for(problem) for name, method in methods.items()}
     if not any(offers.values()):
-        kind = "a private " * (problem.epsilon is not None) or "a "
+        kind = "a " if problem.epsilon is None else "a private "
         raise InputError(
             f"no method offers {kind}plan for {problem.family} observations in "
             f"{'two arms' if problem.arms == 2 else 'one arm'}",
@@ -63,13 +63,15 @@ def _applies(method: type[Method], problem: Problem) -> bool:
     return (
         problem.arms in arms_of(method)
         and problem.family in method.families
+        and (problem.sides == 1 or declares(method, "two_sided"))
+        and (problem.margin is None or declares(method, "takes_margin"))
         and not (method.needs_epsilon and problem.epsilon is None)
     )
 
 
-def live_command(problem: Problem, definition: str | Mapping[str, Any]) -> str:
+def live_command(problem: Problem, definition: str | Mapping[str, Any], more: Sequence[str]) -> str:
     """The `seqsim test` command for this agent. The words in capitals are for the user to fill."""
-    options = {"method": definition} if isinstance(definition, str) else dict(definition)
+    method, options = name_and_options(definition)
     words = ["seqsim", "test", "DATA"]
     if problem.arms == 2:
         words += ["--arm", "COLUMN", "--control", "VALUE"]
@@ -78,14 +80,33 @@ def live_command(problem: Problem, definition: str | Mapping[str, Any]) -> str:
         words += ["--bounds", *map(in_flow, problem.bounds)]
     elif problem.family != "bernoulli":
         words += ["--family", problem.family]
-    for key in ("h0", "h1", "sd", "alpha", "beta", "epsilon"):
-        if (value := getattr(problem, key)) is not None:
-            words += [f"--{key}", in_flow(value)]
-    words += ["--method", options.pop("method")]
+    for key, value in settings(problem).items():
+        words += [f"--{key}", in_flow(value)]
+    words += ["--method", method]
     if LOOKS in options:
         words += ["--looks", in_flow(options.pop(LOOKS))]
     for key, value in options.items():
         words += ["--option", f"{key}={in_flow(value)}"]
     if problem != with_step_limit(problem, None):
         words += ["--max-steps", str(problem.max_steps)]
-    return shlex.join([*words, "--state", "trial.state"])
+    return shell.command([*words, "--state", "trial.state", *more])
+
+
+def name_and_options(definition: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    options = {"method": definition} if isinstance(definition, str) else dict(definition)
+    return options.pop("method"), options
+
+
+def settings(problem: Problem) -> dict[str, float]:
+    """The numbers that state a problem, by their names in a command or a study."""
+    given = {
+        "h0": problem.h0,
+        "h1": problem.h1,
+        "margin": problem.margin,
+        "sd": problem.sd,
+        "sides": 2 if problem.sides == 2 else None,
+        "alpha": problem.alpha,
+        "beta": problem.beta,
+        "epsilon": problem.epsilon,
+    }
+    return {key: value for key, value in given.items() if value is not None}

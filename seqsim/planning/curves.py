@@ -1,8 +1,9 @@
 """How a planned design fares when the effect, or the control's mean, is not what was hoped."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from seqsim.engine.jobs import Executor
@@ -13,30 +14,77 @@ from seqsim.model.errors import InputError
 from seqsim.model.law import Law
 from seqsim.model.problem import Problem
 from seqsim.planning.evaluation import EvaluationResult
-from seqsim.planning.jobs import LawJob, PlannedDesign
+from seqsim.planning.jobs import HYPOTHESES, LawJob, PlannedDesign
 
 _EFFECTS = np.arange(-4, 17) / 8
-"""As shares of the hoped-for effect: from harm to twice as much."""
+"""As shares of the way from the edge of H0 to the hoped-for effect."""
+_TWO_SIDED_EFFECTS = np.arange(-12, 13) / 6
 _ODDS = 2.0 ** (np.arange(-4, 5) / 3)
 """Baselines, by how their odds within the possible range compare with those of h0."""
 _BUDGET = 1e7
 
 
+@attrs.frozen
+class CurvePoint:
+    """How a design fares at one pair of true means."""
+
+    cell: Cell
+    accept_h1: float
+    mean_steps: float
+    trials: int | None
+
+    @property
+    def effect(self) -> float:
+        """Treated less control or, with one arm, the mean less h0."""
+        baseline = self.cell.baseline
+        return self.cell.truth - (self.cell.problem.h0 if baseline is None else baseline)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "baseline": self.cell.baseline,
+            "truth": self.cell.truth,
+            "effect": self.effect,
+            "accept_h1": self.accept_h1,
+            "mean_steps": self.mean_steps,
+            "trials": self.trials,
+        }
+
+
+@attrs.frozen
+class PlanCurves:
+    """Points against the effect and, with two arms, against the baseline under each hypothesis."""
+
+    effect: Sequence[CurvePoint]
+    baseline: Sequence[CurvePoint]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "effect": [point.to_dict() for point in self.effect],
+            "baseline": [point.to_dict() for point in self.baseline],
+        }
+
+
 async def curves(
     problem: Problem, planned: PlannedDesign, executor: Executor, observer: Observer
-) -> dict[str, list[dict[str, Any]]]:
-    """Points against the `effect` and, with two arms, against the `baseline`."""
-    effect = problem.h1 - problem.h0
-    truths = [problem.h1 if share == 1 else problem.h0 + share * effect for share in _EFFECTS]
-    wanted = {
-        "effect": [Cell(problem, truth) for truth in truths],
-        "baseline": [
-            Cell(problem, problem.treated_mean(hypothesis, baseline), baseline=baseline)
-            for baseline in _baselines(problem)
-            for hypothesis in ("h0", "h1")
-        ],
-    }
-    cells = [cell for cell in dict.fromkeys(wanted["effect"] + wanted["baseline"]) if _can_be(cell)]
+) -> PlanCurves:
+    edge, shares = (
+        problem.treated_mean("h0"),
+        _EFFECTS if problem.sides == 1 else _TWO_SIDED_EFFECTS,
+    )
+    by_effect = [
+        Cell(
+            problem,
+            problem.h1 if share == 1 else edge + share * (problem.h1 - edge),
+            assignment=planned.assignment,
+        )
+        for share in shares
+    ]
+    by_baseline = [
+        Cell.under(problem, hypothesis, baseline, planned.assignment)
+        for baseline in _baselines(problem)
+        for hypothesis in HYPOTHESES
+    ]
+    cells = [cell for cell in dict.fromkeys(by_effect + by_baseline) if _can_be(cell)]
     laws: dict[Cell, Law] = {}
 
     def done(job: LawJob, result: EvaluationResult) -> None:
@@ -45,10 +93,13 @@ async def curves(
 
     observer.stage("Drawing curves", len(cells))
     await executor.each((LawJob(0, planned, [cell], _BUDGET) for cell in cells), done)
-    return {
-        name: [_point(cell, laws[cell]) for cell in own if cell in laws]
-        for name, own in wanted.items()
+    points = {
+        cell: CurvePoint(cell, law.share(Decision.H1), law.mean, law.trials)
+        for cell, law in laws.items()
     }
+    return PlanCurves(
+        *([points[c] for c in own if c in points] for own in (by_effect, by_baseline))
+    )
 
 
 def _baselines(problem: Problem) -> Iterator[float]:
@@ -67,14 +118,3 @@ def _can_be(cell: Cell) -> bool:
     except InputError:
         return False
     return True
-
-
-def _point(cell: Cell, law: Law) -> dict[str, Any]:
-    return {
-        "baseline": cell.baseline,
-        "truth": cell.truth,
-        "effect": cell.truth - cell.hypotheses[0],
-        "accept_h1": law.share(Decision.H1),
-        "mean_steps": law.mean,
-        "trials": law.trials,
-    }

@@ -112,8 +112,8 @@ async def exact(
 
 def skip_notes(results: Mapping[str, Any]) -> list[str]:
     present = {row["agent"] for row in results["rows"]}
-    notes = (
-        f"{s['agent']} is left out{' of some cells' * (s['agent'] in present)}: {s['reason']}"
-        for s in results.get("skipped", ())
-    )
+    notes = []
+    for skipped in results.get("skipped", ()):
+        where = " of some cells" if skipped["agent"] in present else ""
+        notes.append(f"{skipped['agent']} is left out{where}: {skipped['reason']}")
     return list(dict.fromkeys(notes))

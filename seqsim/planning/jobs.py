@@ -1,4 +1,4 @@
-"""The two jobs of a plan: getting a candidate's design, and finding its laws."""
+"""The jobs of a plan: getting a candidate's design, its laws, and what its noise does."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,17 +8,20 @@ import attrs
 from seqsim.engine.jobs import Place
 from seqsim.engine.packing import Packed, unpacked
 from seqsim.engine.preparation import PLANNING_SEED, prepare
+from seqsim.model.assignment import COIN, ROUNDS, Assignment
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, explain
-from seqsim.model.method import Design, Method
+from seqsim.model.method import Design, Method, declares
 from seqsim.model.plain import plain
 from seqsim.model.problem import Problem
 from seqsim.model.seeds import with_seed
 from seqsim.planning.evaluation import EvaluationResult, evaluate
 from seqsim.planning.fixed import fixed_size
-from seqsim.planning.simulation import simulated_law, typical_steps
+from seqsim.planning.simulation import noise_changes, simulated_law, typical_steps
 
+HYPOTHESES = ("h0", "h1")
+"""The order of every pair in a plan that has something for each."""
 _FIRST_LOOKS = 4
 
 
@@ -33,6 +36,13 @@ class PlannedDesign:
     """About its median stopping time under H0. None if it could not be simulated."""
     first_looks: list[int] = attrs.field(factory=list)
     protocol: dict[str, Any] = attrs.field(factory=dict)
+    """What `Design.protocol` gave."""
+    assignment: Assignment = ROUNDS
+    """How its arms come when it is weighed."""
+
+    def cells(self, problem: Problem) -> list[Cell]:
+        """Those in which H0 and H1 just hold."""
+        return [Cell.under(problem, name, assignment=self.assignment) for name in HYPOTHESES]
 
 
 @attrs.frozen
@@ -50,15 +60,19 @@ class DesignJob:
             return error
         if design is None:
             return PlannedDesign(record)
+        # Real arms come as by a coin. A design with set looks is stated at its planned sizes.
+        any_order = self.problem.arms == 2 and declares(type(self.method), "any_order")
+        assignment = COIN if any_order and not record.outline().looks else ROUNDS
+        under_h0 = Cell.under(self.problem, "h0", assignment=assignment)
         try:
+            protocol = plain(dict(design.protocol()))
             return PlannedDesign(
                 record,
                 design if place is Place.HERE else Packed.of(design),
-                typical_steps(
-                    design, Cell(self.problem, self.problem.h0), fixed_size(self.problem)
-                ),
-                _first_looks(design),
-                plain(dict(design.protocol())),
+                typical_steps(design, under_h0, fixed_size(self.problem)),
+                protocol.get("first_looks") or _first_looks(design),
+                protocol,
+                assignment,
             )
         except PLUGIN_FAULTS as error:
             return PlannedDesign(attrs.evolve(record, failure=explain(error)))
@@ -109,3 +123,22 @@ class LawJob:
 
     def __str__(self) -> str:
         return f"evaluating a design for {self.cells[0].problem}"
+
+
+@attrs.frozen
+class NoiseJob:
+    """A job that finds how often a private design's noise alone changes its decision."""
+
+    planned: PlannedDesign
+    cell: Cell
+    budget: float
+
+    def __call__(self, place: Place) -> float | None:
+        planned = self.planned
+        if planned.design is None or planned.typical is None:
+            return None
+        design = unpacked(planned.design)
+        return noise_changes(design, self.cell, planned.typical, self.budget)
+
+    def __str__(self) -> str:
+        return f"running a design twice for {self.cell}"

@@ -26,8 +26,9 @@ from seqsim.planning.candidates import LOOKS, candidates, live_command
 from seqsim.planning.curves import curves
 from seqsim.planning.evaluation import EvaluationResult
 from seqsim.planning.fixed import fixed_size
-from seqsim.planning.jobs import DesignJob, LawJob, PlannedDesign
-from seqsim.planning.protocol import protocol, set_looks, sizes
+from seqsim.planning.jobs import HYPOTHESES, DesignJob, LawJob, NoiseJob, PlannedDesign
+from seqsim.planning.protocol import TrialProtocol, TrialSizes
+from seqsim.planning.results import Plan, RankedAgent, Shortfall
 from seqsim.registry.plugins import Registry
 from seqsim.registry.shapes import options_of
 from seqsim.scenario.agents import Agent
@@ -47,72 +48,132 @@ _WORTH_WORKERS = 100
 class _Weighed:
     agent: Agent
     planned: PlannedDesign
-    laws: list[Law]
-    """Under H0 and under H1."""
+    laws: dict[Cell, Law]
+    """Under H0 and then under H1."""
+
+
+@attrs.frozen(kw_only=True)
+class PlanRequest:
+    """What is asked of a plan, beside its problem."""
+
+    looks: int | None = None
+    agent: Agent | None = None
+    """The one to plan, in place of the methods' candidates. Its options have the `looks`."""
+    dropout: float | None = None
+    for_page: bool = False
+    """Whether to find the curves too, and what the noise does to the decision."""
+    plugin_words: Sequence[str] = ()
+    """The flags with which its commands load the same plug-ins."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.dropout is not None and not 0 <= self.dropout < 1:
+            fix = "give the share of people who will have no outcome, so 10% as 0.1"
+            raise InputError(f"{self.dropout:g} is out of range", key="dropout", fix=fix)
 
 
 async def plan(
     problem: Problem,
+    request: PlanRequest,
     registry: Registry,
     workers: int | None,
     observer: Observer,
-    *,
-    looks: int | None = None,
-    with_curves: bool = False,
-) -> dict[str, Any]:
-    """What `seqsim plan --json` prints."""
-    for mean in (problem.h0, problem.h1):
+) -> Plan:
+    """Weigh the agents, choose one, and work out its protocol."""
+    for mean in (problem.h0, problem.h1, problem.treated_mean("h0")):
         problem.model.require_sampling(mean)
-    agents, skipped = candidates(problem, looks, registry)
+    asked = request.agent
+    agents, skipped = ([asked], []) if asked else candidates(problem, request.looks, registry)
     joining = all(goes_by_name(type(agent.method)) for agent in agents)
+    protocol = drawn = None
     async with open_pool(workers, joining=joining) as pool, trio.open_nursery() as nursery:
         pool.expect(fixed_size(problem) / _WORTH_WORKERS)
         planner = _Planner(pool, observer, skipped)
         plain = _WithoutPrivacy(problem, pool)
-        for agent in agents if looks else ():  # One of these will win, so do not wait to see which.
-            if LOOKS in options_of(type(agent.method)):
+        for agent in agents:  # One of these will win, so do not wait to see which.
+            if asked or (request.looks and LOOKS in options_of(type(agent.method))):
                 nursery.start_soon(plain.sizes, agent)
         ranked = await planner.weigh(problem, agents)
-        sound = [weighed for weighed in ranked if _is_sound(problem, weighed)]
-        # A trial with a control arm, or with looks, is expected to have a size that is set.
-        sized = [w for w in sound if set_looks(w.planned.record) and (looks or problem.arms == 2)]
-        best = next(iter(sized if looks else sized or sound), None)
-        chosen = best and protocol(problem, best.planned, best.laws) | {
-            "without_privacy": await plain.sizes(best.agent)
-        }
-        drawn = (
-            await curves(problem, best.planned, pool, observer) if best and with_curves else None
-        )
+        best = next(iter(ranked if asked else _preferred(problem, request.looks, ranked)), None)
+        if best is not None:
+            noisy = best.planned.record.privacy.kind != "none"
+            unprivate = await plain.sizes(best.agent) if noisy else None
+            protocol = TrialProtocol.of(
+                problem, best.planned, [*best.laws.values()], unprivate, request.dropout
+            )
+            if request.for_page:
+                drawn = await curves(problem, best.planned, pool, observer)
+                changes = await _noise_changes(problem, best.planned, pool) if noisy else None
+                protocol = attrs.evolve(protocol, noise_changes=changes)
+    if asked and planner.refusals:
+        raise asked.node.locate(planner.refusals[0])
 
-    analysers, rows = Analysers(registry), []
-    for rank, weighed in enumerate(ranked, 1):
-        agent = weighed.agent
-        for index, (cell, law) in enumerate(zip(_cells(problem), weighed.laws, strict=True)):
-            record = CellRecord(cell, independent=True)
-            row = analysers.row(
-                agent.label, agent.method.name, index, record, weighed.planned.record, law
-            )
-            ratio = law.mean / row["lower_bound"] if row["lower_bound"] else None
-            command = live_command(problem, agent.definition) if weighed in sound else None
-            rows.append(
-                row
-                | {
-                    "rank": rank,
-                    "recommended": weighed is best,
-                    "bound_ratio": ratio,
-                    "command": command,
-                }
-            )
-    return {
-        "rows": rows,
-        "recommended": best and best.agent.label,
-        "command": best and live_command(problem, best.agent.definition),
-        "protocol": chosen,
-        **({"curves": drawn} if with_curves else {}),
-        "max_steps": problem.max_steps,
-        "skipped": planner.skipped,
-        "failures": planner.failures + analysers.failures,
-    }
+    analysers = Analysers(registry)
+    ranking = [
+        _ranked(problem, request, weighed, rank, weighed is best, analysers)
+        for rank, weighed in enumerate(ranked, 1)
+    ]
+    return Plan(
+        problem=problem,
+        ranking=ranking,
+        chosen=None if best is None else ranking[ranked.index(best)],
+        protocol=protocol,
+        curves=drawn,
+        with_curves=request.for_page,
+        skipped=planner.skipped,
+        failures=planner.failures + analysers.failures,
+    )
+
+
+def _preferred(problem: Problem, looks: int | None, ranked: Sequence[_Weighed]) -> list[_Weighed]:
+    """Those that could be recommended, best first."""
+    sound = [weighed for weighed in ranked if _shortfall(problem, weighed) is None]
+    sized = [weighed for weighed in sound if weighed.planned.record.outline().looks]
+    if looks:
+        return sized
+    if problem.bounds is not None:  # A set size has its power only if the sd was guessed right.
+        return [weighed for weighed in sound if weighed not in sized] or sized
+    # A trial with a control arm is expected to have a size that is set.
+    return (sized or sound) if problem.arms == 2 else sound
+
+
+def _ranked(
+    problem: Problem,
+    request: PlanRequest,
+    weighed: _Weighed,
+    rank: int,
+    chosen: bool,
+    analysers: Analysers,
+) -> RankedAgent:
+    agent, record, shortfall = weighed.agent, weighed.planned.record, _shortfall(problem, weighed)
+    skipping = ["--missing", "skip"] if request.dropout else []
+    command = None
+    if chosen or not shortfall:
+        command = live_command(problem, agent.definition, [*skipping, *request.plugin_words])
+    rows = []
+    for index, (cell, law) in enumerate(weighed.laws.items()):
+        drawn = CellRecord(cell, independent=True)
+        row = analysers.row(agent.label, agent.method.name, index, drawn, record, law)
+        ratio = law.mean / row["lower_bound"] if row["lower_bound"] else None
+        place = {"rank": rank, "recommended": chosen and not shortfall}
+        rows.append({**row, **place, "bound_ratio": ratio, "command": command})
+    late = max(law.quantile(0.95) for law in weighed.laws.values())
+    return RankedAgent(
+        agent=agent, record=record, rows=rows, shortfall=shortfall, late=late, command=command
+    )
+
+
+async def _noise_changes(
+    problem: Problem, planned: PlannedDesign, executor: Executor
+) -> list[float] | None:
+    shares: dict[Cell, float] = {}
+
+    def done(job: NoiseJob, share: float | None) -> None:
+        if share is not None:
+            shares[job.cell] = share
+
+    cells = planned.cells(problem)
+    await executor.each([NoiseJob(planned, cell, _BUDGET) for cell in cells], done)
+    return [shares[cell] for cell in cells] if len(shares) == len(cells) else None
 
 
 @attrs.define
@@ -123,43 +184,52 @@ class _Planner:
     observer: Observer
     skipped: list[dict[str, Any]] = attrs.field(factory=list)
     failures: list[dict[str, Any]] = attrs.field(factory=list)
+    refusals: list[InputError] = attrs.field(factory=list)
+    """Why each agent that it skipped could not be weighed."""
 
     async def weigh(self, problem: Problem, agents: Sequence[Agent]) -> list[_Weighed]:
         """Those that have a law under both hypotheses, by E₀τ + E₁τ."""
         design_jobs = [DesignJob(i, agent.method, problem) for i, agent in enumerate(agents)]
         designs: dict[int, PlannedDesign | InputError] = await self._run("Designing", design_jobs)
         ready = {i: d for i, d in designs.items() if isinstance(d, PlannedDesign) and d.design}
-        cells = _cells(problem)
         results = await self._laws(problem, ready)
 
         weighed = []
         for i, agent in enumerate(agents):
             if isinstance(planned := designs[i], InputError):
-                self.skipped.append({"agent": agent.label, "reason": planned.problem})
+                self._skip(agent, planned)
             elif why := planned.record.failure or results[i].record.failure:
-                self.failures.append(agent_failure(agent.label, 0, cells[0], PLANNING_SEED, why))
-            elif len(results[i].laws) < len(cells):
-                self.skipped.append({"agent": agent.label, "reason": results[i].obstacle})
+                cell = planned.cells(problem)[0]
+                self.failures.append(agent_failure(agent.label, 0, cell, PLANNING_SEED, why))
+            elif len(results[i].laws) < len(HYPOTHESES):
+                fix = "plan another method, or for a larger effect"
+                self._skip(agent, InputError(str(results[i].obstacle), key="method", fix=fix))
             else:
-                weighed.append(_Weighed(agent, planned, [results[i].laws[c] for c in cells]))
-        return sorted(weighed, key=lambda own: _total(own.laws))
+                laws = {cell: results[i].laws[cell] for cell in planned.cells(problem)}
+                weighed.append(_Weighed(agent, planned, laws))
+        return sorted(weighed, key=lambda own: _total(own.laws.values()))
+
+    def _skip(self, agent: Agent, refusal: InputError) -> None:
+        self.refusals.append(refusal)
+        self.skipped.append({"agent": agent.label, "reason": refusal.problem})
 
     async def _laws(
         self, problem: Problem, designs: dict[int, PlannedDesign]
     ) -> dict[int, EvaluationResult]:
         """Rough laws for the designs that are far behind, and close ones for the rest."""
-        cells = _cells(problem)
-        eligible = [i for i, design in designs.items() if _may_run(problem, design.record)]
+        eligible = [i for i, design in designs.items() if not _unclaimed(problem, design.record)]
         quickest = min(filter(None, (designs[i].typical for i in eligible)), default=math.inf)
         behind = {
             i
             for i, design in designs.items()
             if (design.typical or 0) > max(_LONG, _FAR_BEHIND * quickest)
-            and not set_looks(design.record)
+            and not design.record.outline().looks
         }
 
         def job(i: int, rough: bool) -> LawJob:
-            return LawJob(i, designs[i], cells, _SMALL_BUDGET if rough else _BUDGET, rough)
+            return LawJob(
+                i, designs[i], designs[i].cells(problem), _SMALL_BUDGET if rough else _BUDGET, rough
+            )
 
         results = await self._run("Weighing", [job(i, i in behind) for i in designs])
         # The pilot was only a guess, so a design that turns out to be close is weighed again.
@@ -195,33 +265,32 @@ class _WithoutPrivacy:
         self._found: dict[str, list[_Weighed]] = {}
         self._turn = trio.Lock()
 
-    async def sizes(self, agent: Agent) -> dict[str, Any] | None:
+    async def sizes(self, agent: Agent) -> TrialSizes | None:
         """None if the plan is not private anyway, or the method cannot run without an ε."""
         if not self._private or agent.method.needs_epsilon:
             return None
         async with self._turn:
             if agent.label not in self._found:
                 self._found[agent.label] = await self._planner.weigh(self._problem, [agent])
-        found = self._found[agent.label]
-        return sizes(self._problem, found[0].planned.record, found[0].laws) if found else None
+        if not (found := self._found[agent.label]):
+            return None
+        return TrialSizes.of(self._problem, found[0].planned.record, [*found[0].laws.values()])
 
 
-def _cells(problem: Problem) -> list[Cell]:
-    return [Cell(problem, truth) for truth in (problem.h0, problem.h1)]
-
-
-def _may_run(problem: Problem, record: DesignRecord) -> bool:
-    """Whether its privacy is what was asked for, and its errors are guaranteed."""
+def _unclaimed(problem: Problem, record: DesignRecord) -> Shortfall | None:
+    """What a design does not even claim, of the privacy asked for and of guaranteed errors."""
     privacy = record.privacy
     as_asked = (
         privacy.kind != "unproved" if problem.epsilon is None else privacy.within(problem.epsilon)
     )
-    return as_asked and record.error_guarantee in GUARANTEED
+    if not as_asked:
+        return "privacy"
+    return None if record.error_guarantee in GUARANTEED else "errors"
 
 
-def _is_sound(problem: Problem, weighed: _Weighed) -> bool:
-    laws = dict(zip(_cells(problem), weighed.laws, strict=True))
-    return _may_run(problem, weighed.planned.record) and _meets_targets(laws)
+def _shortfall(problem: Problem, weighed: _Weighed) -> Shortfall | None:
+    meets = _meets_targets(weighed.laws)
+    return _unclaimed(problem, weighed.planned.record) or (None if meets else "errors")
 
 
 def _total(laws: Iterable[Law]) -> float:

@@ -1,5 +1,7 @@
 """Short simulations for a plan. Their work is counted in steps, so they are the same anywhere."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from seqsim.analysis.counting import LawCounter
@@ -9,7 +11,8 @@ from seqsim.model.blocks import Span
 from seqsim.model.cell import Cell
 from seqsim.model.law import Law
 from seqsim.model.method import Design
-from seqsim.sources.drawn import Iid
+from seqsim.model.outcomes import Outcomes
+from seqsim.sources.drawn import iid_feed
 
 _PILOT_TRIALS = 48
 _WIDEST_BLOCK = 2048
@@ -30,7 +33,7 @@ def typical_steps(design: Design, cell: Cell, guess: int) -> int | None:
         if len(span.trials) <= _PILOT_TRIALS // 2 or reached >= LONGEST_TRIAL:
             raise CutShort
 
-    outcomes = _runner(design, cell, guess).outcomes(range(_PILOT_TRIALS), watch)
+    outcomes = _runner([design], cell, guess).outcomes(range(_PILOT_TRIALS), watch)
     steps = outcomes.steps[0]
     median = int(np.median(np.where(steps == 0, reached, steps)))
     return None if outcomes.failures else min(median, LONGEST_TRIAL)
@@ -38,6 +41,22 @@ def typical_steps(design: Design, cell: Cell, guess: int) -> int | None:
 
 def simulated_law(design: Design, cell: Cell, typical: int, budget: float) -> Law | None:
     """From as many trials as about `budget` steps allow. None if that fails, or is too slow."""
+    outcomes = _outcomes(_runner([design], cell, typical), typical, budget)
+    if outcomes is None:
+        return None
+    ends = outcomes.steps[0], outcomes.decisions[0], outcomes.estimates.get(0)
+    return LawCounter(cell.estimand).add(*ends).law()
+
+
+def noise_changes(design: Design, cell: Cell, typical: int, budget: float) -> float | None:
+    """The share of trials in which two runs, on the same outcomes, end in different decisions."""
+    outcomes = _outcomes(_runner([design, design], cell, typical), typical, budget)
+    if outcomes is None:
+        return None
+    return float(np.mean(outcomes.decisions[0] != outcomes.decisions[1]))
+
+
+def _outcomes(runner: CellRunner, typical: int, budget: float) -> Outcomes | None:
     if typical >= LONGEST_TRIAL:
         return None
     trials = int(np.clip(round(budget / max(typical, 1), -2), _FEWEST_TRIALS, _MOST_TRIALS))
@@ -49,16 +68,13 @@ def simulated_law(design: Design, cell: Cell, typical: int, budget: float) -> La
         if (left := left - max(len(span.trials), _PILOT_TRIALS) * span.width) < 0:
             raise CutShort
 
-    outcomes = _runner(design, cell, typical).outcomes(range(trials), watch)
-    if left < 0 or outcomes.failures:
-        return None
-    ends = outcomes.steps[0], outcomes.decisions[0], outcomes.estimates.get(0)
-    return LawCounter(cell.estimand).add(*ends).law()
+    outcomes = runner.outcomes(range(trials), watch)
+    return None if left < 0 or outcomes.failures else outcomes
 
 
-def _runner(design: Design, cell: Cell, length: int) -> CellRunner:
+def _runner(designs: Sequence[Design], cell: Cell, length: int) -> CellRunner:
     """For trials of about this length. A few long ones are quicker in wide blocks."""
     width = min(length // 8, _WIDEST_BLOCK) if length > _WIDEST_BLOCK / 2 else None
-    feed = Iid().prepare(cell.problem)
-    feed = feed if cell.baseline is None else feed.with_baseline(cell.baseline)
-    return CellRunner(PLANNING_SEED, cell, feed, [PreparedAgent(0, design, None)], width)
+    # Each design has noise of its own.
+    agents = [PreparedAgent(i, design, i or None) for i, design in enumerate(designs)]
+    return CellRunner(PLANNING_SEED, cell, iid_feed(cell), agents, width)

@@ -1,77 +1,109 @@
 """What a plan says in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from seqsim.model.problem import Problem
-from seqsim.presentation import wording
-from seqsim.protocol.tables import Figures
+from seqsim.planning.protocol import Headcount, TrialProtocol, TrialSizes
+from seqsim.planning.results import Plan, RankedAgent
+from seqsim.presentation import claims, wording
+from seqsim.presentation.authors import by_another_author
 
 
-def headline(problem: Problem, results: Figures) -> str:
-    """The recommendation and its size, or why there is none."""
-    protocol = results["protocol"]
-    if protocol is None:
-        private = "to be private and " * (problem.epsilon is not None)
-        budget = "--epsilon, " * (problem.epsilon is not None)
+def headline(plan: Plan) -> str:
+    """The design to use and its size, or why there is none."""
+    problem, chosen, protocol = plan.problem, plan.chosen, plan.protocol
+    if chosen is None or protocol is None:
+        private, budget = ("to be private and ", "--epsilon, ") if problem.epsilon else ("", "")
         return (
             f"No method is shown {private}to decide within {problem.max_steps:,} observations. "
             f"Raise --max-steps, {budget}--alpha or --beta, or plan for a larger effect. "
             "If you gave --looks, fewer need fewer people."
         )
-    about = "about " * bool(protocol["trials"])
-    h0, h1 = (wording.steps(protocol["expected"][h]["steps"]) for h in ("h0", "h1"))
-    means = f"{about}{h0} observations on average if H0 is true and {h1} if H1 is"
-    if most := protocol["most"]:
-        arms = " ({control:,} controls and {treated:,} treated)" * (problem.arms == 2)
-        limit = f"and never more than {most['steps']:,}{arms.format(**most)}"
-        return f"Use {results['recommended']}. It takes {means}, {limit}."
+    about = "about " if protocol.trials else ""
+    h0, h1 = (wording.steps(mean.steps) for mean in protocol.sizes.expected)
+    takes = (
+        f"{_advice(problem, chosen)} It takes {about}{h0} observations on average if H0 is true "
+        f"and {h1} if H1 is"
+    )
+    if most := protocol.sizes.most:
+        return f"{takes}, and never more than {_people(most)}."
     measure = "effect" if problem.arms == 2 else wording.mean_noun(problem)
-    late = max(row["quantiles"]["95"] for row in results["rows"] if row["recommended"])
     return (
-        f"Use {results['recommended']}. It takes {means}; either way, "
-        f"{about or 'at least '}95% of trials end by {late:,}. "
+        f"{takes}; either way, {about or 'at least '}95% of trials end by {chosen.late:,}. "
         f"A true {measure} between the two can take longer."
     )
 
 
-def details(problem: Problem, results: Figures) -> Iterator[str]:
-    """What goes with a recommendation: its errors, its looks, its cost and the alternative."""
-    if (protocol := results["protocol"]) is None:
+def _advice(problem: Problem, chosen: RankedAgent) -> str:
+    if chosen.shortfall is None:
+        return f"Use {chosen.agent.label}."
+    aim = "to meet both α and β"
+    if chosen.shortfall == "privacy":
+        aim = f"to be private with ε={problem.epsilon:g}" if problem.epsilon else "to be private"
+    return f"{chosen.agent.label} is not shown {aim}, so it is not recommended."
+
+
+def _people(count: Headcount) -> str:
+    if count.control is None:
+        return f"{count.steps:,}"
+    return f"{count.steps:,} ({count.control:,} controls and {count.treated:,} treated)"
+
+
+def details(plan: Plan) -> Iterator[str]:
+    """What goes with a design: its errors, its looks, its cost and the alternative."""
+    problem, chosen, protocol = plan.problem, plan.chosen, plan.protocol
+    if chosen is None or protocol is None:
         return
-    best = next(row for row in results["rows"] if row["recommended"])
-    if problem.arms == 2:
-        yield _errors(problem, protocol, best)
-    if not protocol["looks"] and protocol["first_looks"]:
-        yield _looks(protocol["first_looks"])
-    if problem.arms == 2 or protocol["looks"]:
+    if problem.arms == 2 or chosen.shortfall == "errors":
+        yield _errors(problem, protocol, chosen)
+    if by_another_author(chosen.agent.method.name, chosen.record.options):
+        yield "Its privacy and its errors are as its author claims. seqsim has not proved them."
+    if protocol.recruit and protocol.dropout:
+        yield _recruit(protocol.recruit, protocol.dropout)
+    if not protocol.looks and protocol.first_looks:
+        yield _looks(protocol.first_looks)
+    if protocol.noise_changes:
+        h0, h1 = (f"{100 * share:.1f}%" for share in protocol.noise_changes)
+        yield (
+            "The noise alone can change the decision. In simulation, a second run on the very same "
+            f"outcomes decided otherwise in {h0} of trials if H0 is true, and in {h1} if H1 is. "
+            "The errors above include this. Run it once: another run would spend ε again."
+        )
+    if problem.arms == 2 or protocol.looks:
         yield " ".join(_costs(protocol))
     if problem.bounds is not None:
-        yield (
-            f"These sizes are for outcomes with an sd of {problem.sd:g} and the shape of a Beta "
-            "law. The guarantees hold for any outcomes within the bounds."
-        )
-    yield from _choice(problem, results)
+        yield _bounded(problem, protocol, chosen)
+    yield from _choice(plan)
 
 
-def _errors(problem: Problem, protocol: Figures, best: Figures) -> str:
-    mean = wording.mean_noun(problem)
-    roughly = "about" if best["error_guarantee"] == "approximate" else "at most"
-    effect = f"a difference of {problem.h1 - problem.h0:+.6g}"
-    if best["beta_at_any_baseline"]:
-        power = f"With {effect}, it accepts H0 with a chance of {roughly} {100 * problem.beta:g}%."
-    else:
-        power = (
-            f"Its power is {100 * protocol['power']:.1f}% for {effect} when that {mean} is "
-            f"{problem.h0:g}, and differs at others."
+def _errors(problem: Problem, protocol: TrialProtocol, chosen: RankedAgent) -> str:
+    record = chosen.record
+    if chosen.shortfall == "errors":
+        level, power = map(wording.percent, (protocol.type_1_error, protocol.power))
+        return (
+            f"At the planned {wording.mean_noun(problem)}s, it accepts H1 in {level}% of trials if "
+            f"{claims.null(problem)}, and its power is {power}%, where the aim was "
+            f"{wording.percent(1 - problem.beta)}%."
         )
-    return (
-        f"If treatment is no better than control, it accepts H1 with a chance of {roughly} "
-        f"{100 * problem.alpha:g}% (one-sided), whatever the control's {mean}. {power}"
+    return claims.errors(
+        problem,
+        record.error_guarantee,
+        beta_at_any_baseline=record.beta_at_any_baseline,
+        power=None if record.beta_at_any_baseline else protocol.power,
     )
 
 
-def _looks(first: list[int]) -> str:
-    if len(first) > 1 and first == [first[0] * k for k in range(1, len(first) + 1)]:
+def _recruit(recruit: TrialSizes, dropout: float) -> str:
+    if recruit.most:
+        people = f"up to {_people(recruit.most)}"
+    else:
+        h0, h1 = (f"{mean.steps:,.0f}" for mean in recruit.expected)
+        people = f"{h0} on average if H0 is true, and {h1} if H1 is"
+    return f"If {wording.percent(dropout)}% of people give no outcome, recruit {people}."
+
+
+def _looks(first: Sequence[int]) -> str:
+    if len(first) > 1 and all(step == first[0] * k for k, step in enumerate(first, 1)):
         return (
             f"It reads the observations in groups of {first[0]:,}, so its first look is at "
             f"{first[0]:,} and the next at {first[1]:,}."
@@ -81,38 +113,46 @@ def _looks(first: list[int]) -> str:
     return f"Its first looks are at observations {'; '.join(f'{step:,}' for step in first)}."
 
 
-def _costs(protocol: Figures) -> Iterator[str]:
-    def against(other: Figures) -> str:
-        h0, h1 = (_more(protocol["expected"][h], other["expected"][h]) for h in ("h0", "h1"))
-        most = f"{_more(protocol['most'], other['most'])} at most, " if protocol["most"] else ""
+def _costs(protocol: TrialProtocol) -> Iterator[str]:
+    def against(other: TrialSizes) -> str:
+        own = protocol.sizes
+        h0, h1 = map(_more, own.expected, other.expected)
+        most = f"{_more(own.most, other.most)} at most, " if own.most and other.most else ""
         return f"{most}{h0} on average if H0 is true, and {h1} if H1 is"
 
-    if plain := protocol["without_privacy"]:
+    if plain := protocol.without_privacy:
         yield f"Against the same method without privacy, it takes {against(plain)}."
-    fixed = protocol["fixed"]
-    sizes = {"most": fixed, "expected": {"h0": fixed, "h1": fixed}}
-    yield f"Against a fixed trial of {fixed['steps']:,} without privacy, it takes {against(sizes)}."
+    fixed = protocol.fixed
+    usual = TrialSizes(fixed, (fixed, fixed))
+    yield f"Against a fixed trial of {fixed.steps:,} without privacy, it takes {against(usual)}."
 
 
-def _more(size: Figures, other: Figures) -> str:
-    percent = round(100 * (size["steps"] / other["steps"] - 1))
+def _more(size: Headcount, other: Headcount) -> str:
+    percent = round(100 * (size.steps / other.steps - 1))
     return f"{abs(percent):,}% {'more' if percent > 0 else 'fewer'}" if percent else "as many"
 
 
-def _choice(problem: Problem, results: Figures) -> Iterator[str]:
+def _bounded(problem: Problem, protocol: TrialProtocol, chosen: RankedAgent) -> str:
+    shape = " and the shape of a Beta law" if protocol.trials else ""
+    sizes = f"These sizes are for outcomes with an sd of {problem.sd:g}{shape}."
+    if chosen.record.error_guarantee == "proved":
+        return f"{sizes} The guarantees hold for any outcomes within the bounds."
+    return f"{sizes} With a larger sd, the power may be lower."
+
+
+def _choice(plan: Plan) -> Iterator[str]:
     """When to choose a design of set size, and when one with no fixed end."""
-    sound = [row for row in results["rows"] if row["command"]]
-    sized = next((row for row in sound if isinstance(row["design"].get("looks"), list)), None)
-    endless = next((row for row in sound if row["interval_guarantee"] == "proved"), None)
-    if (
-        sized
-        and endless
-        and sized is not endless
-        and (sized["recommended"] or endless["recommended"])
-    ):
-        anywhere = problem.arms == 2 and endless["beta_at_any_baseline"]
-        yield (
-            f"Choose {sized['agent']} when the most people must be known in advance, as in a "
-            f"protocol. Choose {endless['agent']} when the test can run until it decides and you "
-            f"want an interval at every look{', or the control rate is hard to guess' * anywhere}."
-        )
+    sound = [ranked for ranked in plan.ranking if ranked.shortfall is None]
+    sized = next((ranked for ranked in sound if ranked.record.outline().looks), None)
+    endless = next((ranked for ranked in sound if ranked.record.outline().endless), None)
+    if sized is None or endless is None or plan.chosen not in (sized, endless):
+        return
+    hard = ""
+    if plan.problem.arms == 2 and endless.record.beta_at_any_baseline:
+        unknown = "control rate" if plan.problem.bounds is None else "sd"
+        hard = f", or the {unknown} is hard to guess"
+    yield (
+        f"Choose {sized.agent.label} when the most people must be known in advance, as in a "
+        f"protocol. Choose {endless.agent.label} when the test can run until it decides and you "
+        f"want an interval at every look{hard}."
+    )

@@ -1,120 +1,170 @@
 """A plan's tables as plain text, for the terminal, LaTeX and the page alike."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from seqsim.model.cell import Cell
 from seqsim.model.problem import Problem
+from seqsim.planning.jobs import HYPOTHESES
+from seqsim.planning.protocol import Boundary, ProtocolLook, TrialProtocol, TrialSizes
+from seqsim.planning.results import Plan
 from seqsim.presentation import wording
 from seqsim.presentation.remarks import CUT_SHORT, OVER_BUDGET, Remarks, cut_short, over_budget
 from seqsim.presentation.text_table import TextTable
 from seqsim.presentation.wording import NOTHING, Row
 
-Figures = Mapping[str, Any]
-
 _COLUMNS = "95th: steps by which 95% of trials end."
 _BOUND = " × bound: the mean over the fewest that any test with such privacy needs."
 
 
-def ranking(problem: Problem, results: Figures) -> list[TextTable]:
+def ranking(plan: Plan) -> list[TextTable]:
     """The methods side by side, under each hypothesis."""
-    remarks = Remarks([Cell(problem, h) for h in (problem.h0, problem.h1)], results["rows"])
-    bounded = any(row["bound_ratio"] for row in results["rows"])
-    headings = ["method", "privacy", "errors", "mean", "95th", "wrong %", *["× bound"] * bounded]
+    problem = plan.problem
+    remarks = Remarks([Cell.under(problem, h) for h in HYPOTHESES], plan.rows)
+    bounded = any(row["bound_ratio"] for row in plan.rows)
+    headings = ["method", "privacy", "errors", "mean", "95th", "wrong %"]
+    if bounded:
+        headings.append("× bound")
 
     def line(row: Row) -> list[str]:
-        ratio = f"{row['bound_ratio']:.2f}" if row["bound_ratio"] else NOTHING
-        return [
+        entries = [
             row["agent"],
             wording.brief(str(wording.privacy(row))) + OVER_BUDGET * over_budget(row),
             row["error_guarantee"],
             wording.mean_steps(row) + CUT_SHORT * cut_short(row),
             f"{row['quantiles']['95']:,}",
             wording.percent(row["error_rate"]) + remarks.error_mark(row),
-            *[ratio] * bounded,
+            _number(row["bound_ratio"], ".2f"),
         ]
+        return entries[: len(headings)]
 
     tables = []
-    for index, rows in wording.by_cell(results["rows"]).items():
+    for index, rows in wording.by_cell(plan.rows).items():
         notes = remarks.notes(rows)
         if simulated := [f"{r['agent']} ({r['trials']:,} trials)" for r in rows if r["trials"]]:
             notes.append(f"Simulated: {wording.listed(simulated)}.")
         title = f"If H{index} is true: {problem}"
         tables.append(TextTable(headings, [line(row) for row in rows], 3, title, notes))
     if tables:
-        tables[-1].legend.append(wording.legend(results["rows"], _COLUMNS + _BOUND * bounded))
+        columns = _COLUMNS + _BOUND if bounded else _COLUMNS
+        tables[-1].legend.append(wording.legend(plan.rows, columns))
     return tables
 
 
-def design(problem: Problem, protocol: Figures | None) -> list[TextTable]:
-    """The recommended design's size and, if it has set looks, what happens at each."""
+def design(plan: Plan) -> Iterator[TextTable]:
+    """The chosen design's size and, if it has set looks, what happens at each."""
+    problem, protocol = plan.problem, plan.protocol
     if protocol is None:
-        return []
-    looks = [_boundaries(problem, protocol), _chances(protocol)] if protocol["looks"] else []
-    return [_sizes(problem, protocol), *looks]
+        return
+    yield _sizes(plan, protocol)
+    if protocol.looks:
+        yield _efficacy(problem, protocol)
+        if any(look.lower for look in protocol.looks[:-1]):
+            yield _futility(problem, protocol)
+        yield _chances(problem, protocol)
 
 
-def _sizes(problem: Problem, protocol: Figures) -> TextTable:
-    def line(name: str, most: Figures | None, expected: Mapping[str, Figures]) -> list[list[str]]:
-        columns = [most, expected["h0"], expected["h1"]]
-        arms = ["control", "treated"] if problem.arms == 2 and name == this else []
+def _sizes(plan: Plan, protocol: TrialProtocol) -> TextTable:
+    def lines(name: str, sizes: TrialSizes, *, by_arm: bool = False) -> list[list[str]]:
+        columns = [
+            (size.steps, size.control, size.treated) if size else (None, None, None)
+            for size in (sizes.most, *sizes.expected)
+        ]
+        labels = [name, "– control", "– treated"] if by_arm else [name]
         return [
-            [label, *(NOTHING if size is None else f"{size[key]:,.0f}" for size in columns)]
-            for key, label in [("steps", name), *((arm, f"– {arm}") for arm in arms)]
+            [label, *(_number(column[place], ",.0f") for column in columns)]
+            for place, label in enumerate(labels)
         ]
 
-    this = "this design" + ("" if problem.epsilon is None else f", ε={problem.epsilon:g}")
-    rows = line(this, protocol["most"], protocol["expected"])
-    if plain := protocol["without_privacy"]:
-        rows += line("the same, without privacy", plain["most"], plain["expected"])
-    fixed = protocol["fixed"]
-    rows += line("a fixed trial, without privacy", fixed, {"h0": fixed, "h1": fixed})
+    this = f"this design, ε={plan.problem.epsilon:g}" if plan.private else "this design"
+    rows = lines(this, protocol.sizes, by_arm=plan.problem.arms == 2)
+    if protocol.recruit and protocol.dropout:
+        rows += lines(
+            f"to recruit, if {wording.percent(protocol.dropout)}% drop out", protocol.recruit
+        )
+    if protocol.without_privacy:
+        rows += lines("the same, without privacy", protocol.without_privacy)
+    fixed = protocol.fixed
+    rows += lines("a fixed trial, without privacy", TrialSizes(fixed, (fixed, fixed)))
     note = "The fixed trial has no interim looks, and is sized by the usual normal formula."
     return TextTable(
         ["", "at most", "mean if H0", "mean if H1"], rows, 1, "People needed", legend=[note]
     )
 
 
-def _boundaries(problem: Problem, protocol: Figures) -> TextTable:
-    sizes = ["control", "treated"] if problem.arms == 2 else ["steps"]
-    digits = 2 - math.floor(math.log10(abs(problem.h1 - problem.h0)))
-    good, bad = "≥≤" if problem.h1 > problem.h0 else "≤≥"
-
-    def number(value: float | None, decimals: int) -> str:
-        return NOTHING if value is None else f"{value:.{max(decimals, 0)}f}"
-
-    rows = [
-        [
-            str(k),
-            *(f"{look[key]:,}" if key in look else NOTHING for key in sizes),
-            *(number(look.get(side), 3) for side in ("upper", "lower")),
-            *(number(look.get(f"{side}_difference"), digits) for side in ("upper", "lower")),
-        ]
-        for k, look in enumerate(protocol["looks"], 1)
-    ]
-    headings = ["look", *(size.replace("steps", "people") for size in sizes)]
-    headings += ["H1 if z ≥", "H0 if z ≤", f"H1 if diff {good}", f"H0 if diff {bad}"]
-    difference = "treated less control" if problem.arms == 2 else f"the rate less {problem.h0:g}"
+def _efficacy(problem: Problem, protocol: TrialProtocol) -> TextTable:
+    good, bad = "≥≤" if problem.direction > 0 else "≤≥"
+    rows = [_look(problem, k, look, look.upper) for k, look in enumerate(protocol.looks, 1)]
+    headings, sides = ["z ≥", "nominal p ≤", f"diff {good}"], "one-sided"
+    if problem.sides == 2:
+        headings, sides = ["|z| ≥", *headings[1:], f"or diff {bad}"], "two-sided"
+        for row, look in zip(rows, protocol.looks, strict=True):
+            row.append(_difference(problem, look.opposite))
+    origin = f"the margin, {problem.margin:g}, and is " if problem.margin else "H0, and is "
+    noun = wording.mean_noun(problem)
+    difference = "treated less control" if problem.arms == 2 else f"the {noun} less {problem.h0:g}"
     note = (
-        f"The test decides by z, which is positive when the data favour H1. diff is {difference}: "
-        "about what it takes to reach each boundary at the planned rates."
+        f"The test decides by z, which is measured from {origin}positive in the hoped-for "
+        f"direction. The nominal p is {sides}, and takes no account of the other looks. diff is "
+        f"{difference}: about what it takes to reach the boundary at the planned {noun}s."
     )
-    return TextTable(headings, rows, 1, "Boundaries", legend=[note])
+    return TextTable(
+        _first_headings(problem) + headings, rows, 1, "Boundaries that accept H1", legend=[note]
+    )
 
 
-def _chances(protocol: Figures) -> TextTable:
-    def line(k: int, look: Figures) -> list[str]:
-        spent = look.get("alpha_spent")
-        stops = (look[f"if_{h}"][f"accept_{d}"] for h in ("h0", "h1") for d in ("h1", "h0"))
-        spent_text = NOTHING if spent is None else wording.percent(spent)
-        return [str(k), spent_text, *(f"{100 * chance:.1f}" for chance in stops)]
+def _futility(problem: Problem, protocol: TrialProtocol) -> TextTable:
+    rows = [_look(problem, k, look, look.lower) for k, look in enumerate(protocol.looks[:-1], 1)]
+    headings = ["z ≤", "nominal p ≥", "diff ≤" if problem.direction > 0 else "diff ≥"]
+    title = "Boundaries that accept H0 early, for futility"
+    return TextTable(_first_headings(problem) + headings, rows, 1, title)
 
-    headings = ["look", "α spent %", "H0: efficacy", "H0: futility", "H1: efficacy", "H1: futility"]
+
+def _first_headings(problem: Problem) -> list[str]:
+    return ["look", "control", "treated"] if problem.arms == 2 else ["look", "people"]
+
+
+def _look(
+    problem: Problem, number: int, look: ProtocolLook, boundary: Boundary | None
+) -> list[str]:
+    people = look.people
+    sizes = (people.control, people.treated) if problem.arms == 2 else (people.steps,)
+    z, p = (boundary.z, boundary.p) if boundary else (None, None)
+    return [
+        str(number),
+        *(_number(size, ",") for size in sizes),
+        _number(z, ".3f"),
+        _number(p, ".1e" if p is not None and p < 1e-4 else ".5f"),
+        _difference(problem, boundary),
+    ]
+
+
+def _difference(problem: Problem, boundary: Boundary | None) -> str:
+    digits = 2 - math.floor(math.log10(abs(problem.h1 - problem.treated_mean("h0"))))
+    return _number(None if boundary is None else boundary.difference, f"z.{max(digits, 0)}f")
+
+
+def _number(value: float | None, form: str) -> str:
+    return NOTHING if value is None else format(value, form)
+
+
+def _chances(problem: Problem, protocol: TrialProtocol) -> TextTable:
+    def line(number: int, look: ProtocolLook) -> list[str]:
+        stops = (share for own in look.chances for share in (own.accept_h1, own.accept_h0))
+        spent = NOTHING if look.alpha_spent is None else wording.percent(look.alpha_spent)
+        return [str(number), spent, *(f"{100 * share:.1f}" for share in stops)]
+
+    stops = "efficacy", "futility"
     note = (
-        "The chance in per cent, if H0 or H1 is true, of stopping at each look for efficacy "
-        "(accepting H1) or for futility (accepting H0). α spent is cumulative, "
+        "for efficacy (accepting H1) or for futility (accepting H0). α spent is cumulative, "
         "and can exceed the chance of a false positive if it does not count on stops for futility."
     )
-    rows = [line(k, look) for k, look in enumerate(protocol["looks"], 1)]
+    if problem.sides == 2:
+        stops = "found", "not found"
+        note = (
+            "with a difference found (either way) or not. α spent is cumulative, over both sides."
+        )
+    headings = ["look", "α spent %", *(f"{h}: {stop}" for h in ("H0", "H1") for stop in stops)]
+    note = f"The chance in per cent, if H0 or H1 is true, of stopping at each look {note}"
+    rows = [line(number, look) for number, look in enumerate(protocol.looks, 1)]
     return TextTable(headings, rows, 1, "Chances of stopping", legend=[note])

@@ -100,7 +100,7 @@ def test_a_two_arm_plan_in_words_and_in_latex(cli):
     assert max(len(line) for line in printed.splitlines() if "seqsim test" not in line) <= 80
     for text in ("Boundaries", "α spent", "without privacy", "Choose anytime when"):
         assert text in " ".join(printed.split())
-    assert cli(*PRIVATE, "--latex").out.count(r"\bottomrule") == 5
+    assert cli(*PRIVATE, "--latex").out.count(r"\bottomrule") == 6
 
 
 def test_bounded_outcomes_are_sized_by_simulation(cli):
@@ -135,7 +135,7 @@ def test_long_designs_that_are_far_behind_are_simulated_and_marked():
     ("words", "expected"),
     [
         (RATINGS, "--sd: simulating bounded outcomes needs an sd"),
-        ([*RATINGS, "--sd", 1, "--looks", 3], "--looks: no method with set looks"),
+        ([*PLAN, "--family", "poisson", "--looks", 3], "--looks: no method with set looks"),
         ([*PLAN, "--allocation", "1:2"], "--allocation: 1:2 does not apply to one arm"),
         ([*PLAN, "--arms", 3], "--arms: 3 is out of range"),
         ([*PLAN, "--looks", 0], "--looks: 0 is out of range"),
