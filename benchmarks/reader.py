@@ -2,7 +2,8 @@
 
 Run: python benchmarks/reader.py [--rows N] [--against PYTHON]
 
-PYTHON is the interpreter of another install of seqsim, whose reader is timed on the same file.
+PYTHON is the interpreter of another install of seqsim, whose reader is timed on the same file,
+in the passes that need no order. The times of enrolment are shuffled, and nearly all differ.
 Each pass has a process of its own, so its time and peak memory include the imports. Last comes
 the whole of `seqsim test --unit` on a file in which each person has five rows.
 """
@@ -24,7 +25,10 @@ PASSES = {
     "outcomes": {"column": "responded"},
     "outcomes of one arm": {"column": "responded", "where": {"arm": "treatment"}},
     "numbers": {"column": "weight", "binary": False},
+    "outcomes in order": {"column": "responded", "order": "enrolled", "wait": "1d"},
+    "people in order": {"column": "responded", "order": "enrolled", "unit": "patient"},
 }
+MOST_MEGABYTES = 1000
 
 
 def write(path: Path, rows: int) -> None:
@@ -38,13 +42,13 @@ def write(path: Path, rows: int) -> None:
             size = min(100_000, rows - start)
             columns = (
                 range(start, start + size),
-                rng.integers(1, 29, size).tolist(),
+                (np.datetime64("2025-03-01T00:00:00") + rng.integers(3e7, size=size)).astype(str),
                 rng.choice(sites, size).tolist(),
                 rng.choice(["treatment", "placebo"], size).tolist(),
                 rng.normal(75, 12, size).tolist(),
                 rng.choice(["yes", "no"], size).tolist(),
             )
-            line = "P{:08},2025-03-{:02},{},{},{:.1f},{}\n".format
+            line = "P{:08},{}Z,{},{},{:.1f},{}\n".format
             file.writelines(map(line, *columns))
 
 
@@ -71,11 +75,8 @@ def read(name: str, path: Path) -> None:
     else:
         from seqsim import data
 
-        selection = data.Selection(**fields)
-        if hasattr(data, "read_column"):  # Release 1.0.
-            count = sum(map(len, data.read_column(path, selection)))
-        else:
-            count = sum(len(part.values) for part in data.read_observations(path, selection, print))
+        parts = data.read_observations(path, data.Selection(**fields), lambda _: None)
+        count = sum(len(part.values) for part in parts)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(count, time.process_time(), peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
@@ -95,7 +96,9 @@ def compare(path: Path, against: str | None) -> None:
         wall = time.perf_counter() - start
         bare = bare or cpu
         line = f"{name:<20}{count:>12,.0f}{wall:>12.1f}{cpu:>12.1f}{peak:>12.0f}{cpu / bare:>12.2f}"
-        if against and fields:
+        if fields and "order" in fields:
+            line += "" if peak < MOST_MEGABYTES else f"  over {MOST_MEGABYTES} MB"
+        elif against and fields:
             line += f"{cpu / float(child('--read', name, path, python=against).split()[1]):>12.2f}"
         print(line)
 

@@ -27,7 +27,8 @@ class Advice:
     ) -> None:
         self._selection, self._layout, self._coding = selection, layout, coding
         self._unreadable: dict[str, str] = {}
-        self._so_far = " so far" * layout.origin.live
+        self._so_far = " so far" if layout.origin.live else ""
+        self.top_row: int | None = None
 
     def note(self, cell: CellValue, reason: Exception) -> bool:
         """Take in a fault. Returns whether more of them could not improve the message."""
@@ -37,17 +38,24 @@ class Advice:
 
     def error(self, row: int, cell: CellValue, reason: Exception) -> InputError:
         selection, layout, value = self._selection, self._layout, shown(text_of(cell))
+        coding = self._coding
         if isinstance(reason, RuledOut):
             problem, fix = f"{value} {reason.args[0]}", reason.args[1]
         elif isinstance(reason, Missing):
             problem, fix = self._advise(says_missing(cell))
-            if isinstance(self._coding, NumberCoding) and is_blank(cell):
-                fix = f"if it means 0, write that. If not, {fix}"
+            if isinstance(coding, NumberCoding) and coding.admits_zero and is_blank(cell):
+                any_value, zero = selection.spell(blank="VALUE"), selection.spell(blank="0")
+                fix = (
+                    f"if a blank stands for a value, give it with {any_value}, such as {zero} "
+                    f"when nothing was bought\n  Only if it is not known, {fix}"
+                )
         else:
             kind = "neither a success nor a failure" if selection.binary else "not a finite number"
             problem, fix = self._advise(f"{value} is {kind}")
             if row == layout.doubtful_row and text_of(cell)[:1].isalpha():
                 fix += f"\n  If this row is the header, use {selection.spell(column='NAME')}"
+            elif row == self.top_row and layout.heading and _is_label(cell):
+                fix = f"it may be a second heading: if so, delete the row. If not, {fix}"
         return layout.error(problem, fix, row)
 
     def _advise(self, problem: str) -> tuple[str, str]:
@@ -103,6 +111,10 @@ class Advice:
     def _is_no_outcome(self, value: str) -> bool:
         heading = value == fold(self._layout.heading) and not self._selection.success
         return bool(heading or is_missing_code(value) or is_heading_text(value))
+
+
+def _is_label(cell: CellValue) -> bool:
+    return text_of(cell)[:1].isalpha() and not is_missing_code(fold(cell))
 
 
 def _one_scale(values: list[str]) -> bool:

@@ -33,8 +33,18 @@ is_heading_text = re.compile(r'\S+ \S+ .*\?|\{".*\}').fullmatch
 _COLOUR = re.compile(r"\x1b?\[[0-9;]+m")
 
 
+_CURRENCY = r"(?:us|[acr]|[an]z|au|ca|hk)?\$|[£¥€₩₪₹₺₽]|usd|eur|gbp|chf|jpy|cad|aud|inr|kr\.?|zł"
+# An amount such as -$5, $-5, 5 €, (12.50) or 12%. Accounts write $- for nothing.
+_AMOUNT = re.compile(
+    rf"(?P<sign>[-+(]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-(]?) ?"
+    rf"(?P<digits>[\d.,][\d.,'’ ]*?|-) ?(?P<close>\)?) ?(?P<after>{_CURRENCY}|%)?(?P<end>\)?)"
+).fullmatch
+
+
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    # In threes, or as India groups them: 1,25,000.
     grouped = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"
+    grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}" if group == "," else ""
     return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?")
 
 
@@ -57,7 +67,7 @@ def to_cell(value: object) -> CellValue:
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return str(value.date())
+        return str(value if value.utcoffset() else value.date())
     if isinstance(value, list | dict):
         # What is nested may hold other outcomes, which no message should show.
         return "[...]" if isinstance(value, list) else "{...}"
@@ -82,11 +92,25 @@ def tidy(text: str) -> str:
     return text.replace("−", "-")
 
 
+def without_symbol(cell: str) -> tuple[str, str]:
+    """An amount as a plain number, and its currency or percent sign. Other text is only tidied."""
+    text = tidy(cell)
+    if not (amount := _AMOUNT(text)) or (amount["before"] and amount["after"]):
+        return text, ""
+    symbol = amount["before"] or amount["after"] or ""
+    marks = amount["sign"] + amount["inner"] + amount["close"] + amount["end"]
+    if amount["digits"] == "-":
+        return ("0", symbol) if symbol not in ("", "%") and not marks else (text, "")
+    if marks not in ("", "+", "-", "()"):
+        return text, ""
+    return marks.replace("()", "-") + amount["digits"], symbol
+
+
 def readings(cell: CellValue) -> dict[str, float]:
     """The number that a cell is under each decimal mark that fits it."""
     if isinstance(cell, float):
         return dict.fromkeys(_NUMBER, cell)
-    text = tidy(cell)
+    text, _ = without_symbol(cell)
     return {
         mark: float(text.translate(_AS_PYTHON[mark]))
         for mark, pattern in _NUMBER.items()

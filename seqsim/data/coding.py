@@ -13,12 +13,12 @@ from seqsim.data.cells import (
     UNCERTAIN,
     CellValue,
     fold,
-    is_blank,
     is_heading_text,
     is_letter,
     is_missing_code,
     readings,
     text_of,
+    without_symbol,
 )
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout
@@ -28,6 +28,12 @@ from seqsim.model.errors import InputError, shown
 _LETTERS = {"t": True, "f": False}
 # A dash, what stands for a nested value, and what is short for "not done" and the like.
 _DOUBTFUL = re.compile(r"[-–—?]+|[\[{]\.\.\.[\]}]|n[deik]|dk").fullmatch
+# An answer that was not given. Beside the likes of "accepted", it is plainly the failure.
+_WITHHELD = re.compile(
+    r"(refus|declin)(ed?|al)( to \w+)?|(prefer|rather|choose)s? not( to)? \w+|no (response|reply)"
+    r"|withdr[ae]wn?( consent)?|dropped out|skipped|unanswered|unsure|not (sure|stated)"
+).fullmatch
+_GRANTED = re.compile(r"accept|approv|agree|consent|grant|authori[sz]|enrol|respon|repl").match
 _DELIMITER = re.compile("[,;|]").search
 # From this `Selection.magnitude` on, some numbers may have thousands; at five times it, most may.
 _LARGE = 100
@@ -79,17 +85,14 @@ def _twice(value: str) -> InputError:
     )
 
 
-def filled_in(cell: CellValue, selection: Selection) -> CellValue:
-    """The cell or, for an empty one, what the selection says that it stands for."""
-    return selection.blank if selection.blank is not None and is_blank(cell) else cell
-
-
 def can_be_failure(value: str, codes: Collection[str]) -> bool:
     """Whether a folded value may be taken for the failure value, beside these success values."""
     if value in MISSING or value in UNCERTAIN or is_heading_text(value):
         return False
     if re.sub(r"^(not[ _]|no |n)", "", value) in codes:
         return True
+    if _WITHHELD(value):
+        return any(map(_GRANTED, codes))
     # 9 is a rating beside 10, and beside 2 or a word it means "not known".
     if re.fullmatch(r"-\d|[789]", value):
         return any(str(int(value) + step) in codes for step in (-2, -1, 1, 2))
@@ -109,11 +112,10 @@ class BinaryCoding:
         self._spellings: set[bool] = set()
 
     def is_missing(self, cell: CellValue) -> bool:
-        value = fold(filled_in(cell, self._selection))
+        value = fold(cell)
         return value in self._missing or (value in MISSING and value not in self._codes)
 
     def read(self, cell: CellValue) -> float:
-        cell = filled_in(cell, self._selection)
         if self.is_missing(cell):
             raise Missing
         if (value := fold(cell)) not in self._codes:
@@ -149,7 +151,8 @@ class NumberCoding:
     """Reads finite numbers, within any bounds.
 
     Unless the decimal mark is given, the first number that fits only one mark sets it. In a
-    private read that would let one outcome change the others, so each is read on its own.
+    private read that would let one outcome change the others, so each is read on its own, by the
+    habit of its kind of file. The bounds may cast doubt on that reading, but never pick the other.
     """
 
     def __init__(self, selection: Selection, layout: Layout, tell: Callable[[str], None]) -> None:
@@ -159,11 +162,15 @@ class NumberCoding:
             next(iter(found.values())) for value in self._missing if (found := readings(value))
         ]
         self._low, self._high = selection.bounds or (-math.inf, math.inf)
+        self.admits_zero = self._low <= 0 <= self._high
         # Semicolons between cells are the habit of countries that write 1.234 for 1234.
         self._semicolons = layout.delimiter == ";"
         self._apart = selection.private and selection.decimal is None
         shown_by = (marks for cell in layout.samples[0] if len(marks := list(readings(cell))) == 1)
-        self._mark = "point" if self._apart else selection.decimal or next(shown_by, [None])[0]
+        self._mark = selection.decimal or next(shown_by, [None])[0]
+        if self._apart:
+            self._mark = "comma" if self._semicolons else "point"
+        self._symbols: set[str] = set()
         self._one_way = f"write every number in the same way, and {name_the_mark(selection)}"
         spaces = any(" " in text_of(cell) for cell in layout.samples[0])
         if spaces and len(layout.headings) == 1 and layout.delimiter and layout.doubtful_row:
@@ -183,18 +190,16 @@ class NumberCoding:
             )
 
     def is_missing(self, cell: CellValue) -> bool:
-        cell = filled_in(cell, self._selection)
         numbers = readings(cell).values()
         return fold(cell) in self._missing or any(n in self._missing_numbers for n in numbers)
 
     def read(self, cell: CellValue) -> float:
-        cell = filled_in(cell, self._selection)
         if isinstance(cell, float):
             number = cell
         elif fold(cell) in self._missing:
             raise Missing
         else:
-            number = self._choose(readings(cell))
+            number = self._choose(readings(cell), self._is_money(cell))
         if number in self._missing_numbers:
             raise Missing
         if not math.isfinite(number):
@@ -221,12 +226,13 @@ class NumberCoding:
         Measurements seldom repeat, so reading each distinct one in full would be slow.
         """
         other, found = "." if self._mark == "comma" else ",", []
-        unmarked = self._mark is None
+        # A mark may yet prove to be the other one, or need a warning.
+        unsure = "." if self._mark is None else "," if self._apart else "_"
         for cell in cells:
             try:
                 if isinstance(cell, float):
                     found.append(cell)
-                elif other in cell or "_" in cell or (unmarked and "." in cell):
+                elif other in cell or "_" in cell or unsure in cell:
                     found.append(math.nan)
                 else:
                     found.append(float(cell.replace(",", ".")))
@@ -239,41 +245,59 @@ class NumberCoding:
         numbers[np.isinf(numbers) | outside | np.isin(numbers, self._missing_numbers)] = np.nan
         return numbers.clip(self._low, self._high)
 
-    def _choose(self, numbers: dict[str, float]) -> float:
+    def _is_money(self, cell: str) -> bool:
+        """Whether the cell has a currency sign. Any symbol is dropped, and the holder is told."""
+        text, symbol = without_symbol(cell)
+        if not symbol or not readings(text):
+            return False
+        if symbol == "%" and self._high <= 1:
+            fix = "give the bounds and the means in percent, or write the outcomes as shares"
+            raise RuledOut(f"is read as {text}, but the bounds end at {self._high:g}", fix)
+        if symbol == "%":
+            self._tell("Note: a percentage is read as it is written: 12% is 12, not 0.12.")
+        self._symbols.add(symbol)
+        if len(self._symbols) > 1:
+            self._tell("Warning: the outcomes have several currencies or units. None is converted.")
+        return symbol != "%"
+
+    def _choose(self, numbers: dict[str, float], money: bool) -> float:
         if not numbers:
             raise Unreadable
         if self._apart:
-            return self._choose_alone(numbers)
+            return self._choose_alone(numbers, money)
         if self._mark is None:
             if len(numbers) == 1:
                 (self._mark,) = numbers
             elif numbers["point"] == numbers["comma"]:
                 return numbers["point"]
-            elif abs(numbers["point"]) < abs(numbers["comma"]) and not self._semicolons:
+            elif abs(numbers["point"]) < abs(numbers["comma"]) and not (self._semicolons or money):
                 self._mark = "point"
             else:
-                either = " or ".join(text_of(number) for number in numbers.values())
-                raise RuledOut(f"can mean {either}", self._one_way)
+                raise RuledOut(_either(numbers), self._one_way)
         if self._mark not in numbers:
             raise RuledOut(f"does not fit the column's decimal {self._mark}", self._one_way)
         return numbers[self._mark]
 
-    def _choose_alone(self, numbers: dict[str, float]) -> float:
-        """Never refuses a number, as the refusal would tell of it."""
-        if self._thousands:
-            number = numbers.get("point", numbers.get("comma", math.nan))
-            doubt, taken = "point" not in numbers, "with a decimal point"
-        else:
-            number = min(numbers.values(), key=abs)
-            either = len(set(numbers.values())) > 1 and not self._semicolons
-            doubt = (either or abs(number) >= 1000) and not self._selection.bounds
-            taken = "as 1.234"
-        if doubt:
+    def _choose_alone(self, numbers: dict[str, float], money: bool) -> float:
+        assert self._mark is not None
+        number = numbers.get(self._mark, next(iter(numbers.values())))
+        ambiguous = len(set(numbers.values())) > 1
+        grouped = abs(number) > min(map(abs, numbers.values()))
+        # Thousands are unlikely among small numbers, and so are three decimals in a price.
+        if ambiguous and (not self._thousands if grouped else money):
+            problem = f"{_either(numbers)}, and a private test cannot look at the others to tell"
+            raise RuledOut(problem, name_the_mark(self._selection))
+        if ambiguous or (self._mark not in numbers and (self._thousands or abs(number) >= 1000)):
             self._tell(
-                f"Warning: a private test reads any number such as 1,234 or 1.234 {taken}, which "
-                f"may not suit this column. To be sure, {name_the_mark(self._selection)}."
+                "Warning: a private test reads any number such as 1,234 or 1.234 with a decimal "
+                f"{self._mark}, which may not suit this column. To be sure, "
+                f"{name_the_mark(self._selection)}."
             )
         return number
+
+
+def _either(numbers: dict[str, float]) -> str:
+    return "can mean " + " or ".join(map(text_of, numbers.values()))
 
 
 def name_the_mark(selection: Selection) -> str:

@@ -7,11 +7,14 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from seqsim.data.cells import MISSING, TRUTH, CellValue, fold, is_blank, readings
+import numpy as np
+
+from seqsim.data.cells import MISSING, TRUTH, CellValue, fold, is_blank, readings, text_of
 from seqsim.data.coding import can_be_failure, outcome_codes
 from seqsim.data.selection import Selection
 from seqsim.data.table import SAMPLE_ROWS, Layout, Origin, Slots, TableRow
-from seqsim.model.errors import shown
+from seqsim.data.times import Written, read_times
+from seqsim.model.errors import InputError, shown
 
 # How long a live input is given to show which of its columns holds the outcomes.
 _LIVE_ROWS = 5
@@ -19,6 +22,8 @@ _LISTED = 12
 _ACCENT = re.compile("[\u0300-\u036f]")
 # Such as 2, B, III or AB, in which one character is the whole difference.
 _SHORT_LABEL = re.compile(r"\d+|(?<![^\W_])[^\W_]{1,3}(?![^\W_])")
+_CLOCKS = 2
+_TIME_HEADING = re.compile(r"timestamp|date|(?<![a-z])(ts|dt)$|_at$|^(event.?)?time$").search
 _PERSON = "user|patient|subject|participant|person|customer|visitor|respondent"
 _IDENTIFIER = re.compile(
     rf"id|uid|pid|uuid|mrn|email|{_PERSON}|({_PERSON}|member|client|account|student|record"
@@ -39,15 +44,28 @@ class Wanted:
         # A number may be a position, so it need not be in the header.
         self.names = {fold(name) for name in given if name is not None and _position(name) is None}
         self.position = _position(selection.column or "")
-        self.codes = outcome_codes(selection) if selection.binary else {}
+        self._codings = [(m, outcome_codes(m) if m.binary else {}) for m in self.metrics]
+        self.codes = {code: one for _, codes in self._codings for code, one in codes.items()}
         # Whether y and n are outcomes, which may also be headings.
         self.letters = TRUTH.keys() <= self.codes.keys()
         self.missing = MISSING | {fold(value) for value in selection.missing_values}
         if selection.private:
             self.missing -= self.codes.keys()
-        self.infers_failure = selection.binary and False not in self.codes.values()
+        self.blank = any(metric.blank is not None for metric in self.metrics)
+        if self.blank:
+            self.missing -= {""}
+        self.infers_failure = any(_infers_failure(*coding) for coding in self._codings)
         # Any word may be a failure, so to recognise a success would tell the two apart.
         self.blind = selection.private and self.infers_failure
+        # Without a name, the header is found by what the cells look like.
+        if others or (self.blank and selection.private):
+            for metric in self.metrics:
+                if metric.column is None or _position(metric.column) is not None:
+                    raise InputError(
+                        "with several metrics, or a blank as a private outcome, the header must "
+                        "be found by name",
+                        fix=f"give the column's heading with {selection.spell(column='NAME')}",
+                    )
 
     def named_in(self, cells: Iterable[CellValue]) -> bool:
         return bool(self.names) and self.names <= set(map(fold, cells))
@@ -58,9 +76,16 @@ class Wanted:
         return layout.columns[layout.outcomes :][:count]
 
     def is_observation(self, cell: CellValue) -> bool:
-        if self.blind:
-            return fold(cell) in self.codes or can_be_failure(fold(cell), self.codes)
-        return fold(cell) in self.codes if self.selection.binary else bool(readings(cell))
+        """Whether the cell could be an outcome of any metric."""
+        if self.blank and is_blank(cell):
+            return True
+        value = fold(cell)
+        return value in self.codes or any(
+            self.blind and _infers_failure(metric, codes) and can_be_failure(value, codes)
+            if metric.binary
+            else readings(cell)
+            for metric, codes in self._codings
+        )
 
     def is_filled(self, cell: CellValue) -> bool:
         """A blank that is named as an outcome fills its cell, in a private test."""
@@ -92,6 +117,10 @@ class Wanted:
             return self.selection.private and fitting == len(present)
         # Half is enough: a column with some bad cells must not lose to a clean one unremarked.
         return fitting > 0 and 2 * fitting >= len(present)
+
+
+def _infers_failure(selection: Selection, codes: dict[str, bool]) -> bool:
+    return selection.binary and False not in codes.values()
 
 
 def lay_out(
@@ -134,6 +163,7 @@ def lay_out(
             **{key: i for i, (key, _) in enumerate(roles, len(outcomes)) if key != "where"}
         ),
         identifier=people[0] if people and selection.unit is None else None,
+        clocks=[] if selection.order else _clocks(names, sample, outcomes, selection),
         samples=[[row.cell(column) for row in sample] for column in outcomes],
     )
 
@@ -145,6 +175,27 @@ def _roles(selection: Selection) -> list[tuple[str, str]]:
     return named + [
         (key, name) for key, name in zip(Slots._fields, further, strict=True) if name is not None
     ]
+
+
+def _clocks(
+    names: Sequence[str], sample: Sequence[TableRow], outcomes: list[int], selection: Selection
+) -> list[int]:
+    """The first columns that plainly hold times, unless the sample shows them going forward."""
+    found = []
+    for index, name in enumerate(names):
+        if index in outcomes or re.search("birth|dob", fold(name)) or len(found) == _CLOCKS:
+            continue
+        cells = (text_of(row.cell(index)) for row in sample)
+        top = next((cell for cell in cells if fold(cell) not in MISSING), "")
+        named = _TIME_HEADING(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
+        if named and not sample:
+            found.append(index)
+        elif read_times([top]).kinds[0] >= (Written.NUMBER if named else Written.DATE):
+            steps = np.diff(read_times([row.cell(index) for row in sample]).day_first)
+            # A person's own rows may run backwards though the table does not.
+            if selection.unit is not None or (steps > 0).sum() <= (steps < 0).sum() / 2:
+                found.append(index)
+    return found
 
 
 def _is_identifier(heading: str) -> bool:

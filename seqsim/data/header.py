@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
-from seqsim.data.cells import UNCERTAIN, CellValue, fold, is_letter, readings, text_of
+from seqsim.data.cells import UNCERTAIN, CellValue, fold, is_blank, is_letter, readings, text_of
 from seqsim.data.coding import name_or_no_header
 from seqsim.data.columns import Wanted, lay_out
 from seqsim.data.labels import beside, is_further_header, is_serial, is_word, summary_label
@@ -90,15 +90,17 @@ def named_header(rows: Lookahead[TableRow], wanted: Wanted) -> int | None:
 
 def refuse_summary(row: TableRow, top: TableTop, wanted: Wanted) -> None:
     """A total above or under the data would pass for an observation."""
-    if (column := summary_label(row)) is None or top.typical is None:
+    if (column := summary_label(row, top.layout, wanted)) is None or top.typical is None:
         return
     cell, typical = row.cell(column), top.typical
     figures = bool(_DIGIT(text_of(typical.cell(column))))
-    if column == top.layout.columns[0]:
-        if wanted.is_observation(cell):
-            return
+    outcomes = top.layout.columns[: top.layout.outcomes]
+    if column in outcomes:
         # Whether the first outcome is written 1 or yes must make no difference.
-        figures &= not (wanted.selection.private and wanted.selection.binary)
+        figures &= not (wanted.selection.private and (wanted.codes or wanted.is_filled("")))
+    elif is_blank(typical.cell(column)):
+        # The label stands to the side, and the row lacks the date or number that others have.
+        figures = any(i < column and is_serial(c) for i, c in beside(typical, outcomes).items())
     # "Total" can also be a category, but not among identifiers or in a half-empty row.
     if figures or wanted.filled(row) < wanted.filled(typical) - 1:
         raise top.layout.origin.error(
@@ -116,8 +118,18 @@ def _top(
     if first and not header:
         names = [""] * len(first.cells)
     layout = lay_out(names, rows.look(start), wanted, origin)
+    if wanted.blank and wanted.selection.private:
+        columns = list(layout.columns)
+        # Two named columns will do. One may well be missing from a row that has other content.
+        if len(columns) - layout.outcomes < 2:
+            columns += [index for index in range(len(names)) if index not in columns]
+        witnesses = range(layout.outcomes, len(columns))
+        layout = attrs.evolve(layout, columns=columns, witnesses=witnesses)
     typical = first
-    if first and summary_label(first) not in (None, layout.columns[0]):
+    if first and summary_label(first, layout, wanted) not in (
+        None,
+        *layout.columns[: layout.outcomes],
+    ):
         typical = rows.get(start + 1)
     return TableTop(layout, header, first, typical)
 

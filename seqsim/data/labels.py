@@ -24,16 +24,25 @@ from seqsim.data.table import (
 )
 
 SUMMARY_LABELS = ("total", "totals", "subtotal", "grand total", "sum", "mean", "average")
+# What every total holds, and can be found quickly anywhere in a large block of text.
+TOTAL_SIGNS = ("otal", "OTAL")
 _DATE_OR_TIME = re.compile(r"\d{1,4}[-/.:]\d").match
 _SERIAL = re.compile(r"[\w#-]*\d[\w-]*").fullmatch
 
 
-def summary_label(row: TableRow) -> int | None:
-    """The column of the row's first content, if that is a word such as Total."""
+def summary_label(row: TableRow, layout: Layout, wanted: Wanted) -> int | None:
+    """The column of a word such as Mean that is the row's first content, or of a Total that only
+    outcomes precede."""
+    leading, outcomes = True, layout.columns[: layout.outcomes]
     for column, cell in enumerate(row.cells):
-        if not is_blank(cell):
-            labelled = isinstance(cell, str) and cell.strip(" :").lower() in SUMMARY_LABELS
-            return column if labelled else None
+        labelled = isinstance(cell, str) and cell.strip(" :").lower() in SUMMARY_LABELS
+        if column in outcomes:
+            if labelled and leading and not wanted.is_observation(cell):
+                return column
+            leading = leading and not wanted.is_filled(cell)
+        elif not is_blank(cell):
+            total = labelled and any(sign in str(cell) for sign in TOTAL_SIGNS)
+            return column if total or (labelled and leading) else None
     return None
 
 
@@ -41,12 +50,13 @@ def is_further_header(
     rows: Lookahead[TableRow], index: int, layout: Layout, wanted: Wanted
 ) -> bool:
     """Whether this row, just under the header, holds questions or units and no observation."""
-    if (row := rows.get(index)) is None:
+    # With several metrics, the cells beside one outcome would be others.
+    if (row := rows.get(index)) is None or layout.outcomes > 1:
         return False
     column = layout.columns[0]
     cell, others = row.cell(column), beside(row, [column])
     value = fold(cell)
-    if any(map(is_serial, others.values())) or summary_label(row) in others:
+    if any(map(is_serial, others.values())) or summary_label(row, layout, wanted) in others:
         return False
     if (wanted.is_observation(cell) or _is_figure(cell)) and not wanted.blind:
         return False
@@ -62,14 +72,17 @@ def is_further_header(
 
     # Its words stand where the rows below have numbers, dates or serials, or it gives a unit.
     lower = [below, *rows.look(index + 2, 0 if layout.origin.live else 4)]
-    lower[1:] = [each for each in lower[1:] if summary_label(each) not in others]
+    lower[1:] = [each for each in lower[1:] if summary_label(each, layout, wanted) not in others]
     labels = any(
         is_word(word, wanted)
         and all((is_serial if " " in text_of(word) else _is_figure)(each.cell(i)) for each in lower)
         for i, word in beside(row, [column, *wanted.groups(layout)]).items()
     )
-    unit = not wanted.selection.binary and all(map(is_blank, others.values()))
-    unit = unit and not re.search(r"\d", value)
+    unit = all(map(is_blank, others.values())) and not re.search(r"\d", value)
+    if wanted.selection.binary:
+        # A lone word, such as Response, above rows that have identifiers.
+        unit = unit and bool(value) and not wanted.blind
+        unit = unit and any(all(is_serial(each.cell(i)) for each in lower) for i in others)
     if not (labels or unit or text_of(below.cell(column)).startswith('{"')):
         return False
     if not unsure:

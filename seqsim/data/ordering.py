@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from seqsim.data.cells import text_of
 from seqsim.data.faults import Faults, Rows
+from seqsim.data.records import Fate, Records
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout, RowBatch
 from seqsim.data.times import DAY, Written, midnights, read_times
@@ -83,10 +83,10 @@ class OrderColumn:
         """Every row's place in the order, or NaN. To be called once, at the end."""
         kinds = self._kinds
         if Written.NUMBER in kinds and max(kinds) > Written.NUMBER:
-            problem = f"is a plain number, but row {kinds[max(kinds)][0]} has a date"
+            problem = f"is a plain number, but {self._row(kinds[max(kinds)])} has a date"
             raise self._error(kinds[Written.NUMBER], problem, "write them all in one way")
         if Written.LOCAL_TIME in kinds and Written.ZONED_TIME in kinds:
-            problem = f"has no time zone, but row {kinds[Written.ZONED_TIME][0]} has one"
+            problem = f"has no time zone, but {self._row(kinds[Written.ZONED_TIME])} has one"
             raise self._error(kinds[Written.LOCAL_TIME], problem, "give a zone to all, or to none")
         parts = self._day_first if self._reading() == "day-first" else self._month_first
         self._day_first, self._month_first = [], []
@@ -94,6 +94,26 @@ class OrderColumn:
         if Written.NUMBER in kinds:
             self._read_digits_as_dates(times)
         return times
+
+    def sort(self, times: Floats, records: Records) -> Rows:
+        """The rows by time, and those with none last.
+
+        Ties go by the person's key, which is as good as a shuffle and is the same however the
+        file is sorted. Failing that, they stay in file order.
+        """
+        if (people := records.people) is None:
+            return np.argsort(times, kind="stable")
+        order = np.lexsort((people, times))
+        rows = order[records.fates[order] == Fate.PLACED]
+        pairs = np.flatnonzero((np.diff(people[rows]) == 0) & (np.diff(times[rows]) == 0))
+        if len(pairs):
+            first = np.unique(people[rows], return_index=True)[1]
+            if count := len(np.intersect1d(pairs, first, assume_unique=True)):
+                self._tell(
+                    f"Warning: people with rows that share their earliest time: {count:,}. The "
+                    "file's order decides which is their first, so give a finer time if it matters."
+                )
+        return order
 
     def too_recent(self, times: Floats, wanted: Bools) -> Bools:
         """Which of the times are within the wait of the latest that is `wanted`."""
@@ -106,7 +126,7 @@ class OrderColumn:
         if Written.NUMBER in self._kinds:
             length /= self._seconds_in_one(earliest, latest) if is_duration else 1
         elif not is_duration:
-            fix = f"give it one of s, min, h, d or w, as {self._selection.spell(wait='7d')} has"
+            fix = "put s, min, h, d or w after it, as in 7d"
             raise self._layout.origin.error(
                 f"the wait has no unit, and {self._name} has dates", fix
             )
@@ -124,7 +144,7 @@ class OrderColumn:
             fix = f"correct it, or check {self._selection.spell(dates=stated)}"
             raise self._error(only[against.pop()], f"cannot be {stated}", fix)
         if len(only) == 2:
-            problem = f"is day-first, but row {only['month-first'][0]} is month-first"
+            problem = f"is day-first, but {self._row(only['month-first'])} is month-first"
             raise self._error(only["day-first"], problem, "write them all as 2024-01-31")
         if self._either and not stated and not only:
             raise self._error(
@@ -165,14 +185,8 @@ class OrderColumn:
             f"give {self._selection.spell(wait='NUMBER')}, in the column's own units",
         )
 
+    def _row(self, cell: tuple[int, str]) -> str:
+        return self._layout.origin.row(cell[0])
+
     def _error(self, cell: tuple[int, str], problem: str, fix: str) -> InputError:
         return self._layout.error(f"{shown(cell[1])} {problem}", fix, cell[0], self._slot)
-
-
-def in_order(times: Floats, people: NDArray[np.uint64] | None) -> Rows:
-    """The rows by time, and those with none last.
-
-    Ties go by the person's key, which is as good as a shuffle and is the same however the file
-    is sorted. Failing that, they stay in file order.
-    """
-    return np.argsort(times, kind="stable") if people is None else np.lexsort((people, times))

@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqsim.data.advice import Advice
+from seqsim.data.cells import is_blank
 from seqsim.data.coding import BinaryCoding, Missing, NumberCoding, RuledOut, Unreadable
 from seqsim.data.columns import listed
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.selection import Selection
-from seqsim.data.table import CodedColumn, Layout
+from seqsim.data.table import CodedColumn, Layout, RowBatch
+from seqsim.data.watches import TotalWatch
 from seqsim.maths.arrays import Bools, Floats
+from seqsim.model.errors import InputError
 
 # So many successes with no failure are more likely a slip in the flags than a result.
 _MANY_ROWS = 20
@@ -65,10 +68,37 @@ class OutcomeColumn:
             selection, own, self._tell
         )
         self._advice = Advice(selection, own, self._coding)
+        self._blank = None if selection.blank is None else self._read_blank(selection.blank)
+        self._totals = None if selection.private or selection.binary else TotalWatch()
+        self._any_zero, self._only_blanks = False, self._blank is not None
         self.used = 0
 
-    def cells(self, column: CodedColumn) -> OutcomeCells:
-        return OutcomeCells(column, self._coding.read_plain(column.values))
+    def _read_blank(self, blank: str) -> float:
+        """It is checked whether or not there is a blank, which a refusal would otherwise show."""
+        selection = self._selection
+        named = (*selection.success, *selection.failure, *selection.missing_values)
+        if any(map(is_blank, named)):
+            raise InputError("a blank is given two meanings", fix="keep only one of them")
+        try:
+            return self._coding.read(blank if selection.binary else float(blank))
+        except (ValueError, Missing, Unreadable, RuledOut):
+            kind = "a number within any bounds, with a decimal point"
+            if selection.binary:
+                kind = "the value of a success or of a failure"
+            problem = f"{selection.spell(blank=blank)} is not a valid outcome"
+            raise InputError(problem, fix=f"give {kind}") from None
+
+    def cells(self, batch: RowBatch) -> OutcomeCells:
+        column = batch.columns[self._slot]
+        meanings = self._coding.read_plain(column.values)
+        if self._blank is not None:
+            unread = np.flatnonzero(np.isnan(meanings)).tolist()
+            blanks = [code for code in unread if is_blank(column.values[code])]
+            meanings[blanks] = self._blank
+            self._only_blanks &= len(blanks) == len(meanings)
+        if self._advice.top_row is None and len(batch.numbers):
+            self._advice.top_row = int(batch.numbers[0])
+        return OutcomeCells(column, meanings)
 
     def usable(self, cells: OutcomeCells) -> Bools:
         """Which rows are not to be passed over for lack of an outcome."""
@@ -97,16 +127,32 @@ class OutcomeColumn:
         gaps = int(np.count_nonzero(np.isnan(values)))
         self._faults.gaps[self._slot] += gaps
         self.used += len(values) - gaps
+        self._any_zero = self._any_zero or bool((values == 0).any())
+        if self._totals:
+            self._totals.see(values, numbers[rows])
         return values
 
     def review(self) -> None:
         """Say what only the whole column shows."""
         selection, coding, tell = self._selection, self._coding, self._tell
-        if not isinstance(coding, BinaryCoding):
+        gaps = self._faults.gaps[self._slot]
+        if self._only_blanks and self.used:
+            tell("Warning: every outcome is blank. Check the name of the column.")
+        if self._totals and (row := self._totals.found()):
+            tell(
+                f"Warning: the outcome in {self._layout.origin.row(row)} is the sum of all the "
+                "others. If it is a total, delete that row."
+            )
+        if isinstance(coding, NumberCoding):
+            if coding.admits_zero and not self._any_zero and 0 < self.used < 4 * gaps:
+                tell(
+                    "Warning: no outcome is 0, and many are left out as missing. If a blank means "
+                    f"0, as when nothing was bought, add {selection.spell(blank='0')}."
+                )
             return
         if coding.inferred and coding.met == {False}:
             tell(f"Warning: no row has the success value {listed(selection.success)}.")
-        if coding.met == {True} and self._faults.gaps[self._slot]:
+        if coding.met == {True} and gaps:
             tell(
                 "Warning: every outcome is a success, and missing ones are left out. If those "
                 f"are failures, name them with {selection.spell(failure=['VALUE'])}."

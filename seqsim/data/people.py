@@ -14,12 +14,12 @@ from seqsim.data.faults import Faults, Rows
 from seqsim.data.records import NO_ARM, Fate, Records
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout, RowBatch
-from seqsim.maths.arrays import Bools
+from seqsim.maths.arrays import Bools, Ints
 from seqsim.model.errors import InputError, shown
 
 # What is remembered of a person is their arm, plus these: whether one of their rows has been
-# used, and whether one was in an arm that is left out.
-_ARM, _USED, _ASIDE = 0x7F, 0x80, 0x100
+# used, and whether one was in an arm that is left out. The bits above hold that row's spelling.
+_ARM, _USED, _ASIDE, _SPELLING = 0x7F, 0x80, 0x100, 9
 
 
 def keys_of(identifiers: Iterable[object], *, exact: bool = False) -> NDArray[np.uint64]:
@@ -69,6 +69,10 @@ class FirstRows:
         self._states: dict[int, int] | None = {} if remember else None
         self._repeats = 0
         self._in_both: set[int] = set()
+        # For each row yet to be placed, a hash of its identifier as written.
+        self._spellings: list[NDArray[np.int32]] = []
+        # How many repeats were spelt unlike their person's first row, and the first of them.
+        self._respelt, self._example = 0, ""
 
     def identify(self, batch: RowBatch) -> tuple[NDArray[np.uint64], NDArray[Any]]:
         """For each row, its person's key and their identifier as written."""
@@ -77,6 +81,8 @@ class FirstRows:
         texts = [
             cell if isinstance(cell, str) and cell.isascii() else _storable(cell) for cell in cells
         ]
+        spellings = np.fromiter(map(hash, map(str.strip, texts)), np.int64, len(texts))
+        self._spellings.append((spellings >> 33).astype(np.int32)[codes])
         return keys[codes], np.array(texts, np.dtypes.StringDType()).take(codes)
 
     def place(
@@ -91,7 +97,7 @@ class FirstRows:
         aside = (records.arms == LEFT_OUT) & (records.people > 0)
         rows = order[((records.fates == Fate.PLACED) | aside)[order]]
         keys, person = np.unique(records.people[rows], return_inverse=True)
-        before = np.zeros(len(keys), np.int16)
+        before = np.zeros(len(keys), np.int64)
         if self._states:
             before[:] = list(map(self._states.get, keys.tolist(), itertools.repeat(0)))
         after = self._settle_arms(records, rows, _Grouped(person, keys), before)
@@ -102,8 +108,14 @@ class FirstRows:
         repeated = people.later(first) | (before & _USED > 0)[people.person]
         records.fates[rows[repeated]] = Fate.REPEATED
         self._repeats += int(np.count_nonzero(repeated))
+        spellings, self._spellings = np.concatenate(self._spellings)[rows], []
+        new = (first < len(rows)) & (before & _USED == 0)
+        after[new] |= _USED | spellings[first[new]].astype(np.int64) << _SPELLING
+        respelt = rows[repeated][spellings[repeated] != after[people.person[repeated]] >> _SPELLING]
+        self._respelt += len(respelt)
+        if len(respelt) and not self._example:
+            self._example = records.identifier(respelt[0])
         if self._states is not None:
-            after[first < len(rows)] |= _USED
             changed = after != before
             self._states.update(zip(keys[changed].tolist(), after[changed].tolist(), strict=True))
 
@@ -118,6 +130,12 @@ class FirstRows:
     def review(self, tell: Callable[[str], None]) -> None:
         if self._repeats:
             tell(f"Note: later rows of the same people are left out: {self._repeats:,}.")
+        if self._respelt:
+            tell(
+                "Warning: identifiers that differ only in case or spelling were merged, which "
+                f"left out {self._respelt:,} of those rows, such as {shown(self._example)}. If "
+                f"they are different people, add {self._selection.spell(exact_ids=True)}."
+            )
         if self._in_both and self._selection.both_arms == "first":
             tell(f"Note: people in both arms count in their first: {len(self._in_both):,}.")
         elif self._in_both:
@@ -126,9 +144,7 @@ class FirstRows:
                 "treatment affects who crosses over, this biases the comparison."
             )
 
-    def _settle_arms(
-        self, records: Records, rows: Rows, people: "_Grouped", before: NDArray[np.int16]
-    ) -> NDArray[np.int16]:
+    def _settle_arms(self, records: Records, rows: Rows, people: "_Grouped", before: Ints) -> Ints:
         """Give each row its person's first arm. Returns what is then known of each person."""
         arms, person, after = records.arms[rows], people.person, before.copy()
         first, first_aside = people.first(arms > NO_ARM), people.first(arms == LEFT_OUT)

@@ -2,25 +2,26 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from seqsim.data.arms import LEFT_OUT, ArmColumn
-from seqsim.data.cells import MISSING, fold
+from seqsim.data.cells import MISSING, fold, text_of
 from seqsim.data.columns import Wanted
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.filters import Filters
 from seqsim.data.formats import open_table
-from seqsim.data.ordering import OrderColumn, in_order
+from seqsim.data.inputs import DataInput
+from seqsim.data.ordering import OrderColumn
 from seqsim.data.outcomes import OutcomeCells, OutcomeColumn
 from seqsim.data.people import FirstRows, keys_of_names
 from seqsim.data.records import CONTROL, NO_ARM, Fate, Records
 from seqsim.data.selection import Selection
-from seqsim.data.table import BATCH_ROWS, Layout, RowBatch
-from seqsim.data.watches import RepeatWatch
+from seqsim.data.splitting import PADDING
+from seqsim.data.table import BATCH_ROWS, CodedColumn, Layout, RowBatch
+from seqsim.data.watches import BackwardWatch, RepeatWatch
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError
 
@@ -34,18 +35,16 @@ class Observations(NamedTuple):
     treated: Bools | None
 
 
-def read_observations(
-    path: Path | None, selection: Selection, tell: Tell
-) -> Iterator[Observations]:
+def read_observations(data: DataInput, selection: Selection, tell: Tell) -> Iterator[Observations]:
     """The outcomes that `read_records` finds, in chunks that are never empty."""
-    for records in read_records(path, [selection], tell):
+    for records in read_records(data, [selection], tell):
         if (used := ~np.isnan(values := records.values[0])).any():
             treated = None if selection.arm is None else records.treated[used]
             yield Observations(values[used], treated)
 
 
 def read_records(
-    path: Path | None,
+    data: DataInput,
     selections: Sequence[Selection],
     tell: Tell,
     *,
@@ -66,7 +65,7 @@ def read_records(
     """
     for selection in selections:
         selection.check()
-    with open_table(path, Wanted(*selections)) as (layout, batches):
+    with open_table(data, Wanted(*selections)) as (layout, batches):
         # The cache makes it say each thing once.
         reader = _ValueReader(selections, layout, functools.cache(tell), final)
         try:
@@ -107,15 +106,18 @@ class _ValueReader:
         if selection.unit is not None:
             self._people = FirstRows(selection, layout, faults, remember=not self._whole)
         self._repeats = RepeatWatch(selection, layout)
+        self._clocks = [BackwardWatch(selection, layout, column, tell) for column in layout.clocks]
         for row in layout.further_headers:
-            tell(f"Note: row {row} is read as part of the header.")
+            tell(f"Note: {layout.origin.row(row)} is read as part of the header.")
 
     def read(self, batches: Iterable[RowBatch]) -> Iterator[Records]:
         parts: list[Records] = []
         kept: list[list[OutcomeCells]] = []
-        for batch in batches:
+        for batch in map(self._witnessed, batches):
             records = self._public(batch)
-            cells = [each.cells(batch.columns[i]) for i, each in enumerate(self._outcomes)]
+            for clock in self._clocks:
+                clock.see(batch, records)
+            cells = [outcome.cells(batch) for outcome in self._outcomes]
             if self._whole:
                 parts.append(records)
                 kept.append([each.compact() for each in cells])
@@ -161,7 +163,7 @@ class _ValueReader:
             untimed, recent = np.isnan(times), None
             if not self._final:
                 recent = self._order.too_recent(times, records.fates == Fate.PLACED)
-            order = in_order(times, records.people)
+            order = self._order.sort(times, records)
             del times
             records = self._settled(records, cells, order, untimed, recent)
         else:
@@ -169,6 +171,18 @@ class _ValueReader:
         self.faults.raise_first()
         for start in range(0, len(order), BATCH_ROWS):
             yield records[order[start : start + BATCH_ROWS]]
+
+    def _witnessed(self, batch: RowBatch) -> RowBatch:
+        """The batch less the rows that would be empty but for their outcomes."""
+        empty = np.full(len(batch.numbers), bool(self._layout.witnesses))
+        for values, codes in (batch.columns[slot] for slot in self._layout.witnesses):
+            if empty.any():
+                empty &= np.array([not text_of(cell).strip(PADDING) for cell in values])[codes]
+        if not empty.any():
+            return batch
+        self._tell("Warning: rows that hold nothing but an outcome are passed over as empty.")
+        columns = [CodedColumn(values, codes[~empty]) for values, codes in batch.columns]
+        return RowBatch(batch.numbers[~empty], columns)
 
     def _public(self, batch: RowBatch) -> Records:
         """The batch as far as each row's own public cells settle it. It has no outcomes yet."""
@@ -191,8 +205,10 @@ class _ValueReader:
             self._unplaced(batch, records, keys == 0, slots.unit)
         elif self._layout.identifier is not None:
             records = attrs.evolve(records, unnamed_people=self._repeats.keys(batch))
+        placed = records.fates == Fate.PLACED
+        self.faults.placed += int(np.count_nonzero(placed & (records.arms > NO_ARM)))
         if self._order:
-            self._order.read(batch, _placed(records))
+            self._order.read(batch, np.flatnonzero(placed))
         if slots.period is not None:
             values, codes = batch.columns[slots.period]
             keys = keys_of_names(
@@ -240,7 +256,6 @@ class _ValueReader:
         if recent is not None:
             fates[recent & (fates == Fate.PLACED)] = Fate.HELD_BACK
 
-        self.faults.placed += int(np.count_nonzero(~np.isin(fates, [Fate.UNPLACED, Fate.FILTERED])))
         rows, values = self._arrived(records), np.full((len(columns), len(records)), np.nan)
         for slot, (outcome, each) in enumerate(columns):
             holding = sources[slot][rows] if sources else rows
@@ -255,8 +270,8 @@ class _ValueReader:
         self.faults.review_gaps(max(each.used for each in self._outcomes), self._tell)
         if self._people:
             self._people.review(self._tell)
-        for outcome in self._outcomes:
-            outcome.review()
+        for each in (*self._clocks, *self._outcomes):
+            each.review()
 
 
 def _placed(records: Records) -> Rows:

@@ -189,8 +189,13 @@ class Layout:
     # The positions of each metric's outcomes, then of each filter, then of those in `slots`.
     columns: Sequence[int]
     slots: Slots
+    # If a blank is a private outcome, a row counts only if it has content in one of these slots,
+    # which may be further columns. Otherwise a row with nothing else would count by its outcome.
+    witnesses: Sequence[int] = ()
     # A column that plainly identifies people, if no unit was asked for.
     identifier: int | None
+    # The columns that plainly hold times and may run backwards, if no order was asked for.
+    clocks: Sequence[int]
     # The first cells of each column of outcomes.
     samples: Sequence[Sequence[CellValue]]
     # A row that was taken as data, but may have been meant as the header.
@@ -220,9 +225,13 @@ class Layout:
 
     def columns_from(self, row: int) -> Sequence[int]:
         """The columns of a batch that starts at this row."""
-        if self.identifier is None or row > WATCHED_ROWS:
+        if row > WATCHED_ROWS:
             return self.columns
-        return [*self.columns, self.identifier]
+        return [
+            *self.columns,
+            *self.clocks,
+            *([] if self.identifier is None else [self.identifier]),
+        ]
 
     def name(self, column: int) -> str:
         """A column as messages call it."""

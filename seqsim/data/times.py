@@ -48,6 +48,8 @@ _FORMS = [
     + _ZONE,
 ]
 _NUMBER = re.compile(r"[+-]?0+(\.0*)?(e[+-]?00?)?").fullmatch
+# 24-01-13 may have its year first or last.
+_YEAR_UNKNOWN = re.compile(r"00-00-00(?!0)").match
 _AS_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 
 
@@ -93,7 +95,7 @@ def read_times(cells: Sequence[CellValue]) -> Times:
         if _NUMBER(shape):
             first = second = np.array([float(cells[index]) for index in group.tolist()])
             kind = Written.NUMBER
-        elif match := _match(shape):
+        elif (match := _match(shape)) and not _YEAR_UNKNOWN(shape):
             kind, first, second = _read_shape(match, characters, starts[group])
         else:
             found = [list(readings(cells[index]).values()) for index in group.tolist()]

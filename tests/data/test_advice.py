@@ -14,7 +14,12 @@ LISTS = {
     "treated": "treated",
 }
 WORD = r"""(?:'[^']*'|[^\s,;:?.']|[.,](?=\S))+"""
-FLAG = rf"--(?:no-header|header|clip)\b|--[a-z-]+ {WORD}"
+CHOICES = {
+    "decimal": ("point", "comma"),
+    "dates": ("day-first", "month-first"),
+    "both_arms": ("first", "skip"),
+}
+FLAG = rf"--(?:no-header|header|clip|exact-ids)\b|--[a-z-]+ {WORD}"
 
 
 def with_first_fix(fields, error):
@@ -25,6 +30,8 @@ def with_first_fix(fields, error):
     for flag in (word.removeprefix("--") for word in words):
         if flag in ("no-header", "header", "clip"):
             fields[flag.removeprefix("no-")] = flag != "no-header"
+        elif flag == "exact-ids":
+            fields["exact_ids"] = True
         elif flag == "where":
             fields["where"] = dict([next(words).split("=")])
         elif flag in LISTS:
@@ -32,7 +39,7 @@ def with_first_fix(fields, error):
             kept = () if "did you mean" in error.fix else fields.get(LISTS[flag], ())
             fields[LISTS[flag]] = (*kept, next(words))
         else:
-            fields[flag] = next(words)
+            fields[flag.replace("-", "_")] = next(words)
     return fields
 
 
@@ -43,6 +50,7 @@ def column(values):
 NUMBERS = {"column": "x", "binary": False}
 RATINGS = NUMBERS | {"bounds": (1, 5)}
 TWO_ARMS = {"column": "x", "arm": "arm", "control": "placebo"}
+ORDERED = {"column": "x", "order": "at"}
 # The content, the settings, and the right answer. None: only the holder of the data can know it.
 CASES = [
     *[
@@ -103,6 +111,38 @@ CASES = [
     ("arm,x\nplacebo,1\nlow,0\nhigh,1\n", TWO_ARMS, None),
     ("arm,x\nA,1\nB,0\n", TWO_ARMS, None),
     ("day,x\nTotals,5\n2026-01-05,2\n2026-01-06,3\n", NUMBERS, None),
+    (column("40||30"), NUMBERS, None),
+    (column("4||3"), RATINGS, [4, 3]),
+    (column("40|NA|"), NUMBERS | {"blank": "0"}, [40, 0]),
+    (column("40"), RATINGS | {"blank": "0"}, None),
+    ("x\n1\n", {"blank": "0", "private": True}, None),
+    (column('100|"1,250"'), NUMBERS | {"bounds": (0, 500), "private": True}, None),
+    (column("12%"), NUMBERS | {"bounds": (0, 1)}, None),
+    (column("$5|£5 each"), NUMBERS, None),
+    (column("Refused|Good|Bad"), {"column": "x", "success": ("Good",)}, None),
+    ("x\nResponse\nAgree\n", {"column": "x", "success": ("Agree",), "failure": ("No",)}, None),
+    ("id,arm,x\na,placebo,1\nb,drug,0\na,drug,0\n", TWO_ARMS | {"unit": "id"}, None),
+    ("id,arm,x\na,placebo,1\nA,drug,0\n", TWO_ARMS | {"unit": "id"}, None),
+    ("id,arm,x\na,placebo,\nb,drug,\na,,1\nb,,0\n", TWO_ARMS | {"missing": "skip"}, None),
+    ("id,arm,x\na,placebo,\nb,drug,\na,,1\nb,,0\n", TWO_ARMS | {"unit": "id"}, None),
+    ("at,x\n02/01/2024,1\n01/02/2024,0\n", ORDERED, None),
+    ("at,x\n13/01/2024,1\n01/13/2024,0\n", ORDERED, None),
+    ("at,x\n2024-01-02,1\nsoon,0\n", ORDERED, None),
+    ("at,x\n2024-01-02,1\n,1\n2024-01-01,0\n", ORDERED, [0, 1]),
+    ("at,x\n2024-01-02,1\n2024-01-01,0\n", ORDERED | {"wait": "7"}, None),
+    ("at,x\n2,1\n1,0\n", ORDERED | {"wait": "7d"}, None),
+    ("at,x\n2,1\n1,0\n", {"column": "x", "wait": "1"}, None),
+    ("time,x\n2,1\n1,0\n", {"column": "x", "order": "tmie"}, [0, 1]),
+    ("phase,x\nA,1\n,1\nB,0\n", {"column": "x", "period": "phase"}, [1, 0]),
+    ("id,x\na,1\n", {"column": "x", "exact_ids": True}, None),
+    ('[{"p": {"bought": 1}}, {"p": {"bought": 0}}]', {"column": "p.bouhgt"}, [1, 0]),
+    ('[{"p": {"won": 1}, "q": {"won": 0}}]', {"column": "won"}, None),
+    ('[{"id": 1, "x": 40}, {"id": 2}, {"id": 3, "x": null}]', NUMBERS, None),
+    (
+        '{"datasetJSONVersion": "1.1", "columns": [{"name": "AVAL"}]}\n[1]\n[null]\n[0]\n',
+        {"column": "AVAL"},
+        [1, 0],
+    ),
     ("n,x\nmany,Page\n5,New\n", {"column": "x", "success": ("New",)}, [1]),
 ]
 
@@ -116,7 +156,7 @@ def test_following_the_first_fix(read, content, fields, right):
         if (fields := with_first_fix(fields, error)) is None:
             break
         # The command line refuses a choice that does not exist.
-        if fields.get("decimal") not in (None, "point", "comma"):
+        if any(fields.get(key) not in (None, *choices) for key, choices in CHOICES.items()):
             break
         try:
             found = read(content, **fields)
@@ -150,6 +190,10 @@ def test_a_failure_may_look_like_a_missing_code_beside_its_opposite(read, succes
             "every row was left out: 2 with no value in column 'x'",
         ),
         ("arm,x\nA,0\n,0\n,1\n", {"missing": "skip", "where": {"arm": "A"}}, "most rows were left"),
+        (column("40||30|"), NUMBERS | {"missing": "skip"}, "--blank 0"),
+        (column("|"), NUMBERS | {"blank": "0"}, "every outcome is blank"),
+        (column("$5|€5"), NUMBERS, "several currencies"),
+        (column("5%"), NUMBERS, "12% is 12"),
         (column("2|99"), RATINGS | {"clip": True}, "99 is clipped like any other value, but"),
         ("x\n3.701\n3.412,5\n", NUMBERS | {"private": True}, "name the decimal mark"),
     ],

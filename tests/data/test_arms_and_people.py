@@ -1,6 +1,7 @@
 """Two arms, bounds, one row for each person, and the queue that makes rounds."""
 
 import random
+import re
 
 import pytest
 from support import TRIAL_DATA, needs_trial_data
@@ -87,7 +88,41 @@ def people(rows):
 def test_each_person_gives_their_first_row(read, told):
     content = people("ann,c,1 bob,t,0 ANN,c,junk 007,t,1 7,t, 7.0,t,0 70,c,0 0,c,1")
     assert read(content, column="x", unit="user") == [1, 0, 1, 0, 1]
-    assert told == ["Note: later rows of the same people are left out: 3."]
+    assert told[0] == "Note: later rows of the same people are left out: 3."
+
+
+def test_the_holder_hears_of_spellings_that_were_merged(read, told):
+    content = people("Qa,c,1 QA,c,0 Qa,c,1 07,c,1 7,c,0")
+    assert read(content, column="x", unit="user") == [1, 1]
+    assert re.search("left out 2 of those rows, such as 'QA'.* --exact-ids", told[1])
+    assert read(content, column="x", unit="user", exact_ids=True) == [1, 0, 1, 0]
+    assert len(told) == 1
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"), [("first", [("C", 1), ("T", 0)]), ("skip", [("T", 0)])]
+)
+def test_a_rule_for_someone_in_both_arms(read, told, rule, expected):
+    content = people("ann,c, ann,t,1 bob,t,0 ann,t,0")
+    assert read(content, **ARMS, unit="user", missing="skip", both_arms=rule) == expected
+    assert any("both arms" in text and ": 1." in text for text in told)
+
+
+def test_an_arm_may_stand_on_an_earlier_row_of_the_person(read, refusal):
+    content = people("ann,c, bob,t, cy,,1 bob,,1 ann,,0 cy,t,0")
+    assert read(content, **ARMS, unit="user", missing="skip") == [("T", 1), ("C", 0), ("T", 0)]
+    assert read(people("ann,c,1 bob,t,0 ann,,0"), **ARMS, unit="user") == [("C", 1), ("T", 0)]
+    assert "row 3, column 'arm'" in refusal(people("ann,c,1 bob,,0 bob,t,0"), **ARMS, unit="user")
+    assert "--unit COLUMN" in refusal(people("a,c, b,t, a,,1 b,,0"), **ARMS, missing="skip")
+
+
+def test_a_blank_flag_is_not_set(read, refusal, told):
+    content = "flag,site,x\n,1,0\nY,1,1\nNA,1,junk\n,2,0\nY,1,0\n"
+    assert read(content, column="x", where={"flag": "Y", "site": "1"}) == [1, 0]
+    assert told == [
+        "Note: rows with a blank in column 'flag' are not flagged, and are left out: 2."
+    ]
+    assert "row 2" in refusal(content + "N,1,1\n", column="x", where={"flag": "N"})
 
 
 def test_a_first_row_with_no_outcome(read, refusal):

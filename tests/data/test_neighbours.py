@@ -1,10 +1,12 @@
 """In a private test, changing one valid outcome changes that observation and nothing else."""
 
+import gzip
 import io
 import itertools
 import json
 import random
 
+import numpy as np
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet
@@ -15,6 +17,9 @@ from seqsim.model.errors import InputError
 
 NUMBERS = ["3", "0", "1", "-7", "234", "2.5", "3.701", "1e3"]
 MARKED = [*NUMBERS, "2,5", "1,234", "3.412,5", "1,234.5", "1 234", "12 345,6", "100"]
+# Where thousands are not expected, these two may be ambiguous, and are then not valid.
+UNAMBIGUOUS = [text for text in MARKED if text not in ("1,234", "3.701")]
+AMOUNTS = ["5", "$40.00", "-$3", "(12.50)", "12,50 €", "€7", "$1,250.00", "12%", "7 %", "$ -"]
 # The valid outcomes, and the settings that make them so.
 CODINGS = [
     (["1", "0"], {}),
@@ -38,8 +43,13 @@ CODINGS = [
     (["won", ""], {"success": ("won",), "failure": ("",)}),
     (["won", "NA"], {"success": ("won",), "failure": ("NA",)}),
     (["2", "2,5", "0,75", "1 234", "1.234,5"], {"binary": False, "decimal": "comma"}),
-    (NUMBERS, {"binary": False}),
-    (MARKED, {"binary": False}),
+    (NUMBERS, {"binary": False, "decimal": "point"}),
+    (UNAMBIGUOUS, {"binary": False}),
+    (AMOUNTS, {"binary": False}),
+    (["", "0", "40", "2.5"], {"binary": False, "blank": "0"}),
+    (["", "", "$3"], {"binary": False, "blank": "0"}),
+    (["", "1", "0", "yes"], {"blank": "0"}),
+    (["", "won", "lost"], {"success": ("won",), "blank": "lost"}),
     (MARKED, {"binary": False, "magnitude": 3000}),
     (MARKED, {"binary": False, "bounds": (0, 5), "clip": True}),
 ]
@@ -49,11 +59,16 @@ OTHER_COLUMNS = {
     "patient": lambda rng, i: f"P{i // 2}",
     "name": lambda rng, i: rng.choice(["ann", "bob", "Łucja"]),
     "age": lambda rng, i: rng.choice(["54", "NA", "", "61.5", "old"]),
-    "day": lambda rng, i: f"2026-01-{i + 10}",
+    "day": lambda rng, i: f"2026-01-{rng.randint(10, 14)}",
     "smoker": lambda rng, i: rng.choice("01"),
     "dose": lambda rng, i: rng.choice(["2,5", "10", "0,75"]),
     "arm": lambda rng, i: "AB"[i % 2],
+    "note": lambda rng, i: rng.choice(["", "", "Average", "Total", "Y"]),
 }
+
+# The forms in which a table is written, and how often.
+KINDS = {"text": 75, "parts": 5, "sheet": 3, "json": 3, "array": 3, "nested": 3, "dataset": 2}
+KINDS |= {"parquet": 2, "struct": 2, "frame": 2}
 
 
 def generate(rng, codings=CODINGS):
@@ -90,14 +105,26 @@ def generate(rng, codings=CODINGS):
         fields["missing"] = "skip"
     if heading and "arm" in names:
         fields |= rng.choice([{}, {"where": {"arm": "A"}}, {"arm": "arm", "control": "A"}])
+    if "blank" in fields and rng.random() < 0.8:
+        fields["column"] = heading
     if heading and "patient" in names and rng.random() < 0.5:
         fields["unit"] = "patient"
+        fields |= rng.choice(
+            [{}, {"exact_ids": True}, {"both_arms": "first"}, {"both_arms": "skip"}]
+        )
+    if heading and "day" in names:
+        order = [{"order": "day"}, {"order": "day", "wait": "1d"}, {"period": "day"}]
+        fields |= rng.choice([{}, {}, *order])
+    if heading and "note" in names and rng.random() < 0.3:
+        fields["where"] = {"note": "Y"}
     if rng.random() < 0.05:
         column = heading or str(place + 1)
         own = [
             {"where": {column: valid[0]}},
             {"arm": column, "control": valid[0]},
             {"unit": column},
+            {"order": column},
+            {"period": column},
         ]
         fields |= rng.choice(own) | {"column": column}
 
@@ -107,7 +134,9 @@ def generate(rng, codings=CODINGS):
     alike = {" ": inferred or "binary" in fields, ",": by_comma}.get(delimiter)
     if alike and names and fields["column"] in (None, "1"):
         fields["delimiter"] = delimiter
-    kind = rng.choices(["text", "sheet", "json", "parquet"], [93, 2, 3, 2])[0]
+    kind = rng.choices(list(KINDS), KINDS.values())[0]
+    if kind in ("nested", "struct") and heading and fields["column"] == heading:
+        fields["column"] = f"p.{heading}"
     # A number may hold a bare comma if the heading is named, or the header line or a flag shows
     # that commas separate nothing.
     named = heading and fields["column"] == heading
@@ -120,21 +149,57 @@ def generate(rng, codings=CODINGS):
         if kind == "sheet":
             return workbook([*top, *body, *bottom], [["Column", "Meaning"], [heading, "by day 14"]])
         records = [dict(zip(row(names, heading or "x"), cells, strict=True)) for cells in body]
-        if kind == "json":
-            return "".join(json.dumps(record) + "\n" for record in records).encode()
-        if kind == "parquet":
-            pyarrow.parquet.write_table(pa.Table.from_pylist(records), file := io.BytesIO())
-            return file.getvalue()
+        if kind not in ("text", "parts"):
+            return typed(kind, records, heading or "x")
         rows = [*top, *body, *bottom]
         quoted = [[quote(cell, special, not names) for cell in cells] for cells in rows]
         if heading == "kg, dry" and not names:
             quoted = [[heading] if cells == [f'"{heading}"'] else cells for cells in quoted]
-        return "".join(delimiter.join(cells) + "\n" for cells in quoted).encode(encoding)
+        lines = [delimiter.join(cells) + "\n" for cells in quoted]
+        if kind == "parts":
+            cut = len(top) + size // 2
+            parts = [lines[:cut], lines[: len(top)] + lines[cut:]]
+            return ["".join(part).encode(encoding) for part in parts]
+        return "".join(lines).encode(encoding)
 
-    # An empty row is no observation, whatever a blank is named as.
-    if "" in valid and names and not all(map(any, beside)):
+    # An empty row is no observation, even if a blank is named as a failure.
+    if "" in fields.get("failure", ()) and names and not all(map(any, beside)):
         return generate(rng, codings)
     return fields, valid, [rng.choice(valid) for _ in range(size)], write
+
+
+def typed(kind, records, outcome):
+    """The records in a form that has no delimiter. A blank outcome is null, or its key absent."""
+    keys = list(records[0])
+    records = [record | {outcome: record[outcome] or None} for record in records]
+    if kind == "dataset":
+        about = {"datasetJSONVersion": "1.1.0", "columns": [{"name": key} for key in keys]}
+        lines = [about, *(list(record.values()) for record in records)]
+        return "".join(json.dumps(line) + "\n" for line in lines).encode()
+    if kind in ("nested", "struct"):
+        records = [{"p": {outcome: record.pop(outcome)}} | record for record in records]
+    if kind == "array":
+        present = [{k: v for k, v in record.items() if v is not None} for record in records]
+        return json.dumps(present, indent=1).encode()
+    if kind in ("json", "nested"):
+        return "".join(json.dumps(record) + "\n" for record in records).encode()
+    if kind == "frame":
+        return pa.Table.from_pylist(records)
+    pyarrow.parquet.write_table(pa.Table.from_pylist(records), file := io.BytesIO())
+    return file.getvalue()
+
+
+def stored(content, path):
+    """What to read, once a file's or a folder's content is in place."""
+    if isinstance(content, bytes):
+        path.write_bytes(content)
+        return path
+    if isinstance(content, list):
+        (folder := path.with_name("parts")).mkdir(exist_ok=True)
+        (folder / "part-2").write_bytes(content[0])
+        (folder / "part-10").write_bytes(gzip.compress(content[1]))
+        return folder
+    return content
 
 
 def quote(cell, special, alone):
@@ -159,17 +224,20 @@ def changed(rng, outcomes, valid):
     return [*outcomes[:index], other, *outcomes[index + 1 :]]
 
 
-def seen(path, fields):
-    """Whether the read ended well, with the arms and the values that a test would be given."""
-    arms, values = [], []
+def seen(source, metrics):
+    """Whether the read ended well, all that is public of each row, and each row's outcomes."""
+    public, values = [], []
     try:
-        for chunk in data.read_observations(path, data.Selection(**fields), lambda _: None):
-            values += chunk.values.tolist()
-            arms += [None] * len(chunk.values) if chunk.treated is None else chunk.treated.tolist()
+        selections = [data.Selection(**fields) for fields in metrics]
+        for chunk in data.read_records(source, selections, lambda _: None):
+            arrays = [chunk.numbers, chunk.arms, chunk.fates, *np.isnan(chunk.values)]
+            arrays += [chunk.people, chunk.unnamed_people, chunk.periods]
+            public += zip(*(array.tolist() for array in arrays if array is not None), strict=True)
+            values += np.nan_to_num(chunk.values).T.tolist()
     except InputError:
         # A file is read to its end before any of it is tested.
-        return (False, [], []) if path else (False, arms, values)
-    return True, arms, values
+        return (False, public, values) if source is None else (False, [], [])
+    return True, public, values
 
 
 def leaks(cases, path, pipe, *, private, seed=1):
@@ -183,8 +251,10 @@ def leaks(cases, path, pipe, *, private, seed=1):
             [],
         )
         for content in pair:
-            pipe(content.splitlines(keepends=True)) if piped else path.write_bytes(content)
-            results.append(seen(None if piped else path, fields | {"private": private}))
+            if piped := piped and isinstance(content, bytes):
+                pipe(content.splitlines(keepends=True))
+            source = None if piped else stored(content, path)
+            results.append(seen(source, [fields | {"private": private}]))
         a, b = results
         if a[:2] != b[:2] or sum(x != y for x, y in zip(a[2], b[2], strict=True)) > 1:
             found.append((pair, fields, piped, results))
@@ -204,14 +274,45 @@ def test_a_read_that_is_not_private_does_tell_neighbours_apart(tmp_path, pipe):
     assert len(leaks(300, tmp_path / "data", pipe, private=False)[0]) > 10
 
 
+def test_no_metric_of_a_study_is_told_by_another(tmp_path):
+    rng, read = random.Random(3), 0
+    for _ in range(300):
+        codings = dict(zip("yz", rng.sample(CODINGS, 2), strict=True))
+        beside = rng.sample(["id", "day", "note", "age", "patient"], rng.randint(0, 3))
+        names = rng.sample([*codings, *beside], len(beside) + 2)
+        rows = [
+            {name: OTHER_COLUMNS[name](rng, i) for name in beside}
+            | {name: rng.choice(valid) for name, (valid, _) in codings.items()}
+            for i in range(rng.randint(1, 4))
+        ]
+        roles = {"unit": "patient", "order": "day"}
+        shared = {key: name for key, name in roles.items() if name in beside} | {"private": True}
+        metrics = [shared | fields | {"column": name} for name, (_, fields) in codings.items()]
+        # Without a blank outcome of their own, they must not be all that a row holds.
+        if any("" in m.get("failure", ()) for m in metrics) and not shared.keys() & roles.keys():
+            continue
+        results = []
+        for _ in range(2):
+            lines = [names, *([quote(row[name], ",", False) for name in names] for row in rows)]
+            content = "".join(",".join(line) + "\n" for line in lines).encode()
+            results.append(seen(stored(content, tmp_path / "data"), metrics))
+            rows[0] |= {name: rng.choice(valid) for name, (valid, _) in codings.items()}
+        a, b = results
+        assert a[:2] == b[:2], (content, metrics)
+        assert sum(x != y for x, y in zip(a[2], b[2], strict=True)) <= 1
+        read += a[0]
+    assert read > 150
+
+
 def flags(fields):
     words = ["--no-header"] * (fields.get("header") is False) + ["--header"] * (
         fields.get("header") is True
     )
     for key in ("success", "failure"):
         words += itertools.chain(*([f"--{key}", value] for value in fields.get(key, ())))
-    for key in ("column", "missing"):
-        words += [f"--{key}", fields[key]] if fields.get(key) else []
+    for key in ("column", "missing", "blank", "unit", "order", "wait", "period", "both_arms"):
+        words += ["--" + key.replace("_", "-"), fields[key]] if fields.get(key) else []
+    words += ["--exact-ids"] if fields.get("exact_ids") else []
     for name, value in fields.get("where", {}).items():
         words += ["--where", f"{name}={value}"]
     return words
@@ -220,13 +321,17 @@ def flags(fields):
 def test_the_command_says_the_same_of_neighbours_before_its_first_look(cli, tmp_path):
     rng, statuses = random.Random(2), []
     binary = [coding for coding in CODINGS if "binary" not in coding[1]]
-    test = "test data --h0 0.3 --h1 0.7 --epsilon 1 --seed 1 --json --method grouped-sprt"
+    test = "--h0 0.3 --h1 0.7 --epsilon 1 --seed 1 --json --method grouped-sprt"
     for _ in range(40):
         fields, valid, outcomes, write = generate(rng, binary)
         answers = []
         for content in (write(outcomes), write(changed(rng, outcomes, valid))):
-            (tmp_path / "data").write_bytes(content)
-            answer = cli(*test.split(), "--option", "group_size=10", *flags(fields))
+            if isinstance(content, pa.Table):
+                content = typed("parquet", content.to_pylist(), content.column_names[0])
+            path = stored(content, tmp_path / "data")
+            answer = cli(
+                "test", path.name, *test.split(), "--option", "group_size=10", *flags(fields)
+            )
             answers.append((answer.status, answer.out))
         assert answers[0] == answers[1], (content, fields)
         statuses.append(answer.status)
@@ -246,7 +351,7 @@ def test_the_command_says_the_same_of_neighbours_before_its_first_look(cli, tmp_
         ("P1,NA,alive\nP2,54,dead\n", {"success": ("dead",), "column": "3"}, [0, 1]),
         ("id,x\n1,no\n2,да\n".encode("cp1251"), {"success": ("Да",), "failure": ("no",)}, [0, 1]),
         ("結果\n死亡\n生存\n".encode("cp932"), {"success": ("生存",), "column": "結果"}, [0, 1]),
-        ("x\n3.701\n2,5\n1,234\n", {"binary": False}, [3.701, 2.5, 1.234]),
+        ("x\n3.701\n2,5\n1,234.5\n", {"binary": False}, [3.701, 2.5, 1234.5]),
         ("id;x\na;3,701\n", {"binary": False, "bounds": (0, 5)}, [3.701]),
         ('id,x\na,"3,701"\nb,3.701\n', {"binary": False, "magnitude": 3000}, [3701, 3.701]),
         ("x\n3.701\n", {"binary": False, "magnitude": 3000, "decimal": "comma"}, [3701]),
