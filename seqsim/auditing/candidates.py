@@ -28,9 +28,9 @@ class Candidates:
 
 
 def candidates(runner: AuditRunner) -> Candidates:
-    patterns = Patterns(runner.problem)
+    patterns = Patterns(runner.problem, runner.assignment.in_rounds)
     one_way = {
-        pattern: _piloted(runner, FixedStream.of(Stretch(pattern, runner.longest)))
+        pattern: _piloted(runner, FixedStream.of(patterns.stretch(pattern, runner.longest)))
         for pattern in (patterns.falling, patterns.rising)
     }
     bases = dict(one_way.values())
@@ -42,7 +42,7 @@ def candidates(runner: AuditRunner) -> Candidates:
         bases.update([_piloted(runner, shape)])
     # The streams take turns, so that a search that can afford only the first pairs sees each.
     turns = itertools.zip_longest(
-        *(_pairs(patterns, base, bases[base], number) for number, base in enumerate(bases))
+        *(_pairs(runner, patterns, base, bases[base], number) for number, base in enumerate(bases))
     )
     costs = {
         pair: runner.cost_model.cost(bases[pair.base])
@@ -93,7 +93,7 @@ class _Shapes:
         yield self._lingering(rising, 0.03, 1)
         yield self._ending(self._climb(falling, 0.5), then=rising)
         yield self._lingering(rising, 0.3, 0.3)
-        yield self._drawn(problem.h0)
+        yield self._drawn(problem.treated_mean("h0"))
         yield self._lingering(falling, 0.03, 1)
 
     @property
@@ -120,16 +120,20 @@ class _Shapes:
         return steps - steps % self.runner.problem.round_size
 
     def _ending(self, *stretches: Stretch, then: Pattern) -> FixedStream:
-        return FixedStream.of(*stretches, Stretch(then, self._length)).first(self._length)
+        last = self.patterns.stretch(then, self._length)
+        return FixedStream.of(*stretches, last).first(self._length)
 
     def _climb(self, pattern: Pattern, quantile: float) -> Stretch:
         """Up to just before this share of trials have stopped."""
-        return Stretch(pattern, self._whole_rounds(self.one_way[pattern].quantile(quantile) - 1))
+        steps = self._whole_rounds(self.one_way[pattern].quantile(quantile) - 1)
+        return self.patterns.stretch(pattern, steps)
 
     def _lingering(self, pattern: Pattern, quantile: float, share: float) -> FixedStream:
         climb = self._climb(pattern, quantile)
         steps = self._whole_rounds(math.ceil(share * climb.steps) + 4)
-        return self._ending(climb, Stretch(self.patterns.neutral, steps), then=pattern)
+        return self._ending(
+            climb, self.patterns.stretch(self.patterns.neutral, steps), then=pattern
+        )
 
     def _drawn(self, mean: float) -> FixedStream:
         seed = derive_seed(self.runner.seed, "audit stream", mean)
@@ -152,7 +156,7 @@ class _Shapes:
         A test that looks seldom is near a boundary on few streams, so this one is found by
         bisection.
         """
-        size = self.runner.problem.round_size
+        size, stretch = self.runner.problem.round_size, self.patterns.stretch
         favoured = int(np.argmax(self.one_way[first].counts[: Decision.H1 + 1].sum(axis=1)))
         usual = self.one_way[first].quantile(0.5)
         too_few, enough = 0, max(usual // size, 1)
@@ -160,16 +164,18 @@ class _Shapes:
             return
         while enough - too_few > 1:
             rounds = (too_few + enough) // 2
-            stream = self._ending(Stretch(first, rounds * size), then=then).first(usual)
+            stream = self._ending(stretch(first, rounds * size), then=then).first(usual)
             ends = self.runner.tally(stream, FEWEST, "borderline")
             if ends.counts[favoured].sum() < ends.trials / 2:
                 too_few = rounds
             else:
                 enough = rounds
-        yield self._ending(Stretch(first, enough * size), then=then)
+        yield self._ending(stretch(first, enough * size), then=then)
 
 
-def _pairs(patterns: Patterns, base: FixedStream, ends: EndCounts, number: int) -> Iterator[Pair]:
+def _pairs(
+    runner: AuditRunner, patterns: Patterns, base: FixedStream, ends: EndCounts, number: int
+) -> Iterator[Pair]:
     """A stream changed early, in the middle, near the usual stop and after each turn."""
     problem, usual = patterns.problem, ends.quantile(0.5)
     steps = [1, usual, ends.quantile(0.1), (usual + 1) // 2, ends.quantile(0.9)]
@@ -177,10 +183,7 @@ def _pairs(patterns: Patterns, base: FixedStream, ends: EndCounts, number: int) 
     if problem.arms == 2:
         # The first round is changed in both arms, and the others in one arm or the other.
         steps = [
-            min(
-                step - (step - 1) % problem.round_size + turn % 2 * problem.allocation[0],
-                base.length,
-            )
+            min(_in_arm(runner, step, treated=turn % 2 == 1), base.length)
             for turn, step in enumerate([1, *steps], number)
         ]
     yield from (Pair(base, step, patterns.extremes) for step in steps)
@@ -188,3 +191,12 @@ def _pairs(patterns: Patterns, base: FixedStream, ends: EndCounts, number: int) 
         # A sum of squares about the middle may be the same at the two bounds.
         middle = patterns.rounded(patterns.middle)
         yield Pair(base, steps[0], (middle, problem.bounds[number // 2 % 2]))
+
+
+def _in_arm(runner: AuditRunner, step: int, *, treated: bool) -> int:
+    """The arm's first step in this step's round or, with arms in any order, its nearest."""
+    if runner.arms is None:
+        start = step - (step - 1) % runner.problem.round_size
+        return start + runner.problem.allocation[0] if treated else start
+    own = 1 + np.flatnonzero(runner.arms == treated)
+    return int(own[np.abs(own - step).argmin()]) if len(own) else step

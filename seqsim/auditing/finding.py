@@ -10,6 +10,7 @@ from seqsim.auditing.candidates import candidates
 from seqsim.auditing.runner import AuditRunner
 from seqsim.auditing.search import Witness, search
 from seqsim.maths.intervals import lower_share, upper_share
+from seqsim.model.blocks import ARM_NAMES
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 
@@ -76,7 +77,7 @@ def examine(
         for stream, count in zip(streams, counts, strict=True)
     ]
     witness = {
-        **_setting(choice, runner.problem),
+        **_setting(choice, runner),
         "likelier": {**sides[0], "at_least": at_least},
         "rarer": {**sides[1], "at_most": at_most},
     }
@@ -92,8 +93,8 @@ def _epsilon(p: float, q: float, delta: float) -> float:
     return math.log(max((p - delta) / q, 1))
 
 
-def _setting(choice: Witness, problem: Problem) -> dict[str, Any]:
-    pair, likelier = choice.pair, choice.best.likelier
+def _setting(choice: Witness, runner: AuditRunner) -> dict[str, Any]:
+    pair, likelier, problem = choice.pair, choice.best.likelier, runner.problem
     change: dict[str, Any] = {
         "step": pair.step,
         "likelier": pair.values[likelier],
@@ -101,6 +102,10 @@ def _setting(choice: Witness, problem: Problem) -> dict[str, Any]:
     }
     setting: dict[str, Any] = {"change": change, "event": choice.best.event.written()}
     if problem.arms == 2:
-        change["arm"] = "treated" if problem.is_treated(np.array(pair.step)) else "control"
+        arms = problem.is_treated(np.arange(1, pair.step + 1))
         setting["allocation"] = problem.ratio
+        if runner.arms is not None:
+            arms = runner.arms[: pair.base.length]
+            setting["arms"] = "".join(np.where(arms, "T", "C"))
+        change["arm"] = ARM_NAMES[int(arms[pair.step - 1])]
     return setting | ({"final": True} if pair.base.final else {})

@@ -3,13 +3,15 @@
 import itertools
 import math
 from fractions import Fraction
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from seqsim.maths.arrays import Floats
+from seqsim.auditing.streams import Stretch
+from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.blocks import Span
-from seqsim.model.families import Bounded
+from seqsim.model.families import ArmMeans, Bounded
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
 
@@ -21,31 +23,56 @@ Pattern = tuple[float, ...]
 """Observations to repeat in turn. With two arms, they make whole rounds."""
 
 
-def draw(problem: Problem, control: float, treated: float, rng: Rng, span: Span) -> Floats:
-    """Independent observations with these means. One arm is all treated.
+def draw(
+    problem: Problem, means: ArmMeans, rng: Rng, span: Span, arms: Bools | None = None
+) -> Floats:
+    """Independent observations with these means, in rounds or else in these arms.
 
-    Bounded outcomes get the planning sd where their means allow it, and else the largest there is.
+    One arm is all treated. Bounded outcomes get the planning sd where their means allow it, and
+    else the largest there is.
     """
-    family = problem.model
+    family, (control, treated) = problem.model, means
     if isinstance(family, Bounded):
-        means = (treated, control)[: problem.arms]
-        most = min(math.sqrt((mean - family.low) * (family.high - mean)) for mean in means)
+        used = np.hstack(means[-problem.arms :])
+        most = math.sqrt(((used - family.low) * (family.high - used)).min())
         family = attrs.evolve(family, sd=min(family.sd or most, most))
     if problem.arms == 1:
         return family.sample(treated, rng, span)
+    if arms is not None:
+        return family.sample_arms(means, arms, rng, span)
     return family.sample(np.where(problem.is_treated(span.steps), treated, control), rng, span)
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Patterns:
     """Makes short runs of observations that push a test one way, the other way, or neither."""
 
     problem: Problem
+    in_rounds: bool = True
+
+    @cached_property
+    def _contrast(self) -> Problem:
+        """The problem with the treated's means under H0 and H1 as its h0 and h1."""
+        return attrs.evolve(self.problem, h0=self.problem.treated_mean("h0"), margin=None)
+
+    def stretch(self, pattern: Pattern, steps: int) -> Stretch:
+        """The pattern for so many steps. Unless in rounds, each step has a value for either arm."""
+        if self.in_rounds:
+            return Stretch(pattern, steps)
+        size, (controls, _) = self.problem.round_size, self.problem.allocation
+        rounds = [pattern[start : start + size] for start in range(0, len(pattern), size)]
+        control, treated = (
+            tuple(np.hstack([np.resize(values[arm], size) for values in rounds]).tolist())
+            for arm in (slice(controls), slice(controls, size))
+        )
+        if len(set(control)) == len(set(treated)) == 1:
+            control, treated = control[:1], treated[:1]
+        return Stretch(control, steps, () if treated == control else treated)
 
     @property
     def middle(self) -> float:
         """The observation that favours neither hypothesis."""
-        p = self.problem
+        p = self._contrast
         return p.slope if p.bounds is None else (p.h0 + p.h1) / 2
 
     @property
@@ -55,7 +82,7 @@ class Patterns:
 
     @property
     def extremes(self) -> tuple[float, float]:
-        p = self.problem
+        p = self._contrast
         return p.bounds or self._either_side(_EXTREME * max(1 / abs(p.gap), abs(p.h1 - p.h0)))
 
     @property
@@ -90,7 +117,7 @@ class Patterns:
 
     def drawn(self, mean: float, seed: int) -> Pattern:
         span = Span(np.arange(1), 0, self._drawn_steps)
-        values = draw(self.problem, self.problem.h0, mean, Rng.seeded(seed, 1), span)
+        values = draw(self.problem, (self.problem.h0, mean), Rng.seeded(seed, 1), span)
         return tuple(self.rounded(value) for value in values[0].tolist())
 
     def rounded(self, value: float) -> float:
@@ -102,7 +129,7 @@ class Patterns:
     @property
     def _sd(self) -> float:
         """Of an observation, roughly: the variance is the mean's derivative in θ."""
-        p = self.problem
+        p = self._contrast
         if p.bounds is not None:
             return p.sd or (p.bounds[1] - p.bounds[0]) / 4
         return math.sqrt(abs(p.h1 - p.h0)) / math.sqrt(abs(p.gap))

@@ -12,7 +12,7 @@ from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.jobs import Place
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import available_cores, open_pool
-from seqsim.engine.preparation import prepare_all
+from seqsim.engine.preparation import assignments_of, prepare_all
 from seqsim.model.errors import InputError, PluginError, shown
 from seqsim.model.problem import Problem
 from seqsim.scenario.reader import MAX_TRIALS, Scenario
@@ -52,8 +52,8 @@ async def audit(
     check_trials(trials, "--trials")
     seed, agents = scenario.seed, scenario.agents
     # Privacy does not depend on the truth, so cells that differ only in that share their audits.
-    problems = dict.fromkeys(cell.problem for cell in scenario.cells)
-    distinct = list(itertools.product(problems, range(len(agents))))
+    assignments = assignments_of(scenario.cells)
+    distinct = list(itertools.product(assignments, range(len(agents))))
     results: dict[_Key, AuditResult | str] = {}
 
     def done(job: _Audit, result: AuditResult | str) -> None:
@@ -71,7 +71,8 @@ async def audit(
                 results[key] = str(ready.record.failure)
                 continue
             prepared_agent = PreparedAgent(0, ready.design, agent.definition)
-            runner = AuditRunner(seed, problem, prepared_agent, CostModel.of(agent.method))
+            costs, assignment = CostModel.of(agent.method), assignments[problem].or_coin()
+            runner = AuditRunner(seed, problem, prepared_agent, costs, assignment)
             claim = Claim.of(ready.record.privacy, problem)
             jobs.append(_Audit(key, agent.label, runner, claim, trials, RISK / len(distinct)))
         observer.stage("Auditing", len(jobs))

@@ -12,8 +12,9 @@ from seqsim.auditing.streams import FiniteFeed
 from seqsim.engine.calibration.choice import is_stepwise
 from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.packing import unpacked
-from seqsim.maths.arrays import Ints
-from seqsim.model.blocks import Decision
+from seqsim.maths.arrays import Bools, Ints
+from seqsim.model.assignment import ROUNDS, Assignment
+from seqsim.model.blocks import Decision, Span
 from seqsim.model.cell import Cell
 from seqsim.model.errors import PLUGIN_FAULTS, PluginError, explain
 from seqsim.model.method import Design, Method
@@ -132,10 +133,21 @@ class AuditRunner:
     problem: Problem
     agent: PreparedAgent
     cost_model: CostModel
+    assignment: Assignment = ROUNDS
 
     @property
     def longest(self) -> int:
         return min(self.problem.max_steps, self.cost_model.longest)
+
+    @cached_property
+    def arms(self) -> Bools | None:
+        """Unless in rounds, one draw of the arms. They are public, so neighbours share them."""
+        if self.assignment.in_rounds:
+            return None
+        rng = Rng.seeded(derive_seed(self.seed, "audit arms"), 1)
+        draw = self.assignment.start(self.problem, rng)
+        arms: Bools = draw(Span(np.arange(1), 0, self.longest))[0]
+        return arms
 
     @cached_property
     def _design(self) -> Design:
@@ -154,7 +166,7 @@ class AuditRunner:
         for first in range(0, trials, _BATCH):
             size = min(_BATCH, trials - first)
             noise, draws = (Rng.seeded(seed, size, first=first) for seed in seeds)
-            stream, length = feed.start(cell.truth, size, draws), self._length(feed)
+            stream, length = feed.start(draws, self.arms), self._length(feed)
             yield play(
                 self._design,
                 self.problem,

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 _LONG_REPEAT = 6
+_ARMS_SHOWN = 48
 
 
 def bound(epsilon: float) -> str:
@@ -23,6 +24,9 @@ def witness_lines(witness: Mapping[str, Any], trials: int) -> list[str]:
     if "arm" in change:
         control, treated = witness["allocation"].split(":")
         arms = [f"Arms: in rounds of {control} control, then {treated} treated"]
+        if order := witness.get("arms"):
+            more = "… (--json has them all)" if len(order) > _ARMS_SHOWN else ""
+            arms = [f"Arms, C for control and T for treated: {order[:_ARMS_SHOWN]}{more}"]
         arm = f", in the {change['arm']} arm,"
     ending = ", and the test is then closed early" if witness.get("final") else ""
     return [
@@ -37,7 +41,9 @@ def witness_lines(witness: Mapping[str, Any], trials: int) -> list[str]:
 
 
 def _stream(stretches: Sequence[Mapping[str, Any]]) -> str:
-    def words(values: Sequence[float], steps: int) -> str:
+    def words(values: Sequence[float], steps: int, if_treated: Sequence[float] = ()) -> str:
+        if if_treated:
+            return f"{words(values, steps)} for controls but {words(if_treated, steps)} if treated"
         if len(values) == 1:
             return _repeated(values[0], steps)
         groups = [(value, len(list(same))) for value, same in itertools.groupby(values)]

@@ -59,11 +59,12 @@ def _print_audit(cells: Sequence["Cell"], results: Mapping[str, Any]) -> None:
     from seqsim.presentation import wording
 
     # Cells that differ only in their truth have the same findings.
-    problems: dict[Problem, list[Row]] = {}
+    problems: dict[Problem, tuple[Cell, list[Row]]] = {}
     for index, rows in wording.by_cell(results["rows"]).items():
-        problems.setdefault(cells[index].problem, rows)
-    for problem, rows in problems.items():
-        tables.say(str(problem), "bold")
+        problems.setdefault(cells[index].problem, (cells[index], rows))
+    for problem, (cell, rows) in problems.items():
+        arms = "" if cell.assignment.in_rounds else f", arms {cell.assignment.or_coin()}"
+        tables.say(f"{problem}{arms}", "bold")
         heads = ["agent", "privacy", "held to", "verdict", "ε at least", "trials"]
         lines = [heads, *map(_entries, rows)]
         tables.print_table(lines, tables.widths(lines), left=4)

@@ -47,6 +47,10 @@ class Assignment:
     def in_rounds(self) -> bool:
         return self.kind == "rounds"
 
+    def or_coin(self) -> "Assignment":
+        """This, or a coin in place of arms that only their source can draw."""
+        return COIN if self.kind == "given" else self
+
     @property
     def changes(self) -> list[int]:
         """The steps at which a ramp's share becomes another."""

@@ -4,8 +4,9 @@ Each takes a method and, optionally, a problem. It returns nothing, or raises `A
 """
 
 from seqsim.testing.checks import check_method
-from seqsim.testing.design import check_next_look, check_restore
-from seqsim.testing.error_rates import check_errors
+from seqsim.testing.design import check_next_look, check_outline, check_restore
+from seqsim.testing.error_rates import check_any_order, check_errors
+from seqsim.testing.ledger import check_ledger
 from seqsim.testing.privacy import check_privacy
 from seqsim.testing.randomness import check_independent_trials, check_reproducible
 from seqsim.testing.streaming import (
@@ -17,13 +18,16 @@ from seqsim.testing.streaming import (
 
 __all__ = [
     "check_any_blocks",
+    "check_any_order",
     "check_decision_final",
     "check_errors",
     "check_independent_trials",
     "check_input_unchanged",
+    "check_ledger",
     "check_method",
     "check_next_look",
     "check_no_lookahead",
+    "check_outline",
     "check_privacy",
     "check_reproducible",
     "check_restore",

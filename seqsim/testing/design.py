@@ -1,4 +1,4 @@
-"""Checks on what a live test asks of a design: to be restored, and to name its next look."""
+"""Checks on what a live test asks of a design: to be restored, and to name its looks and end."""
 
 import itertools
 import json
@@ -24,6 +24,11 @@ def check_next_look(method: Method, problem: Problem | None = None) -> None:
     run_check(next_look, method, problem)
 
 
+def check_outline(method: Method, problem: Problem | None = None) -> None:
+    """If it states an outline, its trials decide only at those looks, and end by that size."""
+    run_check(outline, method, problem)
+
+
 def restore(tested: MethodUnderTest) -> None:
     if type(tested.method).restore is Method.restore:
         return  # It prepares again, which the check of reproducibility covers.
@@ -39,7 +44,28 @@ def restore(tested: MethodUnderTest) -> None:
         )
 
 
+def outline(tested: MethodUnderTest) -> None:
+    if (stated := tested.record.stated_outline) is None:
+        return
+    fix = "state only the looks, size and group_size that every trial keeps to"
+    looks, outputs = [look.steps for look in stated.looks], tested.outputs
+    if looks != sorted(set(looks)) or looks[-1:] not in ([], [stated.size]):
+        tested.fail(f"outlines looks at {looks}, which do not rise to its size, {stated.size}", fix)
+    longest = min(int(outputs.steps.max()), tested.data.shape[1])
+    if stated.size is not None and longest > stated.size:
+        tested.fail(f"outlines a size of {stated.size}, but a trial took {longest} steps", fix)
+    if not tested.assignment.in_rounds:
+        return  # Its looks may then fall between waves.
+    # At the step limit, any design may decide.
+    for step in set(outputs.steps[outputs.stopped].tolist()) - {tested.problem.max_steps}:
+        in_groups = step % (stated.group_size or 1) == 0 or step == stated.size
+        if not (step in looks if looks else in_groups):
+            tested.fail(f"outlines no look at step {step}, but a trial decided there", fix)
+
+
 def next_look(tested: MethodUnderTest) -> None:
+    if not tested.assignment.in_rounds:
+        return  # It names the looks of arms in rounds.
     fix = "return the first step after the given one at which a trial can decide or publish"
 
     def after(steps: int) -> int | None:

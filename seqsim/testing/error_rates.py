@@ -1,5 +1,6 @@
 """Checking by simulation the error rates and the coverage that a method states."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -12,8 +13,10 @@ from seqsim.auditing.patterns import draw
 from seqsim.auditing.rows import check_trials
 from seqsim.auditing.runner import BUDGET, AuditRunner
 from seqsim.auditing.streams import FiniteFeed
-from seqsim.maths.intervals import lower_share
-from seqsim.model.blocks import Decision
+from seqsim.maths.arrays import Bools, Floats
+from seqsim.maths.intervals import lower_share, upper_share
+from seqsim.model.assignment import ROUNDS, Assignment
+from seqsim.model.blocks import Decision, Span
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.method import Method
@@ -21,7 +24,7 @@ from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng
 from seqsim.model.source import Stream
 from seqsim.model.targets import promised_error
-from seqsim.testing.under_test import MethodUnderTest, run_check
+from seqsim.testing.under_test import MethodUnderTest, other_side, run_check
 
 _MOST_TRIALS = 200_000
 # What rests on simulation or on large samples may miss its target a little, which is why it says
@@ -37,6 +40,13 @@ def check_errors(
     run_check(lambda tested: errors(tested, trials), method, problem)
 
 
+def check_any_order(
+    method: Method, problem: Problem | None = None, *, trials: int | None = None
+) -> None:
+    """If it takes arms in any order, a baseline that drifts under a coin does not break alpha."""
+    run_check(lambda tested: any_order(tested, trials), method, problem)
+
+
 @attrs.frozen
 class _Case(FiniteFeed):
     """Independent observations under one truth, and what the method has promised of them."""
@@ -48,48 +58,118 @@ class _Case(FiniteFeed):
     miss: float | None
     """The most that the chance may be of the interval missing the truth."""
     final: bool = False
+    drift: float = 0.0
+    over: int = 1
+    """Both arms' means move by `drift`, evenly over this many steps."""
 
-    def start(self, truth: float, trials: int, rng: Rng) -> Stream:
+    def start(self, rng: Rng, arms: Bools | None) -> Stream:
         cell = self.cell
-        return lambda span: draw(cell.problem, cell.baseline or 0.0, cell.truth, rng, span)
+        own_arms = cell.assignment.start(cell.problem, rng.child("arms"))
+
+        def stream(span: Span) -> Floats | tuple[Floats, Bools]:
+            moved = self.drift * np.minimum(span.steps / self.over, 1) if self.drift else 0.0
+            means = (cell.baseline or 0.0) + moved, cell.truth + moved
+            if cell.assignment.in_rounds:
+                return draw(cell.problem, means, rng, span)
+            treated = own_arms(span)
+            return draw(cell.problem, means, rng, span, treated), treated
+
+        return stream
 
     def __str__(self) -> str:
         cell = self.cell
         names = dict(zip(cell.hypotheses, ("H0 true", "H1 true"), strict=True))
-        return (
-            f"with {names.get(cell.truth, f'a true mean of {cell.truth:g}')}"
-            + ("" if cell.baseline is None else f" at a baseline of {cell.baseline:g}")
-            + (f" and the test closed after step {self.length:,}" if self.final else "")
-        )
+        words = [f"with {names.get(cell.truth, f'a true mean of {cell.truth:g}')}"]
+        if cell.baseline is not None:
+            words.append(f"at a baseline of {cell.baseline:g}")
+        if self.drift:
+            words.append(f"that moves by {self.drift:g} over {self.over:,} steps")
+            words.append(f"while the arms come {cell.assignment},")
+        if self.final:
+            words.append(f"and the test closed after step {self.length:,}")
+        return " ".join(words)
 
 
 def errors(tested: MethodUnderTest, trials: int | None) -> None:
     check_trials(trials, "trials")
-    if tested.record.error_guarantee == tested.record.interval_guarantee == "none":
+    record = tested.record.held_in(Cell.under(tested.problem, "h0", None, tested.assignment), True)
+    if record.error_guarantee == record.interval_guarantee == "none":
         return
     with tested.running() as runner:
         # Cutting trials short can only hide errors, never add any.
-        cases = [*_cases(tested.problem, tested.record, runner.longest), *_closed(tested)]
+        cases = [*_cases(tested, record, runner.longest), *_closed(tested, record)]
         risk = RISK / sum((case.error is not None) + (case.miss is not None) for case in cases)
-        work = BUDGET / max(8, 2 * len(cases))
         for case in cases:
-            each = (
-                runner.cost_model.trial + runner.cost_model.step * runner.pilot(case, "pilot").mean
+            _simulate(
+                tested, record, runner, case, trials or _affordable(runner, case, cases), risk
             )
-            _simulate(tested, runner, case, trials or min(int(work / each), _MOST_TRIALS), risk)
 
 
-def _cases(problem: Problem, record: DesignRecord, length: int) -> Iterator[_Case]:
+def any_order(tested: MethodUnderTest, trials: int | None) -> None:
+    check_trials(trials, "trials")
+    if tested.assignment.in_rounds or tested.record.errors_in_any_order == "none":
+        return
+    with tested.running() as runner:
+        cases = list(_drifting(tested, runner))
+        for case in cases:
+            n, risk = trials or _affordable(runner, case, cases), RISK / (2 * len(cases))
+            stated = tested.record.held_in(case.cell, False).error_guarantee
+            allowed = tested.problem.alpha * _ERROR_ALLOWANCE.get(stated, 1)
+            if stated == "none":  # It must still be no worse than it is in rounds.
+                in_rounds = attrs.evolve(case, cell=attrs.evolve(case.cell, assignment=ROUNDS))
+                allowed = max(allowed, 1.1 * upper_share(_h1s(runner, in_rounds, n), n, risk))
+            if (at_least := lower_share(wrong := _h1s(runner, case, n), n, risk)) > allowed:
+                tested.fail(
+                    f"declares any_order, but {case} it accepted H1 in {wrong:,} of {n:,} trials: "
+                    f"a rate of at least {at_least:.4g}, where alpha is {tested.problem.alpha:g}",
+                    "compare people who came at about the same time, or everyone up to a look. A "
+                    "queue that pairs the i-th of each arm compares the early with the late",
+                )
+
+
+def _h1s(runner: AuditRunner, case: _Case, trials: int) -> int:
+    batches = runner.outputs(case, trials, "any order")
+    return sum(int((batch.decisions == Decision.H1).sum()) for batch in batches)
+
+
+def _drifting(tested: MethodUnderTest, runner: AuditRunner) -> Iterator[_Case]:
+    """H0 while the baseline crosses its range, each way, in about the time that a trial takes."""
+    problem, assignments = tested.problem, [tested.assignment]
+    if wave := tested.record.outline().wave:
+        assignments.append(Assignment("ramp", ramp=[(1, 0.2), (1 + wave, 0.5)]))
+    least, most = problem.model.means
+    baselines = [
+        b or 0.0 for b in _baselines(problem) if least < problem.treated_mean("h0", b) < most
+    ]
+    ends = min(baselines), max(baselines)
+    for assignment, (start, end) in itertools.product(assignments, (ends, ends[::-1])):
+        cell = Cell.under(problem, "h0", start, assignment)
+        steps = int(np.median(tested.outputs.steps))
+        yield _Case(cell, runner.longest, problem.alpha, None, drift=end - start, over=steps)
+
+
+def _affordable(runner: AuditRunner, case: _Case, cases: list[_Case]) -> int:
+    """The trials that one of these cases gets from the budget."""
+    each = runner.cost_model.trial + runner.cost_model.step * runner.pilot(case, "pilot").mean
+    return min(int(BUDGET / max(8, 2 * len(cases)) / each), _MOST_TRIALS)
+
+
+def _cases(tested: MethodUnderTest, record: DesignRecord, length: int) -> Iterator[_Case]:
+    problem = tested.problem
     least, most = problem.model.means
     for baseline in _baselines(problem):
         h0, h1 = (problem.treated_mean(name, baseline) for name in ("h0", "h1"))
         planned = baseline in (None, problem.h0)
-        for truth in (h0, h1, (h0 + h1) / 2) if planned else (h0, h1):
-            cell, error, miss = Cell(problem, truth, baseline=baseline), None, None
+        truths = [h0, h1, (h0 + h1) / 2] if planned else [h0, h1]
+        if planned and problem.sides == 2:
+            truths.append(other_side(problem))
+        for truth in truths:
+            cell, error, miss = Cell(problem, truth, True, baseline, tested.assignment), None, None
             if record.error_guarantee != "none":
                 error = promised_error(cell, record.beta_at_any_baseline)
             # No large-sample interval holds at every baseline, so it is held to the planned one.
-            if record.interval_guarantee in ("proved", "exact", *(["approximate"] * planned)):
+            interval = record.interval_guarantee
+            if interval in ("proved", "exact") or (interval == "approximate" and planned):
                 miss = 1 - (record.interval_level or 0)
             if least < truth < most and (error or miss):
                 yield _Case(cell, length, error, miss)
@@ -105,21 +185,27 @@ def _baselines(problem: Problem) -> list[float | None]:
     elif math.isfinite(least):
         others = [problem.h0 / 4, min(4 * problem.h0, (problem.h0 + most) / 2)]
     else:
-        others = [problem.h0 + side * 10 * (problem.h1 - problem.h0) for side in (-1, 1)]
+        apart = problem.h1 - problem.treated_mean("h0")
+        others = [problem.h0 + side * 10 * apart for side in (-1, 1)]
     return list(dict.fromkeys([problem.h0, *others]))
 
 
-def _closed(tested: MethodUnderTest) -> Iterator[_Case]:
+def _closed(tested: MethodUnderTest, record: DesignRecord) -> Iterator[_Case]:
     """A design that decides when its data end early gives up power, but must keep alpha."""
-    problem = tested.problem
-    if tested.record.error_guarantee != "none" and (steps := tested.closing_step):
-        yield _Case(Cell(problem, problem.h0), steps, problem.alpha, None, final=True)
+    if record.error_guarantee != "none" and (steps := tested.closing_step):
+        cell = Cell.under(tested.problem, "h0", None, tested.assignment)
+        yield _Case(cell, steps, tested.problem.alpha, None, final=True)
 
 
 def _simulate(
-    tested: MethodUnderTest, runner: AuditRunner, case: _Case, n: int, risk: float
+    tested: MethodUnderTest,
+    record: DesignRecord,
+    runner: AuditRunner,
+    case: _Case,
+    n: int,
+    risk: float,
 ) -> None:
-    cell, record = case.cell, tested.record
+    cell = case.cell
     name = "alpha" if cell.wrong is Decision.H1 else "beta"
     wrong = missed = stopped = estimated = 0
     for batch in runner.outputs(case, n, "errors", name):

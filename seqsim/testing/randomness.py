@@ -2,13 +2,14 @@
 
 import math
 
+import attrs
 import numpy as np
 
 from seqsim.auditing.finding import RISK
 from seqsim.model.method import Method
 from seqsim.model.problem import Problem
 from seqsim.testing.differences import difference
-from seqsim.testing.under_test import TRIALS, MethodUnderTest, run_check
+from seqsim.testing.under_test import TRIALS, MethodUnderTest, noise, run_check
 
 _BATCH_PAIRS, _HALF_BATCH = 120, 16
 
@@ -34,7 +35,7 @@ def reproducible(tested: MethodUnderTest) -> None:
         ),
         (
             "prepared again",
-            MethodUnderTest(tested.method, tested.problem).play(data),
+            attrs.evolve(tested).play(data),
             "seed any simulation in prepare from problem.seed",
         ),
         (
@@ -71,9 +72,11 @@ def _no_shared_draw(tested: MethodUnderTest) -> None:
     of the outcomes, so Hoeffding's inequality bounds the sum of many products.
     """
     steps = tested.outputs.steps
-    typical = tested.data[np.argsort(steps, kind="stable")[TRIALS // 4]]
-    data = np.tile(typical, (2 * _HALF_BATCH, 1))
-    batches = [tested.play(data, seed=seed) for seed in range(2 * _BATCH_PAIRS)]
+    typical = np.full(2 * _HALF_BATCH, np.argsort(steps, kind="stable")[TRIALS // 4])
+    data, arms = tested.data[typical], tested.arms[typical]
+    batches = [
+        tested.play(data, rng=noise(seed, len(data)), arms=arms) for seed in range(2 * _BATCH_PAIRS)
+    ]
     outcomes = [[b.steps for b in batches], [b.decisions for b in batches]] + [
         [b.of(quantity) for b in batches]
         for quantity in batches[0].numbers

@@ -47,7 +47,7 @@ def input_unchanged(tested: MethodUnderTest) -> None:
 
     tested.play(tested.data, lend=lend)
     for original, owner, view in lent:
-        name = "block.trials" if original.ndim == 1 else "block.values"
+        name = {"i": "block.trials", "f": "block.values", "b": "block.treated"}[original.dtype.kind]
         fix = f"a block is shared with the other agents, so work on {name}.copy()"
         if not (np.array_equal(original, owner) and np.array_equal(original, view)):
             tested.fail(f"changes its input: {name} was not the same afterwards", fix)
@@ -107,7 +107,7 @@ def any_blocks(tested: MethodUnderTest) -> None:
 
 def _continuations(tested: MethodUnderTest, known: Ints) -> Iterator[TrialOutputs]:
     """Runs on each trial's first `known` observations, followed by low ones and by high ones."""
-    data, patterns = tested.data, Patterns(tested.problem)
-    kept = np.arange(data.shape[1]) < known[:, None]
-    for pattern in (patterns.falling, patterns.rising):
-        yield tested.play(np.where(kept, data, np.resize(pattern, data.shape[1])))
+    data, (low, high) = tested.data, Patterns(tested.problem).levels
+    kept, treated = np.arange(data.shape[1]) < known[:, None], tested.arms[:, : data.shape[1]]
+    for later in (np.where(treated, low, high), np.where(treated, high, low)):
+        yield tested.play(np.where(kept, data, later))

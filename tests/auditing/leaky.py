@@ -69,6 +69,7 @@ class Thinned(Method):
     arms = (1, 2)
     families = ("bernoulli", "bounded")
     needs_epsilon = True
+    any_order = two_sided = takes_margin = True
 
     inner: Method
 

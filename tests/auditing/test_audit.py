@@ -184,9 +184,9 @@ def test_an_extreme_observation_exposes_a_sum_that_is_not_clipped(family):
 def test_an_agent_that_never_stops_takes_bounded_work_and_is_called_untested(monkeypatch):
     shown, take = [], AgentBatch.take
 
-    def counted(self, span, values):
+    def counted(self, span, values, treated):
         shown.append(values.size)
-        return take(self, span, values)
+        return take(self, span, values, treated)
 
     monkeypatch.setattr(AgentBatch, "take", counted)
     row = only_row("endless", max_steps=10**9)

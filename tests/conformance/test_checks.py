@@ -35,13 +35,16 @@ SOUND = [
 def test_the_public_names_are_pinned():
     assert testing.__all__ == [
         "check_any_blocks",
+        "check_any_order",
         "check_decision_final",
         "check_errors",
         "check_independent_trials",
         "check_input_unchanged",
+        "check_ledger",
         "check_method",
         "check_next_look",
         "check_no_lookahead",
+        "check_outline",
         "check_privacy",
         "check_reproducible",
         "check_restore",

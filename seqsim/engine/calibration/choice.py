@@ -12,7 +12,7 @@ import trio
 from seqsim.engine.calibration import judges
 from seqsim.engine.calibration.search import Search, TriedValue, ValueRange, worst_ratio
 from seqsim.engine.threads import blocking, check_cancelled, in_thread
-from seqsim.model.assignment import COIN, Assignment
+from seqsim.model.assignment import Assignment
 from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
@@ -32,8 +32,7 @@ def choose(method: Calibrated, problem: Problem, assignment: Assignment) -> dict
     """The `calibration` of a row's design: the value, and how it was checked."""
     if _in_trio():  # The scheduler cannot start inside the caller's own loop.
         return blocking(partial(in_thread, partial(choose, method, problem, assignment)))
-    if assignment.kind == "given":  # Only the source can draw those, and at its own means.
-        assignment = COIN
+    assignment = assignment.or_coin()
     cells, designer = _cells(problem, assignment), _Designer(method, problem)
     scale = ValueRange(method.low, method.high, method.whole)
     exact = judges.ExactJudge(designer, cells)
