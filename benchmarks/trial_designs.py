@@ -37,8 +37,8 @@ def rpact() -> None:
         furthest = max(np.divide(upper, design.upper) - 1, key=abs)
         lower = [look["lower"] for look in looks[: len(design.lower)]]
         print(
-            f"{design.name}: most {most:,} against {design.most:,} ({most / design.most - 1:+.1%}), "
-            f"upper {upper} (furthest {furthest:+.1%})"
+            f"{design.name}: most {most:,} against {design.most:,} "
+            f"({most / design.most - 1:+.1%}), upper {upper} (furthest {furthest:+.1%})"
             + (f", lower {lower} against {list(design.lower)}" if lower else "")
         )
 

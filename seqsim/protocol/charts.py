@@ -59,7 +59,7 @@ def _boundaries(problem: Problem, looks: Sequence[ProtocolLook]) -> Chart:
     return Chart(
         stem="boundaries",
         title="Boundaries",
-        caption=f"Each marker is a look. The trial goes on {goes_on}, or until the last look.",
+        caption=f"Each marker is a look. The trial goes on {goes_on}, up to the last look.",
         setting=str(problem),
         panels=panels,
         legend=[style for style, _ in lines],
@@ -80,7 +80,7 @@ def _by_effect(problem: Problem, protocol: TrialProtocol, points: Sequence[Curve
     if problem.sides == 2:
         span = "Up to twice the hoped-for effect, either way."
     elif problem.margin is not None:
-        span = f"H0 ends at the margin, {problem.margin:g}. H1 is {claims.hoped(problem)}."
+        span = f"The marks are at the margin and at {claims.hoped(problem)}."
     return Chart(
         stem="by-effect",
         title="Power and size against the effect",

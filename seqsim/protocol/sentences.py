@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from seqsim.model.method import declares
 from seqsim.model.problem import Problem
 from seqsim.planning.protocol import Headcount, TrialProtocol, TrialSizes
 from seqsim.planning.results import Plan, RankedAgent
@@ -20,7 +21,7 @@ def headline(plan: Plan) -> str:
             "If you gave --looks, fewer need fewer people."
         )
     about = "about " if protocol.trials else ""
-    h0, h1 = (wording.steps(mean.steps) for mean in protocol.sizes.expected)
+    h0, h1 = map(_mean, protocol.sizes.expected)
     takes = (
         f"{_advice(problem, chosen)} It takes {about}{h0} observations on average if H0 is true "
         f"and {h1} if H1 is"
@@ -43,6 +44,10 @@ def _advice(problem: Problem, chosen: RankedAgent) -> str:
     return f"{chosen.agent.label} is not shown {aim}, so it is not recommended."
 
 
+def _mean(count: Headcount) -> str:
+    return wording.steps(count.steps) if count.steps < 100 else f"{count.steps:,.0f}"
+
+
 def _people(count: Headcount) -> str:
     if count.control is None:
         return f"{count.steps:,}"
@@ -54,7 +59,10 @@ def details(plan: Plan) -> Iterator[str]:
     problem, chosen, protocol = plan.problem, plan.chosen, plan.protocol
     if chosen is None or protocol is None:
         return
-    if problem.arms == 2 or chosen.shortfall == "errors":
+    if problem.arms == 2:
+        yield _hypotheses(problem)
+        yield f"{_errors(problem, protocol, chosen)} {_assumed(chosen)}"
+    elif chosen.shortfall == "errors":
         yield _errors(problem, protocol, chosen)
     if by_another_author(chosen.agent.method.name, chosen.record.options):
         yield "Its privacy and its errors are as its author claims. seqsim has not proved them."
@@ -67,13 +75,30 @@ def details(plan: Plan) -> Iterator[str]:
         yield (
             "The noise alone can change the decision. In simulation, a second run on the very same "
             f"outcomes decided otherwise in {h0} of trials if H0 is true, and in {h1} if H1 is. "
-            "The errors above include this. Run it once: another run would spend ε again."
+            "Its error rates allow for this. Run it once: another run would spend ε again."
         )
     if problem.arms == 2 or protocol.looks:
         yield " ".join(_costs(protocol))
     if problem.bounds is not None:
         yield _bounded(problem, protocol, chosen)
     yield from _choice(plan)
+
+
+def _hypotheses(problem: Problem) -> str:
+    edge = "no difference" if problem.margin is None else "a difference at the margin"
+    return (
+        f"Accepting H1 shows that {claims.alternative(problem)}. The figures for H0 are for "
+        f"{edge}, and those for H1 for {claims.hoped(problem)}."
+    )
+
+
+def _assumed(chosen: RankedAgent) -> str:
+    how = "at a baseline that is constant over time"
+    if declares(type(chosen.agent.method), "any_order"):
+        wave = chosen.record.outline().wave
+        how = "with one chance of treatment "
+        how += f"within each wave of {wave:,}" if wave else "throughout"
+    return f"This assumes independent people, assigned at random {how}."
 
 
 def _errors(problem: Problem, protocol: TrialProtocol, chosen: RankedAgent) -> str:
@@ -97,7 +122,7 @@ def _recruit(recruit: TrialSizes, dropout: float) -> str:
     if recruit.most:
         people = f"up to {_people(recruit.most)}"
     else:
-        h0, h1 = (f"{mean.steps:,.0f}" for mean in recruit.expected)
+        h0, h1 = map(_mean, recruit.expected)
         people = f"{h0} on average if H0 is true, and {h1} if H1 is"
     return f"If {wording.percent(dropout)}% of people give no outcome, recruit {people}."
 

@@ -78,14 +78,13 @@ def _sizes(plan: Plan, protocol: TrialProtocol) -> TextTable:
 
     this = f"this design, ε={plan.problem.epsilon:g}" if plan.private else "this design"
     rows = lines(this, protocol.sizes, by_arm=plan.problem.arms == 2)
-    if protocol.recruit and protocol.dropout:
-        rows += lines(
-            f"to recruit, if {wording.percent(protocol.dropout)}% drop out", protocol.recruit
-        )
     if protocol.without_privacy:
         rows += lines("the same, without privacy", protocol.without_privacy)
     fixed = protocol.fixed
     rows += lines("a fixed trial, without privacy", TrialSizes(fixed, (fixed, fixed)))
+    if protocol.recruit and protocol.dropout:
+        lost = wording.percent(protocol.dropout)
+        rows += lines(f"to recruit to this design, if {lost}% are lost", protocol.recruit)
     note = "The fixed trial has no interim looks, and is sized by the usual normal formula."
     return TextTable(
         ["", "at most", "mean if H0", "mean if H1"], rows, 1, "People needed", legend=[note]
@@ -100,13 +99,15 @@ def _efficacy(problem: Problem, protocol: TrialProtocol) -> TextTable:
         headings, sides = ["|z| ≥", *headings[1:], f"or diff {bad}"], "two-sided"
         for row, look in zip(rows, protocol.looks, strict=True):
             row.append(_difference(problem, look.opposite))
-    origin = f"the margin, {problem.margin:g}, and is " if problem.margin else "H0, and is "
-    noun = wording.mean_noun(problem)
-    difference = "treated less control" if problem.arms == 2 else f"the {noun} less {problem.h0:g}"
+    origin = f"the margin, {problem.margin:g}" if problem.margin else "H0"
+    noun, h0 = wording.mean_noun(problem), f"{problem.h0:g}"
+    difference = f"the {noun} less {h0}"
+    if problem.arms == 2:
+        difference = f"treated less control, when the controls' {noun} is {h0}"
     note = (
-        f"The test decides by z, which is measured from {origin}positive in the hoped-for "
-        f"direction. The nominal p is {sides}, and takes no account of the other looks. diff is "
-        f"{difference}: about what it takes to reach the boundary at the planned {noun}s."
+        f"The test decides by z, which is measured from {origin}, towards the hoped-for side. The "
+        f"nominal p is {sides}, and takes no account of the other looks. diff is about what it "
+        f"takes to reach the boundary: {difference}."
     )
     return TextTable(
         _first_headings(problem) + headings, rows, 1, "Boundaries that accept H1", legend=[note]

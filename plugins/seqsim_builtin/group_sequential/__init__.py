@@ -128,7 +128,8 @@ class GroupSequential(Method):
                     f"{_listed(given)} is not one value for each look before the last, "
                     f"of which there are {self.looks - 1}",
                     key=key,
-                    fix="give each a z, or null for no stop, or change `looks` or `timing`. The last look's boundary is solved",
+                    fix="give each a z, or null for no stop, or change `looks` or `timing`. "
+                    "The last look's boundary is solved",
                 )
         if isinstance(self.futility, tuple):
             within = between(-_MOST_Z, _MOST_Z, ends="[]")
@@ -141,7 +142,9 @@ class GroupSequential(Method):
     def candidates_for(cls, problem: Problem) -> tuple[Mapping[str, Any], ...]:
         # Fewer looks need a smaller maximum and less noise. With one arm and steps to spare,
         # neither would bring it level with an SPRT.
-        return cls.candidates[:1] if has_ample_steps(problem) else cls.candidates
+        # For bounded outcomes it is not the default, and one design serves for comparison.
+        enough = has_ample_steps(problem) or problem.bounds is not None
+        return cls.candidates[:1] if enough else cls.candidates
 
     def check(self, problem: Problem) -> None:
         super().check(problem)

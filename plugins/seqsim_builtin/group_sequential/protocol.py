@@ -205,8 +205,8 @@ def _as_it_runs(rule: StoppingRule) -> Iterator[str]:
             "spends the rest"
         )
     yield (
-        f"An analysis takes every participant whose outcome is in by then. If {differ} from the "
-        f"plan, {recomputed}."
+        f"Each analysis takes all the outcomes up to that point. If {differ} from the plan, "
+        f"{recomputed}."
     )
     assumed = [f"outcomes are independent, with one {_noun(rule.problem)} throughout"]
     if two_arms:

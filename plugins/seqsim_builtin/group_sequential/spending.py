@@ -92,7 +92,8 @@ class Shape:
     @property
     def least_rounds(self) -> int:
         """The size from which every look has a round of its own."""
-        return math.ceil(1 / min(b - a for a, b in itertools.pairwise([Fraction(0), *self._shares])))
+        spans = itertools.pairwise([Fraction(0), *self._shares])
+        return math.ceil(1 / min(end - start for start, end in spans))
 
     @property
     def _shares(self) -> list[Fraction]:
