@@ -162,6 +162,8 @@ def _bounded(problem: Problem, protocol: TrialProtocol, chosen: RankedAgent) -> 
     sizes = f"These sizes are for outcomes with an sd of {problem.sd:g}{shape}."
     if chosen.record.error_guarantee == "proved":
         return f"{sizes} The guarantees hold for any outcomes within the bounds."
+    if chosen.record.error_guarantee == "approximate":
+        sizes += " The errors rest on a large-sample approximation."
     return f"{sizes} With a larger sd, the power may be lower."
 
 

@@ -208,11 +208,11 @@ def _as_it_runs(rule: StoppingRule) -> Iterator[str]:
         f"Each analysis takes all the outcomes up to that point. If {differ} from the plan, "
         f"{recomputed}."
     )
-    assumed = [f"outcomes are independent, with one {_noun(rule.problem)} throughout"]
-    if two_arms:
-        assumed = ["outcomes are independent", "the chance of treatment is the same throughout"]
-    assumed.append("the time of an analysis does not rest on the results")
-    yield f"The error rates assume {_listed(f'that {clause}' for clause in assumed)}."
+    steady = "chance of treatment" if two_arms else _noun(rule.problem)
+    yield (
+        f"The error rates assume that outcomes are independent, that the {steady} is the same "
+        "throughout, and that the time of an analysis does not rest on the results."
+    )
 
 
 def _estimate(rule: StoppingRule) -> str:
