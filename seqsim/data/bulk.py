@@ -4,6 +4,7 @@ This only speeds things up. Whatever is doubtful goes back to the splitter, whic
 what is an error.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from seqsim.data.labels import SUMMARY_LABELS
+from seqsim.data.labels import SUMMARY_LABELS, TOTAL_SIGNS
 from seqsim.data.splitting import PADDING
 from seqsim.data.table import ArrowCells, CodedColumn
 
@@ -27,7 +28,7 @@ class BulkRows(NamedTuple):
     # The line of the block, from 0, on which each row starts.
     lines: NDArray[np.intp]
     columns: list[CodedColumn]
-    # The rows that need a closer look: those that span lines, or start as a summary does.
+    # The rows that need a closer look: those that span lines, or may be labelled as a summary.
     unusual: list[bytes]
     line_count: int
     # What follows the last complete row.
@@ -66,6 +67,9 @@ def split_in_bulk(
     kept = (content < ends) | lone_quotes
     lower = [data.take(content + i, mode="clip").astype(np.int32) | 0x20 for i in range(3)]
     summary = np.isin(lower[0] << 16 | lower[1] << 8 | lower[2], _SUMMARY_STARTS, kind="sort")
+    for sign in filter(raw.__contains__, map(str.encode, TOTAL_SIGNS)):
+        found = np.searchsorted(ends, [match.start() for match in re.finditer(sign, raw)])
+        summary[found[found < len(ends)]] = True
     unusual = np.flatnonzero(summary | (lines < last_lines))
     chosen = [_column(table, index) for index in columns]
     # Picking rows out copies them, and usually keeps them all.

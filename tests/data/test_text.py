@@ -164,3 +164,8 @@ def test_decode_text(encoding, end):
 def test_decode_text_guesses_other_scripts():
     text = "# Сравнение последовательных критериев для клинического испытания\nseed: 1\n"
     assert decode_text(text.encode("cp1251"), "here") == text
+
+
+def test_a_total_beside_its_outcome_is_found_in_a_long_file(refusal):
+    text = "x,day\n" + "0,2026-03-01\n" * 25_000 + "5,Total\n"
+    assert "marks a summary row" in refusal(text, column="x", binary=False)
