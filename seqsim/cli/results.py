@@ -1,6 +1,5 @@
 """Showing a run's results, for the commands that end with them."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +15,7 @@ from seqsim.cli.terminal import (
     tell,
 )
 from seqsim.model.errors import InputError
+from seqsim.model.shell import command
 
 if TYPE_CHECKING:
     from seqsim.analysis.run import Run
@@ -48,7 +48,7 @@ class Format:
 
 
 def resuming(path: Path, plugins: Sequence[Path] | None, extra: Sequence[str] = ()) -> str:
-    return shlex.join(["seqsim", "resume", str(path), *extra, *flags.plugin_words(plugins)])
+    return command(["seqsim", "resume", str(path), *extra, *flags.plugin_words(plugins)])
 
 
 def show_run(
@@ -86,6 +86,7 @@ def _print(run: "Run", form: Format) -> None:
     from seqsim.analysis.paired import HeadToHead
     from seqsim.cli import tables
     from seqsim.presentation import latex
+    from seqsim.presentation.rows import read_pairs, read_rows
     from seqsim.presentation.tables import paired
 
     sections = dict(run.sections)
@@ -97,20 +98,22 @@ def _print(run: "Run", form: Format) -> None:
     elif form.latex and form.paired:
         if pairs is None:
             raise InputError("one agent makes no pairs", key="--paired", fix="leave it out")
-        print(latex.of_table(paired(run.cells, pairs.rows, pairs.text)))
+        compared = read_pairs(read_rows(run.cells, run.rows), pairs.rows)
+        print(latex.of_table(paired(run.cells, compared, pairs.text)))
     elif form.latex:
         tables.print_latex(run.cells, run.rows, full=form.full)
     else:
         compact = tables.print_results(run.cells, run.rows, full=form.full)
         if pairs and form.paired:
             print()
-            tables.print_paired(run.cells, pairs)
+            compared = read_pairs(read_rows(run.cells, run.rows), pairs.rows)
+            tables.print_paired(run.cells, pairs, compared)
         for section in sections.values():
             tables.print_section(section)
         hint = " Add --paired for differences with intervals." if pairs and not form.paired else ""
         if compact:
             hint += (
-                f" For every interval: {shlex.join(['seqsim', 'analyse', str(run.path), '--full'])}"
+                f" For every interval: {command(['seqsim', 'analyse', str(run.path), '--full'])}"
             )
         tables.say(f"\nThe run is in {run.path}, with seed {run.scenario['seed']}.{hint}")
 

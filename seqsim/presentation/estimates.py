@@ -1,88 +1,93 @@
 """Tables of how agents' estimates and intervals fare. Each function gives one table, or none."""
 
-import math
 from collections.abc import Callable, Sequence
 
 from seqsim.model.cell import Cell
 from seqsim.presentation import wording
-from seqsim.presentation.remarks import MISSED, Remarks, by_agent, coverage_ci, has_estimates
+from seqsim.presentation.remarks import Remarks, named
+from seqsim.presentation.rows import EstimateFigures, MeasuredRow, by_cell
 from seqsim.presentation.settings import true_value
 from seqsim.presentation.text_table import TextTable
-from seqsim.presentation.wording import NOTHING, Row
+from seqsim.presentation.wording import MISSED, NOTHING
 
 
 def in_full(
-    cells: Sequence[Cell], rows: Sequence[Row], remarks: Remarks, title: Callable[[int], str]
+    cells: Sequence[Cell],
+    rows: Sequence[MeasuredRow],
+    remarks: Remarks,
+    title: Callable[[int], str],
 ) -> list[TextTable]:
     lines = []
-    for index, own in wording.by_cell(filter(has_estimates, rows)).items():
+    for index, own in by_cell(row for row in rows if row.estimate).items():
         truth = f"{true_value(cells[index]):g}" if cells[index].steady else NOTHING
         lines.append([title(index)])
-        for row in own:
-            width = _width(row)
-            figures = [wording.estimate(value, width) for value in (row["mean_estimate"], width)]
-            lines.append([row["agent"], _claim(row), truth, *figures, _coverage(row, remarks)])
+        for row, found in _estimates(own):
+            figures = [wording.estimate(value, found.width) for value in (found.mean, found.width)]
+            lines.append([row.agent, _level(row, found), truth, *figures, _coverage(row, remarks)])
     headings = ["true\nvalue", "mean\nestimate", "mean\nwidth", "coverage %\n(95% CI)"]
-    return _table("Estimates", headings, lines, rows, remarks, "")
+    return _table("Estimates", headings, lines, rows, remarks, _legend(cells))
 
 
-def at_worst(cells: Sequence[Cell], rows: Sequence[Row], remarks: Remarks) -> list[TextTable]:
-    """A line for each agent and claim, whatever the number of cells."""
-    groups: dict[tuple[str, str], list[Row]] = {}
-    for row in filter(has_estimates, rows):
-        groups.setdefault((row["agent"], _claim(row)), []).append(row)
+def at_worst(
+    cells: Sequence[Cell], rows: Sequence[MeasuredRow], remarks: Remarks
+) -> list[TextTable]:
+    """A line for each agent and level, whatever the number of cells."""
+    groups: dict[tuple[str, str], list[tuple[MeasuredRow, EstimateFigures]]] = {}
+    for row, found in _estimates(rows):
+        groups.setdefault((row.agent, _level(row, found)), []).append((row, found))
     lines = []
     for names, own in groups.items():
-        widths = [_width(row) for row in own]
+        widths = [found.width for _, found in own]
         ends = dict.fromkeys(wording.estimate(pick(widths), min(widths)) for pick in (min, max))
         bias = coverage = NOTHING
-        if steady := list(filter(coverage_ci, own)):
-            biases = (row["mean_estimate"] - true_value(cells[row["cell"]]) for row in steady)
+        if steady := [(row, found.mean, found.coverage) for row, found in own if found.coverage]:
+            biases = (mean - true_value(cells[row.cell]) for row, mean, _ in steady)
             bias = wording.estimate(max(biases, key=abs), min(widths))
-            worst = min(steady, key=lambda row: (not remarks.undercovers(row), row["coverage"]))
+            worst, _, _ = min(steady, key=lambda each: (not remarks.undercovers(each[0]), each[2]))
             coverage = _coverage(worst, remarks)
         lines.append([*names, bias, "–".join(ends), coverage])
     headings = ["largest\nbias", "mean\nwidth", "least coverage\n% (95% CI)"]
-    chance = " Chance makes the worst of many cells look worse than it is."
-    return _table("Estimates, over all cells", headings, lines, rows, remarks, chance)
+    legend = f"{_legend(cells)} Chance makes the worst of many cells look worse than it is."
+    return _table("Estimates, over all cells", headings, lines, rows, remarks, legend)
+
+
+def _estimates(rows: Sequence[MeasuredRow]) -> list[tuple[MeasuredRow, EstimateFigures]]:
+    return [(row, row.estimate) for row in rows if row.estimate]
 
 
 def _table(
     title: str,
     headings: list[str],
     lines: list[list[str]],
-    rows: Sequence[Row],
+    rows: Sequence[MeasuredRow],
     remarks: Remarks,
-    more: str,
+    legend: str,
 ) -> list[TextTable]:
-    short = by_agent(filter(remarks.undercovers, rows))
-    notes = [f"{MISSED} Coverage is below the claimed level: {wording.listed(short)}."]
-    effect = ", which with two arms is treated less control" * any("arms" in row for row in rows)
-    legend = (
-        "claimed: the level of the interval, and how it is guaranteed. coverage: how often the "
-        f"interval holds the true value{effect}.{more}"
-    )
-    table = TextTable(
-        ["agent", "claimed", *headings], lines, 2, title, notes * bool(short), [legend]
-    )
+    table = TextTable(["agent", "level", *headings], lines, 2, title, legend=[legend])
+    if short := named(row for row in rows if remarks.undercovers(row)):
+        table.notes.append(f"{MISSED} Coverage is below the claimed level: {short}.")
     return [table] if lines else []
 
 
-def _width(row: Row) -> float:
-    """A row is JSON, so it has no value for the mean width if some interval has no end."""
-    width = row["mean_interval_width"]
-    return width if isinstance(width, float) else math.inf
+def _legend(cells: Sequence[Cell]) -> str:
+    text = (
+        "level: that of the interval, and how it is guaranteed. coverage: how often the "
+        "interval holds the true value"
+    )
+    if any(cell.problem.arms == 2 for cell in cells):
+        text += ", which with two arms is treated less control"
+    return f"{text}."
 
 
-def _coverage(row: Row, remarks: Remarks) -> str:
-    if not coverage_ci(row):
+def _coverage(row: MeasuredRow, remarks: Remarks) -> str:
+    if not (row.estimate and row.estimate.coverage):
         return NOTHING
-    return wording.coverage(row) + MISSED * remarks.undercovers(row)
+    return wording.coverage(row.estimate.coverage) + (MISSED if remarks.undercovers(row) else "")
 
 
-def _claim(row: Row) -> str:
-    if not (level := row["interval_level"]):
-        return "nothing"
-    grounds = {"none": "unproved", "approximate": "approx."}
-    guarantee = row["interval_guarantee"]
-    return f"{wording.percent(level, 4)}% {grounds.get(guarantee, guarantee)}"
+def _level(row: MeasuredRow, found: EstimateFigures) -> str:
+    if not found.level:
+        return "none"
+    grounds = wording.grounds(row, found.guarantee)
+    brief = {"none": "unproved", "approximate": "approx."}.get(grounds, grounds)
+    return f"{wording.percent(found.level, 4)}% {brief}"

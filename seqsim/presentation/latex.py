@@ -6,8 +6,8 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 
-from seqsim.presentation.remarks import MARKS
 from seqsim.presentation.text_table import TextTable
+from seqsim.presentation.wording import MARKS
 
 _NARROWEST_NOTE = 50
 _GREEK = dict(
@@ -96,7 +96,8 @@ def booktabs(
                 lines.append(r"\addlinespace")
             lines.append(_row(row, left))
             continue
-        lines += [r"\midrule"] * (number > 0)
+        if number:
+            lines.append(r"\midrule")
         lines += [rf"\multicolumn{{{count}}}{{@{{}}l}}{{\emph{{{escape(t)}}}}} \\" for t in row]
     lines.append(r"\bottomrule")
     # A `p` column needs a width, and the table's own is not known until it has been set.
@@ -110,7 +111,9 @@ def booktabs(
 
 def of_table(table: TextTable) -> str:
     """A table with all that must be said of it, its title first, in the notes."""
-    notes = [f"{table.title}."] * bool(table.title) + table.notes + table.legend
+    notes = [*table.notes, *table.legend]
+    if table.title:
+        notes.insert(0, f"{table.title}.")
     return booktabs(table.headings, table.rows, left=table.names, notes=notes)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from seqsim.model.cell import Cell
 from seqsim.presentation import wording
+from seqsim.presentation.rows import read_rows
 from seqsim.presentation.tables import ResultTables
 from seqsim.presentation.text_table import TextTable
 
@@ -13,7 +14,7 @@ from seqsim.presentation.text_table import TextTable
 def as_html(cells: Sequence[Cell], results: Mapping[str, Any]) -> str:
     """The tables of `Run.to_dict()`, after its caveats."""
     parts = [f"<p>{as_text(note)}</p>" for note in wording.caveats(results)]
-    for content in ResultTables(cells, results["rows"]).all():
+    for content in ResultTables(cells, read_rows(cells, results["rows"])).all():
         parts += table(content)
     return block(parts)
 

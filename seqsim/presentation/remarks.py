@@ -1,16 +1,16 @@
 """What a reader of result rows must not miss: marks on figures, and notes that explain them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import NormalDist
 
 from seqsim.model.cell import Cell
-from seqsim.model.targets import GUARANTEED, error_target, misses_target
+from seqsim.model.errors import listed
+from seqsim.model.targets import GUARANTEED
 from seqsim.presentation import wording
+from seqsim.presentation.rows import MeasuredRow, ResultRow, by_agent, measured
 from seqsim.presentation.settings import CellSettings
-from seqsim.presentation.wording import Row, has_results, listed
-
-MARKS = MISSED, NOT_PROMISED, CUT_SHORT, OVER_BUDGET = "*", "†", "‡", "§"
+from seqsim.presentation.wording import CUT_SHORT, MISSED, NOT_PROMISED, OVER_BUDGET
 
 _MOST_NAMES = 8
 _MOST_VALUES = 10
@@ -20,120 +20,101 @@ _MOST_DESIGN_NOTES = 2  # Of one agent: a note that quotes a figure differs from
 class Remarks:
     """Judges each row in the light of the whole run, so that every table of it agrees."""
 
-    def __init__(self, cells: Sequence[Cell], rows: Sequence[Row]) -> None:
+    def __init__(self, cells: Sequence[Cell], rows: Sequence[ResultRow]) -> None:
         self._cells = cells
         self._settings = CellSettings(cells)
-        self._rows = [row for row in rows if has_results(row)]
-        self._targets = Counter(row["agent"] for row in self._rows if self.target(row))
-        self._intervals = Counter(row["agent"] for row in self._rows if coverage_ci(row))
+        known = measured(rows)
+        self._targets = Counter(row.agent for row in known if row.target)
+        self._intervals = Counter(r.agent for r in known if r.estimate and r.estimate.coverage)
 
-    def target(self, row: Row) -> float | None:
-        return error_target(self._cells[row["cell"]], row)
-
-    def missed(self, row: Row) -> bool:
+    def missed(self, row: MeasuredRow) -> bool:
         """Whether the error rate is above its target, allowing for the agent's number of cells."""
-        count = self._targets[row["agent"]] or 1
-        return misses_target(self._cells[row["cell"]], row, comparisons=count)
+        return row.misses_target(comparisons=self._targets[row.agent] or 1)
 
-    def not_promised(self, row: Row) -> bool:
-        return row["error_rate"] is not None and self.target(row) is None
+    def at_another_baseline(self, row: MeasuredRow) -> bool:
+        """Whether β is no target here, because it was promised only at the baseline h0."""
+        return row.target is None and self._cells[row.cell].error_target is not None
 
-    def undercovers(self, row: Row) -> bool:
+    def on_the_other_side(self, row: MeasuredRow) -> bool:
+        """Whether β is no target here, because the arms differ in the way not hoped for."""
+        return row.error is not None and self._cells[row.cell].error_target is None
+
+    def undercovers(self, row: MeasuredRow) -> bool:
         """Whether the intervals cover less often than was claimed, beyond chance."""
-        interval, level = coverage_ci(row), row.get("interval_level")
-        if not (interval and level and row["independent"]):
+        found = row.estimate
+        if not (found and found.coverage and found.level and row.in_scope):
             return False
         # Widening the row's own interval keeps whatever allowance it makes for stopping early.
-        risk = 1e-5 if row["interval_guarantee"] in GUARANTEED else 0.025
-        widening = NormalDist().inv_cdf(min(risk, 0.025 / self._intervals[row["agent"]])) / -1.96
-        return bool(row["coverage"] + widening * (interval[1] - row["coverage"]) < level)
+        risk = 1e-5 if found.guarantee in GUARANTEED else 0.025
+        widening = NormalDist().inv_cdf(min(risk, 0.025 / self._intervals[row.agent])) / -1.96
+        share, (_, high) = found.coverage.value, found.coverage.ends
+        return share + widening * (high - share) < found.level
 
-    def error_mark(self, row: Row) -> str:
-        return MISSED * self.missed(row) + NOT_PROMISED * self.not_promised(row)
+    def error_mark(self, row: MeasuredRow) -> str:
+        if row.error and row.target is None:
+            return NOT_PROMISED
+        return MISSED if self.missed(row) else ""
 
-    def notes(self, rows: Iterable[Row]) -> list[str]:
+    def of_the_source(self, rows: Iterable[MeasuredRow]) -> list[str]:
+        """What becomes of the guarantees, if the draws are not independent at a steady mean."""
+        moving = (row for row in rows if self._cells[row.cell].steady and not row.independent)
+        return list({wording.AT_RANDOM if r.in_scope else wording.DEPENDENT: 0 for r in moving})
+
+    def notes(self, rows: Iterable[ResultRow]) -> list[str]:
         """The warnings about these rows, each once."""
-        rows = [row for row in rows if has_results(row)]
-        dependent = any(self._cells[r["cell"]].steady and not r["independent"] for r in rows)
-        notes = [wording.DEPENDENT] * dependent
-        for holds, mark, sentence in (
-            (self.missed, MISSED, "{names}: {its} error rate is above the target."),
-            (self.not_promised, NOT_PROMISED, "{names} promised β at the baseline h0 only."),
-            (cut_short, CUT_SHORT, "The mean is cut short by undecided trials: {names}."),
-            (over_budget, OVER_BUDGET, "{names}: {its} proved ε is above the one asked for."),
-        ):
-            if agents := by_agent(filter(holds, rows)):
-                names = map(_undecided, agents.values()) if mark == CUT_SHORT else agents
-                its = "its" if len(agents) == 1 else "their"
-                notes.append(f"{mark} {sentence.format(names=listed(names, _MOST_NAMES), its=its)}")
-        return notes + _design_notes(rows)
+        known = measured(rows)
+        return [*self.of_the_source(known), *self._marks(known), *_design_notes(known)]
 
-    def calibrated(self, rows: Iterable[Row]) -> list[str]:
+    def _marks(self, rows: Sequence[MeasuredRow]) -> Iterator[str]:
+        def whose(own: Sequence[MeasuredRow]) -> str:
+            return f"{named(own, _MOST_NAMES)}: {'its' if len(by_agent(own)) == 1 else 'their'}"
+
+        if missed := list(filter(self.missed, rows)):
+            yield f"{MISSED} {whose(missed)} error rate is above the target."
+        if names := named((row for row in rows if self.at_another_baseline(row)), _MOST_NAMES):
+            yield f"{NOT_PROMISED} {names} promised β at the baseline h0 only."
+        if any(map(self.on_the_other_side, rows)):
+            yield f"{NOT_PROMISED} {wording.OTHER_SIDE}"
+        if agents := by_agent(row for row in rows if row.cut_short):
+            names = listed(map(_undecided, agents.values()), most=_MOST_NAMES)
+            yield f"{CUT_SHORT} The mean is cut short by undecided trials: {names}."
+        if over := [row for row in rows if row.over_budget]:
+            stated = "stated" if any(row.claimed for row in over) else "proved"
+            yield f"{OVER_BUDGET} {whose(over)} {stated} ε is above the one asked for."
+
+    def calibrated(self, rows: Iterable[ResultRow]) -> list[str]:
         """The values that calibration chose, in a sentence for each agent and option."""
         found: dict[tuple[str, str], dict[str, str]] = {}
-        rows = [row for row in rows if has_results(row)]
+        known = measured(rows)
         # One design serves every truth and baseline.
-        keys = set(self._settings.differing({row["cell"] for row in rows})) - {"truth", "baseline"}
-        for row in rows:
-            for option, value in _calibrated(row).items():
-                values = found.setdefault((row["agent"], option), {})
-                values[self._settings.phrase(row["cell"], keys)] = wording.value(value)
+        keys = set(self._settings.differing({row.cell for row in known})) - {"truth", "baseline"}
+        for row in known:
+            for option, value in row.calibrated.items():
+                values = found.setdefault((row.agent, option), {})
+                values[self._settings.phrase(row.cell, keys)] = wording.value(value)
         texts = []
         for (label, option), values in found.items():
-            parts = [value + f" ({place})" * bool(place) for place, value in values.items()]
-            texts.append(f"{label}: {option} is calibrated to {listed(parts, _MOST_VALUES)}.")
+            parts = [wording.with_aside(value, place) for place, value in values.items()]
+            texts.append(f"{label}: {option} is calibrated to {listed(parts, most=_MOST_VALUES)}.")
         return texts
 
 
-def cut_short(row: Row) -> bool:
-    return bool(row["undecided"] > (0 if row["trials"] else 1e-6))
+def named(rows: Iterable[ResultRow], most: int = 4) -> str:
+    """The agents of these rows, as a sentence lists them."""
+    return listed(by_agent(rows), most=most)
 
 
-def over_budget(row: Row) -> bool:
-    claim = wording.privacy(row)
-    return claim.proved and row["epsilon"] is not None and not claim.within(row["epsilon"])
+def _undecided(rows: Sequence[MeasuredRow]) -> str:
+    most = f"{wording.percent(max(row.undecided for row in rows))}% for {rows[0].agent}"
+    return f"up to {most}" if len(rows) > 1 else most
 
 
-def has_estimates(row: Row) -> bool:
-    # An analyser may have a field of its own under one of these names.
-    others = row["mean_interval_width"], row["coverage_ci"]
-    return isinstance(row["mean_estimate"], float) and others != (None, None)
-
-
-def coverage_ci(row: Row) -> Sequence[float] | None:
-    return row["coverage_ci"] if has_estimates(row) else None
-
-
-def by_agent(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    agents: dict[str, list[Row]] = {}
-    for row in rows:
-        agents.setdefault(row["agent"], []).append(row)
-    return agents
-
-
-def _undecided(rows: Sequence[Row]) -> str:
-    most = wording.percent(max(row["undecided"] for row in rows))
-    return f"{'up to ' * (len(rows) > 1)}{most}% for {rows[0]['agent']}"
-
-
-def _design_notes(rows: Sequence[Row]) -> list[str]:
+def _design_notes(rows: Sequence[MeasuredRow]) -> list[str]:
     agents_of: dict[str, list[str]] = {}
     for label, own in by_agent(rows).items():
-        notes = [row["design"].get("note") for row in own]
-        distinct = list(dict.fromkeys(note for note in notes if isinstance(note, str)))
+        distinct = list(dict.fromkeys(row.note for row in own if row.note is not None))
         if (more := len(distinct) - _MOST_DESIGN_NOTES) > 0:
             distinct[_MOST_DESIGN_NOTES:] = [f"{wording.counted(more, 'more note')} in the JSON."]
         for note in distinct:
             agents_of.setdefault(note, []).append(label)
-    return [f"{listed(labels, _MOST_NAMES)}: {note}" for note, labels in agents_of.items()]
-
-
-def _calibrated(row: Row) -> dict[str, object]:
-    design, options = row["design"], row.get("options")
-    # A method may offer its own calibration, as the value `calibrate` of an option.
-    asked = [k for k, v in options.items() if v == "calibrate"] if isinstance(options, dict) else []
-    values = {key: design[key] for key in asked if key in design}
-    search = design.get("calibration")
-    if isinstance(search, dict) and {"option", "value"} <= search.keys():
-        values[search["option"]] = search["value"]
-    return values
+    return [f"{listed(labels, most=_MOST_NAMES)}: {note}" for note, labels in agents_of.items()]

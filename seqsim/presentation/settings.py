@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 import attrs
 
 from seqsim.model.cell import Cell
+from seqsim.presentation.wording import with_aside
 
 
 @attrs.frozen
@@ -54,9 +55,12 @@ class CellSettings:
         p = cell.problem
         details = [] if p.bounds is None else [" to ".join(map(_exactly, p.bounds))]
         details += [] if p.sd is None else [f"sd {_exactly(p.sd)}"]
-        details += [f"two arms, {p.ratio}"] * (p.arms == 2)
-        means = f"{p.family} " * (p.family != "bernoulli") + f"{_exactly(p.h0)} vs {_exactly(p.h1)}"
-        means += f" ({', '.join(details)})" * bool(details)
+        details += [f"two arms, {p.ratio}"] if p.arms == 2 else []
+        details += [] if cell.assignment.in_rounds else [str(cell.assignment)]
+        details += ["two sides"] if p.sides == 2 else []
+        details += [] if p.margin is None else [f"margin {_exactly(p.margin)}"]
+        family = "" if p.family == "bernoulli" else f"{p.family} "
+        means = with_aside(f"{family}{_exactly(p.h0)} vs {_exactly(p.h1)}", ", ".join(details))
         numbers = {
             "alpha": ("α=β" if self.beta_follows else "α", "=", p.alpha),
             "beta": ("β", "=", None if self.beta_follows else p.beta),

@@ -6,33 +6,21 @@ from typing import Any
 
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
-
-Row = Mapping[str, Any]
+from seqsim.presentation.rows import JsonRow, MeasuredRow, PairRow, ResultRow, Uncertain, measured
 
 NOTHING = "–"
+MARKS = MISSED, NOT_PROMISED, CUT_SHORT, OVER_BUDGET = "*", "†", "‡", "§"
 DEPENDENT = (
     "The source does not draw independently from the family, so α and β are not guaranteed, and "
     "error rates describe only its streams. A replayed file is one stream, the same in every trial."
 )
-
-
-def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
-    cells: dict[int, list[Row]] = {}
-    for row in rows:
-        cells.setdefault(row["cell"], []).append(row)
-    return cells
-
-
-def has_results(row: Row) -> bool:
-    """False if the agent failed in the row's cell, or has no trials there yet."""
-    return row["mean_steps"] is not None
-
-
-def listed(names: Iterable[str], most: int = 4) -> str:
-    words = list(names)
-    if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+AT_RANDOM = (
+    "The source has no steady baseline. The guarantees shown are those that allow for its drift, "
+    "with the arms in this order. They still assume independent people, and β may need the "
+    "planned baseline."
+)
+OTHER_SIDE = "With two sides, β is promised only for a difference in the hoped-for direction."
+CLAIMED = "stated by the author of a plug-in, and not proved by seqsim"
 
 
 def mean_noun(problem: Problem) -> str:
@@ -41,7 +29,15 @@ def mean_noun(problem: Problem) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def with_aside(text: str, aside: str) -> str:
+    return f"{text} ({aside})" if aside else text
+
+
+def with_interval(figure: Uncertain, form: Callable[[float], str]) -> str:
+    return with_aside(form(figure.value), " to ".join(map(form, figure.ci or ())))
 
 
 def percent(share: float, digits: int = 3) -> str:
@@ -58,17 +54,17 @@ def steps(value: float) -> str:
     return f"{value:,.{2 if abs(value) < 10 else 1 if abs(value) < 1000 else 0}f}"
 
 
-def mean_steps(row: Row) -> str:
-    mean, se = row["mean_steps"], row["mean_steps_se"]
+def mean_steps(row: MeasuredRow) -> str:
+    mean, se = row.mean_steps, row.mean_steps_se
     if not se:
         return steps(mean)
     decimals = min(4, max(int(mean < 1000), -math.floor(math.log10(se))))
     return f"{mean:,.{decimals}f} ±{se:,.{decimals}f}"
 
 
-def error_rate(row: Row) -> str:
+def error_rate(error: Uncertain) -> str:
     """The share of wrong decisions, with its interval if it has one."""
-    rate, interval = row["error_rate"], row["error_ci"]
+    rate, interval = error
     if interval is None:
         return percent(rate)
     if rate == 0:
@@ -79,9 +75,9 @@ def error_rate(row: Row) -> str:
     return f"{value} ({low}–{high})"
 
 
-def brief_error_rate(row: Row) -> str:
+def brief_error_rate(error: Uncertain) -> str:
     """The share of wrong decisions or, if there were none, the top of its interval."""
-    rate, interval = row["error_rate"], row["error_ci"]
+    rate, interval = error
     return f"<{percent(interval[1], 2)}" if interval and not rate else aligned_percent(rate)
 
 
@@ -90,14 +86,14 @@ def aligned_percent(share: float) -> str:
     return f"{100 * share:.1f}" if 0.01 <= share <= 0.999 else percent(share, 2)
 
 
-def coverage(row: Row) -> str:
-    low, high = row["coverage_ci"]
+def coverage(covered: Uncertain) -> str:
+    low, high = covered.ends
     decimals = max(1, -math.floor(math.log10(50 * (high - low))))
 
     def rounded(share: float) -> str:
         return "100" if share == 1 else f"{min(100 * share, 100 - 0.1**decimals):.{decimals}f}"
 
-    return f"{rounded(row['coverage'])} ({rounded(low)}–{rounded(high)})"
+    return f"{rounded(covered.value)} ({rounded(low)}–{rounded(high)})"
 
 
 def estimate(value: float, width: float) -> str:
@@ -108,34 +104,52 @@ def estimate(value: float, width: float) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def brief(claim: str) -> str:
-    """A guarantee with its δ left to the legend."""
-    return claim.replace("not private", "none").partition(", δ=")[0] + "+δ" * ("δ" in claim)
+def grounds(row: ResultRow, guarantee: str) -> str:
+    """How a guarantee of this agent's is named. What another author calls proved is claimed."""
+    return "claimed" if row.claimed and guarantee in ("proved", "exact") else guarantee
 
 
-def legend(rows: Iterable[Row], figures: str, *, errors_column: bool = True) -> str:
+def privacy_entry(row: MeasuredRow) -> str:
+    """The guarantee in a table, with its δ left to the legend."""
+    text = str(row.privacy).replace("not private", "none").partition(", δ=")[0]
+    if row.privacy.delta:
+        text += "+δ"
+    if row.over_budget:
+        text += OVER_BUDGET
+    return f"{text} claimed" if row.claimed and row.privacy.proved else text
+
+
+def errors_entry(row: ResultRow) -> str:
+    return grounds(row, row.error_guarantee)
+
+
+def cut_short(row: MeasuredRow) -> str:
+    return CUT_SHORT if row.cut_short else ""
+
+
+def has_claims(row: ResultRow) -> bool:
+    """Whether the row shows a guarantee that is only claimed."""
+    return (row.claimed and row.privacy.proved) or errors_entry(row) == "claimed"
+
+
+def legend(rows: Iterable[ResultRow], figures: str, *, errors_column: bool = True) -> str:
     """What the columns of guarantees mean, around what is said of the `figures`."""
-    rows = list(filter(has_results, rows))
-    claims, guarantees = set(map(privacy, rows)), {row["error_guarantee"] for row in rows}
-    deltas = sorted({str(claim).partition(", δ=")[2] for claim in claims} - {""})
-    text = "privacy: what is proved" + (f" (δ = {' or '.join(deltas)})" if deltas else "") + ". "
+    known = measured(rows)
+    deltas = sorted({str(row.privacy).partition(", δ=")[2] for row in known} - {""})
+    text = "privacy: what is proved"
+    if any(row.claimed and row.privacy.proved for row in known):
+        text = "privacy: the guarantee"
+    text += f" (δ = {' or '.join(deltas)}). " if deltas else ". "
     if errors_column:
         text += "errors: how α and β are guaranteed. "
     else:
-        text += f"Every agent's guarantee of α and β is “{', '.join(guarantees)}”. "
+        text += f"Every agent's guarantee of α and β is “{errors_entry(known[0])}”. "
+    if any(map(has_claims, known)):
+        text += f"claimed: {CLAIMED}. "
     text += figures
-    if any(claim.kind == "unproved" for claim in claims):
+    if any(row.privacy.kind == "unproved" for row in known):
         text += " An unproved agent has no privacy guarantee: do not count it as private."
     return text
-
-
-def privacy(row: Row, field: str = "privacy") -> Privacy:
-    return Privacy(**row[field])
-
-
-def marked(label: str, claim: Privacy) -> str:
-    """A label for places that do not show the guarantee beside it."""
-    return label if claim.proved else f"{label} ({claim})"
 
 
 def caveats(results: Mapping[str, Any]) -> list[str]:
@@ -150,23 +164,19 @@ def caveats(results: Mapping[str, Any]) -> list[str]:
     return notes + ([results["notice"]] if results["notice"] else [])
 
 
-def paired_entries(row: Row) -> list[str]:
+def paired_entries(pair: PairRow) -> list[str]:
     """A head-to-head row as the two agents and the two differences."""
 
     def signed(share: float) -> str:
-        return "-" * (share < 0) + percent(abs(share), 2)
+        return f"-{percent(-share, 2)}" if share < 0 else percent(abs(share), 2)
 
-    def with_interval(field: str, form: Callable[[float], str]) -> str:
-        if row[field] is None:
-            return NOTHING
-        interval = row[f"{field}_ci"]
-        return form(row[field]) + (f" ({' to '.join(map(form, interval))})" if interval else "")
+    def marked(row: ResultRow) -> str:
+        if not row.privacy.proved:
+            return f"{row.agent} ({row.privacy})"
+        return f"{row.agent} (claimed)" if row.claimed else row.agent
 
-    return [
-        *(marked(row[side], privacy(row, f"{side}_privacy")) for side in ("agent", "other")),
-        with_interval("steps_difference", steps),
-        with_interval("error_difference", signed),
-    ]
+    error = with_interval(pair.error, signed) if pair.error else NOTHING
+    return [marked(pair.agent), marked(pair.other), with_interval(pair.steps, steps), error]
 
 
 def value(thing: object) -> str:
@@ -174,6 +184,20 @@ def value(thing: object) -> str:
     return NOTHING if thing is None else f"{thing:.6g}" if isinstance(thing, float) else str(thing)
 
 
-def numerical_error(rows: Iterable[Row]) -> str:
+def numerical_error(rows: Iterable[JsonRow]) -> str:
     worst = max(row.get("numerical_error", 0) for row in rows)
     return f"Estimated numerical error of any probability: {max(worst, 1e-15):.0e}."
+
+
+Row = JsonRow
+
+
+def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
+    cells: dict[int, list[Row]] = {}
+    for row in rows:
+        cells.setdefault(row["cell"], []).append(row)
+    return cells
+
+
+def privacy(row: Row) -> Privacy:
+    return Privacy(**row["privacy"])

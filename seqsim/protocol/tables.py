@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator
 
 from seqsim.model.cell import Cell
+from seqsim.model.errors import listed
 from seqsim.model.problem import Problem
 from seqsim.planning.jobs import HYPOTHESES
 from seqsim.planning.protocol import Boundary, ProtocolLook, TrialProtocol, TrialSizes
 from seqsim.planning.results import Plan
 from seqsim.presentation import wording
-from seqsim.presentation.remarks import CUT_SHORT, OVER_BUDGET, Remarks, cut_short, over_budget
+from seqsim.presentation.remarks import Remarks
+from seqsim.presentation.rows import MeasuredRow, by_cell, measured, read_rows
 from seqsim.presentation.text_table import TextTable
-from seqsim.presentation.wording import NOTHING, Row
+from seqsim.presentation.wording import NOTHING
 
 _COLUMNS = "95th: steps by which 95% of trials end."
 _BOUND = " × bound: the mean over the fewest that any test with such privacy needs."
@@ -20,34 +22,36 @@ _BOUND = " × bound: the mean over the fewest that any test with such privacy ne
 def ranking(plan: Plan) -> list[TextTable]:
     """The methods side by side, under each hypothesis."""
     problem = plan.problem
-    remarks = Remarks([Cell.under(problem, h) for h in HYPOTHESES], plan.rows)
-    bounded = any(row["bound_ratio"] for row in plan.rows)
+    cells = [Cell.under(problem, h) for h in HYPOTHESES]
+    known = measured(read_rows(cells, plan.rows))
+    remarks = Remarks(cells, known)
+    bounded = any(row.fields["bound_ratio"] for row in known)
     headings = ["method", "privacy", "errors", "mean", "95th", "wrong %"]
     if bounded:
         headings.append("× bound")
 
-    def line(row: Row) -> list[str]:
+    def line(row: MeasuredRow) -> list[str]:
         entries = [
-            row["agent"],
-            wording.brief(str(wording.privacy(row))) + OVER_BUDGET * over_budget(row),
-            row["error_guarantee"],
-            wording.mean_steps(row) + CUT_SHORT * cut_short(row),
-            f"{row['quantiles']['95']:,}",
-            wording.percent(row["error_rate"]) + remarks.error_mark(row),
-            _number(row["bound_ratio"], ".2f"),
+            row.agent,
+            wording.privacy_entry(row),
+            wording.errors_entry(row),
+            wording.mean_steps(row) + wording.cut_short(row),
+            f"{row.steps_95:,}",
+            wording.percent(row.error.value) + remarks.error_mark(row) if row.error else NOTHING,
+            _number(row.fields["bound_ratio"], ".2f"),
         ]
         return entries[: len(headings)]
 
     tables = []
-    for index, rows in wording.by_cell(plan.rows).items():
+    for index, rows in by_cell(known).items():
         notes = remarks.notes(rows)
-        if simulated := [f"{r['agent']} ({r['trials']:,} trials)" for r in rows if r["trials"]]:
-            notes.append(f"Simulated: {wording.listed(simulated)}.")
+        if simulated := [f"{row.agent} ({row.trials:,} trials)" for row in rows if row.trials]:
+            notes.append(f"Simulated: {listed(simulated, most=4)}.")
         title = f"If H{index} is true: {problem}"
         tables.append(TextTable(headings, [line(row) for row in rows], 3, title, notes))
     if tables:
         columns = _COLUMNS + _BOUND if bounded else _COLUMNS
-        tables[-1].legend.append(wording.legend(plan.rows, columns))
+        tables[-1].legend.append(wording.legend(known, columns))
     return tables
 
 

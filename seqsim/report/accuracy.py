@@ -2,9 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from seqsim.model.errors import listed
 from seqsim.model.targets import GUARANTEED
-from seqsim.presentation.remarks import by_agent, coverage_ci
-from seqsim.presentation.wording import Row, counted, listed, percent
+from seqsim.presentation.remarks import named
+from seqsim.presentation.rows import (
+    MeasuredRow,
+    by_agent,
+)
+from seqsim.presentation.wording import (
+    OTHER_SIDE,
+    counted,
+    percent,
+)
 from seqsim.report.grid import MOST_UNDECIDED, CellGrid
 from seqsim.report.styles import SeriesStyle
 
@@ -14,13 +23,13 @@ Styles = Mapping[str, SeriesStyle]
 
 
 def accuracy(grid: CellGrid, styles: Styles) -> Iterator[str]:
-    rows = grid.rows(*grid.measured)
+    rows = grid.known
     yield from _targets(grid, rows, styles)
     yield from _coverage(grid, rows, styles)
-    worst = max(rows, key=lambda row: row["undecided"])
-    if worst["undecided"] > MOST_UNDECIDED:
+    worst = max(rows, key=lambda row: row.undecided)
+    if worst.undecided > MOST_UNDECIDED:
         yield (
-            f"Up to {percent(worst['undecided'])}% of trials are undecided, for "
+            f"Up to {percent(worst.undecided)}% of trials are undecided, for "
             f"{_place(grid, worst, styles)}. They count as neither right nor wrong, and they cut "
             "the mean short."
         )
@@ -34,72 +43,76 @@ def accuracy(grid: CellGrid, styles: Styles) -> Iterator[str]:
         )
 
 
-def _place(grid: CellGrid, row: Row, styles: Styles) -> str:
-    return f"{styles[row['agent']].name} at {grid.name(row['cell'])}"
+def _place(grid: CellGrid, row: MeasuredRow, styles: Styles) -> str:
+    return f"{styles[row.agent].name} at {grid.name(row.cell)}"
 
 
-def _targets(grid: CellGrid, rows: Sequence[Row], styles: Styles) -> Iterator[str]:
-    held = by_agent(filter(grid.remarks.target, rows))
+def _targets(grid: CellGrid, rows: Sequence[MeasuredRow], styles: Styles) -> Iterator[str]:
+    held = by_agent(row for row in rows if row.target)
     misses = by_agent(filter(grid.remarks.missed, rows))
     for label, own in list(misses.items())[:_MOST_MISSES]:
         yield _misses(grid, styles[label], own, len(held[label]))
     if len(misses) > _MOST_MISSES:
-        yield f"A target is also missed by {listed(list(misses)[_MOST_MISSES:])}."
+        yield f"A target is also missed by {listed(list(misses)[_MOST_MISSES:], most=4)}."
     if held and not misses:
-        beyond = " by more than chance explains" * (not grid.exact)
+        beyond = "" if grid.exact else " by more than chance explains"
         yield f"No agent's error rate is above its target{beyond}."
-    if free := list(filter(grid.remarks.not_promised, rows)):
-        weakest = min(free, key=lambda row: row["accept_h1"])
+    if free := list(filter(grid.remarks.at_another_baseline, rows)):
+        weakest = min(free, key=lambda row: row.accept_h1)
         yield (
-            f"{listed(by_agent(free))} promised β only at the baseline h0, so it is no target at "
+            f"{named(free)} promised β only at the baseline h0, so it is no target at "
             "the others. There the least power is "
-            f"{percent(weakest['accept_h1'])}%, for {_place(grid, weakest, styles)}."
+            f"{percent(weakest.accept_h1)}%, for {_place(grid, weakest, styles)}."
         )
+    if any(map(grid.remarks.on_the_other_side, rows)):
+        yield OTHER_SIDE
 
 
-def _misses(grid: CellGrid, style: SeriesStyle, rows: Sequence[Row], judged: int) -> str:
-    def target(row: Row) -> float:
-        return grid.remarks.target(row) or 1.0
-
-    worst = max(rows, key=lambda row: row["error_rate"] / target(row))
-    ends = " to ".join(map(percent, worst["error_ci"] or ()))
+def _misses(grid: CellGrid, style: SeriesStyle, rows: Sequence[MeasuredRow], judged: int) -> str:
+    error, target, worst = max(
+        ((row.error, row.target, row) for row in rows if row.error and row.target),
+        key=lambda miss: miss[0].value / miss[1],
+    )
     text = (
         f"{style.name} misses its error target in {len(rows):,} of {counted(judged, 'cell')}"
-        f"{', at worst' if len(rows) > 1 else ':'} {percent(worst['error_rate'])}% "
-        f"{f'(95% interval {ends}) ' * bool(ends)}against {percent(target(worst))}%, at "
-        f"{grid.name(worst['cell'])}."
+        f"{', at worst' if len(rows) > 1 else ':'} {percent(error.value)}% "
     )
-    if worst["error_guarantee"] in GUARANTEED and worst["independent"]:
-        text += f" Yet its method calls its errors {worst['error_guarantee']}."
+    if error.ci:
+        text += f"(95% interval {' to '.join(map(percent, error.ci))}) "
+    text += f"against {percent(target)}%, at {grid.name(worst.cell)}."
+    if worst.error_guarantee in GUARANTEED and worst.in_scope:
+        text += f" Yet its method calls its errors {worst.error_guarantee}."
     return text
 
 
-def _coverage(grid: CellGrid, rows: Sequence[Row], styles: Styles) -> Iterator[str]:
-    claimed = [row for row in rows if coverage_ci(row) and row["interval_level"]]
-
-    def worst(own: Sequence[Row]) -> str:
-        row = min(own, key=lambda row: row["coverage"] - row["interval_level"])
-        return (
-            f"{percent(row['coverage'])}% against a claimed {percent(row['interval_level'])}%, "
-            f"for {_place(grid, row, styles)}"
-        )
-
-    if short := list(filter(grid.remarks.undercovers, claimed)):
+def _coverage(grid: CellGrid, rows: Sequence[MeasuredRow], styles: Styles) -> Iterator[str]:
+    judged = [
+        (row, found.coverage.value, found.level)
+        for row in rows
+        if (found := row.estimate) and found.coverage and found.level and row.in_scope
+    ]
+    if not judged:
+        return
+    short = [each for each in judged if grid.remarks.undercovers(each[0])]
+    row, coverage, level = min(short or judged, key=lambda each: each[1] - each[2])
+    worst = f"{percent(coverage)}% against a claimed {percent(level)}%"
+    worst += f", for {_place(grid, row, styles)}"
+    if short:
         yield (
-            f"The intervals of {listed(by_agent(short))} hold the true value less often "
-            f"than is claimed: at worst {worst(short)}."
+            f"The intervals of {named(row for row, _, _ in short)} hold the true value less often "
+            f"than is claimed: at worst {worst}."
         )
-    elif claimed := [row for row in claimed if row["independent"]]:
+    else:
         yield (
             "No agent's intervals fall short of their claimed level by more than chance explains. "
-            f"The least margin is a coverage of {worst(claimed)}."
+            f"The least margin is a coverage of {worst}."
         )
 
 
 def _drift(grid: CellGrid, drifting: Sequence[int], styles: Styles) -> str:
     rows = grid.rows(*drifting)
-    low, high = (pick(rows, key=lambda row: row["accept_h1"]) for pick in (min, max))
-    least, most = (f"{percent(r['accept_h1'])}% for {_place(grid, r, styles)}" for r in (low, high))
+    low, high = (pick(rows, key=lambda row: row.accept_h1) for pick in (min, max))
+    least, most = (f"{percent(r.accept_h1)}% for {_place(grid, r, styles)}" for r in (low, high))
     return (
         f"The mean drifts in {counted(len(drifting), 'cell')}, where there is no error rate and "
         "the error guarantees do not apply. The share of trials that accept H1 "

@@ -5,9 +5,16 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from seqsim.model.cell import Cell
-from seqsim.presentation.remarks import Remarks, by_agent
+from seqsim.presentation.remarks import Remarks
+from seqsim.presentation.rows import (
+    MeasuredRow,
+    ResultRow,
+    by_agent,
+    by_cell,
+    measured,
+    read_rows,
+)
 from seqsim.presentation.settings import CellSettings, true_value
-from seqsim.presentation.wording import Row, by_cell, has_results
 from seqsim.report.results import Results
 
 T = TypeVar("T")
@@ -36,38 +43,32 @@ def position(cell: Cell, key: str) -> float:
     return float(getattr(cell if key == "baseline" else cell.problem, key))
 
 
-def sweep_of(row: Row) -> tuple[str, Mapping[str, Any]]:
-    """The name that the agent shares with the rest of its sweep, and its swept options."""
-    match row.get("swept"):  # An analyser may own the field.
-        case {"group": str(group), "options": dict(options)} if options:
-            return group, options
-    return row["agent"], {}
-
-
 class CellGrid(CellSettings):
     """The cells of a scenario with their rows, to be looked up by cell or along a sweep."""
 
     def __init__(self, results: Results) -> None:
         super().__init__(results.cells)
         self.cells = results.cells
-        self.remarks = Remarks(results.cells, results.rows)
-        self.exact = any(row["trials"] is None for row in results.rows)
-        self._all = by_cell(results.rows)
+        self.every_row = read_rows(results.cells, results.rows)
+        self.known = measured(self.every_row)
+        """The rows that have results."""
+        self.remarks = Remarks(results.cells, self.known)
+        self.exact = any(row.trials is None for row in self.every_row)
+        self._all = by_cell(self.every_row)
         self._rows = {
-            index: {row["agent"]: row for row in rows}
-            for index, rows in by_cell(filter(has_results, results.rows)).items()
+            index: {row.agent: row for row in rows} for index, rows in by_cell(self.known).items()
         }
         self.measured = list(self._rows)
         """The cells in which some agent has results."""
 
-    def all_rows(self, cell: int) -> list[Row]:
+    def all_rows(self, cell: int) -> list[ResultRow]:
         return self._all.get(cell, [])
 
-    def rows(self, *cells: int) -> list[Row]:
+    def rows(self, *cells: int) -> list[MeasuredRow]:
         """Of the agents that have results in these cells."""
         return [row for cell in cells for row in self._rows.get(cell, {}).values()]
 
-    def row(self, cell: int, agent: str) -> Row | None:
+    def row(self, cell: int, agent: str) -> MeasuredRow | None:
         return self._rows.get(cell, {}).get(agent)
 
     def series(self, key: str, cells: Iterable[int]) -> list[list[int]]:
@@ -89,28 +90,28 @@ class CellGrid(CellSettings):
     @cached_property
     def without_privacy(self) -> dict[str, str]:
         """For a private agent, the one that differs only in an option that turns privacy off."""
-        plain: list[Row] = []
-        private: list[Row] = []
-        for rows in by_agent(self.rows(*self.measured)).values():
-            tried = [row for row in rows if row["privacy"]["kind"] != "none"]
-            if isinstance(rows[0]["options"], dict):
-                (private if tried else plain).append((tried or rows)[0])
+        plain: list[tuple[ResultRow, Mapping[str, Any]]] = []
+        private: list[tuple[ResultRow, Mapping[str, Any]]] = []
+        for rows in by_agent(self.known).values():
+            tried = [row for row in rows if row.privacy.kind != "none"]
+            if (row := (tried or rows)[0]).options is not None:
+                (private if tried else plain).append((row, row.options))
         return {
-            row["agent"]: other["agent"]
-            for row in private
-            for other in plain
-            if row["method"] == other["method"]
-            and sum(value != other["options"].get(k) for k, value in row["options"].items()) == 1
+            row.agent: other.agent
+            for row, options in private
+            for other, others in plain
+            if row.method == other.method
+            and sum(value != others.get(key) for key, value in options.items()) == 1
         }
 
-    def privacy_cost(self, row: Row) -> float | None:
+    def privacy_cost(self, row: MeasuredRow) -> float | None:
         """How many more steps the agent takes than it would without privacy, as a share."""
-        other = self.row(row["cell"], self.without_privacy.get(row["agent"], ""))
-        if other is None or row["epsilon"] is None:
+        other = self.row(row.cell, self.without_privacy.get(row.agent, ""))
+        if other is None or row.epsilon is None:
             return None
         # Steps are comparable only between agents that are held to the same errors, and decide.
         for own in (row, other):
-            unsound = own["error_guarantee"] == "none" or self.remarks.missed(own)
-            if unsound or own["undecided"] > MOST_UNDECIDED:
+            unsound = own.error_guarantee == "none" or self.remarks.missed(own)
+            if unsound or own.undecided > MOST_UNDECIDED:
                 return None
-        return float(row["mean_steps"] / other["mean_steps"] - 1)
+        return row.mean_steps / other.mean_steps - 1

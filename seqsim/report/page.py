@@ -12,6 +12,10 @@ from seqsim.analysis.run import Run
 from seqsim.model.analyser import Section
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain
 from seqsim.presentation import wording
+from seqsim.presentation.rows import (
+    by_cell,
+    read_pairs,
+)
 from seqsim.presentation.tables import ResultTables
 from seqsim.presentation.text_table import TextTable
 from seqsim.report import files, html, tables
@@ -64,18 +68,20 @@ def write_report(
     styles = styles_of(grid, run.agents)
     sections = dict(simulated.sections) if simulated else {}
     head_to_head = sections.pop(HeadToHead.name, None)
-    pairs = wording.by_cell(head_to_head.rows if head_to_head else ())
+    pairs = by_cell(read_pairs(grid.every_row, head_to_head.rows if head_to_head else ()))
     rankings = rank(grid, pairs)
     letters = "".join(sorted(set("".join(styles))))
     figures = layout.render(list(charts(run, grid, styles)), letters, options)
     extras = _plugin_sections(sections, styles, letters, options)
 
-    listed = spread(rankings, tables.MOST_CELLS)
-    cells = [ranking.cell for ranking in listed] or [run.rows[0]["cell"]]
+    tabled = spread(rankings, tables.MOST_CELLS)
+    cells = [ranking.cell for ranking in tabled] or [grid.every_row[0].cell]
     local = {index: in_cell(styles, grid.all_rows(index)) for index in cells}
-    made = ResultTables(run.cells, run.rows)
-    estimates = [tables.estimates(made, grid.all_rows(i), local[i]) for i in cells]
-    source = run.scenario["source"]
+    made = ResultTables(run.cells, grid.every_row)
+    estimates = [tables.estimates(made, grid.rows(i), local[i]) for i in cells]
+    source, legend = run.scenario["source"], made.legend(grid.rows(*cells))
+    if grid.exact:
+        legend += f" {wording.numerical_error(run.rows)}"
     page = html.render(
         "seqsim.report",
         "page.html",
@@ -85,12 +91,11 @@ def write_report(
         caveats=_caveats(run),
         summary=summarise(grid, rankings, styles),
         most_agents=MOST_DRAWN,
-        leaders=tables.leaders(grid, listed, styles) if any(r.gaps for r in listed) else None,
+        leaders=tables.leaders(grid, tabled, styles) if any(r.gaps for r in tabled) else None,
         figures=figures,
         figure_notes=left_out(min(MOST_DRAWN, len(styles)), len(styles), "agents in most figures"),
         lacks_glyphs=fonts.lacks_glyphs(letters),
-        legend=made.legend(grid.rows(*cells))
-        + f" {wording.numerical_error(run.rows)}" * grid.exact,
+        legend=legend,
         results=[tables.results(made, grid, i, local[i]) for i in cells],
         estimates=[table for own in estimates for table in own],
         head_to_head=head_to_head,
@@ -99,7 +104,7 @@ def write_report(
         pair_notes=left_out(len(cells), len(run.cells), "cells", "--paired --csv"),
         extras=extras,
         source=source if isinstance(source, str) else source["kind"],
-        scenario=as_yaml(run.scenario, run.rows),
+        scenario=as_yaml(run.scenario, grid.every_row),
     )
     drawn = [figure.files for figure in figures] + [extra.files for extra in extras]
     made_files = {name: own[name] for own in drawn for name in own}
@@ -134,8 +139,8 @@ def _effort(run: Results, grid: CellGrid) -> str:
     """How many trials the figures rest on."""
     if grid.exact:
         return "computed without simulation"
-    counts = {row["trials"] for row in grid.rows(*grid.measured)} or {0}
-    fewest = f"{min(counts):,} to " * (len(counts) > 1)
+    counts = {row.trials or 0 for row in grid.known} or {0}
+    fewest = f"{min(counts):,} to " if len(counts) > 1 else ""
     return f"{fewest}{wording.counted(max(counts), 'trial')} in each cell"
 
 

@@ -9,10 +9,14 @@ from scipy.special import stdtrit
 
 from seqsim.maths.intervals import share_interval
 from seqsim.model.problem import Problem
-from seqsim.presentation import wording
-from seqsim.presentation.remarks import by_agent, over_budget
+from seqsim.presentation.rows import (
+    MeasuredRow,
+    PairRow,
+    ResultRow,
+    Uncertain,
+    by_agent,
+)
 from seqsim.presentation.settings import hypothesis
-from seqsim.presentation.wording import Row
 from seqsim.report.grid import MOST_UNDECIDED, CellGrid
 
 FALSE_LEAD = 0.001
@@ -29,7 +33,7 @@ class Exclusion(enum.Enum):
     NOT_PRIVATE = "it is not private"
     UNPROVED = "its privacy is unproved"
     NO_BUDGET = "the scenario sets no ε to hold it to"
-    OVER_BUDGET = "its proved ε is above the nominal one"
+    OVER_BUDGET = "its ε is above the nominal one"
     ONE_ERROR = "its error rates are only estimated, and checking them needs both truths, h0 and h1"
     FEW_TRIALS = "its error rates are only estimated, and there are too few trials to check them"
     UNGUARANTEED = "its error rates have no guarantee"
@@ -41,15 +45,14 @@ class Exclusion(enum.Enum):
 class StepsBehind:
     """How many more steps a rival takes than the fastest agent, on the same streams."""
 
-    rival: Row
-    steps: float
-    interval: tuple[float, float] | None
-    """At 95%, for this pair alone."""
+    rival: MeasuredRow
+    steps: Uncertain
+    """Its interval is for this pair alone."""
     tied: bool
 
     @property
     def saving(self) -> float:
-        return float(self.steps / self.rival["mean_steps"])
+        return self.steps.value / self.rival.mean_steps
 
 
 @attrs.frozen
@@ -57,17 +60,17 @@ class Ranking:
     """The agents of one cell: the fastest that qualifies, its rivals, and the rest."""
 
     cell: int
-    fastest: Row | None
+    fastest: MeasuredRow | None
     gaps: list[StepsBehind]
     """To each other agent that qualifies, the nearest first."""
-    excluded: list[tuple[Row, list[Exclusion]]]
+    excluded: list[tuple[ResultRow, list[Exclusion]]]
 
     @property
     def leaders(self) -> list[str]:
         """The fastest agent and those that tie with it."""
         if self.fastest is None:
             return []
-        return [self.fastest["agent"], *(gap.rival["agent"] for gap in self.gaps if gap.tied)]
+        return [self.fastest.agent, *(gap.rival.agent for gap in self.gaps if gap.tied)]
 
     @property
     def closest(self) -> StepsBehind | None:
@@ -77,24 +80,24 @@ class Ranking:
 
 def seeks_privacy(grid: CellGrid) -> bool:
     """If no agent tries to be private, they are ranked without regard to privacy."""
-    return any(row["privacy"]["kind"] != "none" for row in grid.rows(*grid.measured))
+    return any(row.privacy.kind != "none" for row in grid.known)
 
 
-def rank(grid: CellGrid, pairs: Mapping[int, Sequence[Row]]) -> list[Ranking]:
+def rank(grid: CellGrid, pairs: Mapping[int, Sequence[PairRow]]) -> list[Ranking]:
     """A ranking for each cell that has results. `pairs` has each cell's head-to-head rows."""
     reasons = _exclusions(grid)
     fields = {
-        index: [row for row in grid.rows(index) if not reasons[index, row["agent"]]]
+        index: [row for row in grid.rows(index) if not reasons[index, row.agent]]
         for index in grid.measured
     }
     comparisons = sum(math.comb(len(field), 2) for field in fields.values())
     rankings = []
     for index, field in fields.items():
-        field.sort(key=lambda row: row["mean_steps"])
+        field.sort(key=lambda row: row.mean_steps)
         excluded = [
             (row, why)
             for row in grid.all_rows(index)
-            if (why := reasons.get((index, row["agent"]), [Exclusion.FAILED]))
+            if (why := reasons.get((index, row.agent), [Exclusion.FAILED]))
         ]
         gaps = _gaps(field, pairs.get(index, ()), comparisons) if field else []
         rankings.append(Ranking(index, field[0] if field else None, gaps, excluded))
@@ -113,32 +116,32 @@ def _exclusions(grid: CellGrid) -> dict[tuple[int, str], list[Exclusion]]:
         for label, rows in by_agent(grid.rows(*cells)).items():
             of_errors = _error_exclusions(grid, rows)
             for row in rows:
-                claim = wording.privacy(row)
+                claim = row.privacy
                 applies = {
                     Exclusion.NOT_PRIVATE: private and claim.kind == "none",
                     Exclusion.UNPROVED: claim.kind == "unproved",
-                    Exclusion.NO_BUDGET: claim.proved and row["epsilon"] is None,
-                    Exclusion.OVER_BUDGET: over_budget(row),
-                    Exclusion.UNDECIDED: (row["cell"], label) in undecided,
+                    Exclusion.NO_BUDGET: claim.proved and row.epsilon is None,
+                    Exclusion.OVER_BUDGET: row.over_budget,
+                    Exclusion.UNDECIDED: (row.cell, label) in undecided,
                 }
-                reasons[row["cell"], label] = [why for why in applies if applies[why]] + of_errors
+                reasons[row.cell, label] = [why for why in applies if applies[why]] + of_errors
     return reasons
 
 
-def _error_exclusions(grid: CellGrid, rows: Sequence[Row]) -> list[Exclusion]:
+def _error_exclusions(grid: CellGrid, rows: Sequence[MeasuredRow]) -> list[Exclusion]:
     """Of one agent, from its rows for one problem."""
-    guarantee = rows[0]["error_guarantee"]
-    reasons = [Exclusion.UNGUARANTEED] * (guarantee == "none")
+    guarantee = rows[0].error_guarantee
+    reasons = [Exclusion.UNGUARANTEED] if guarantee == "none" else []
     if any(map(grid.remarks.missed, rows)):
         return [*reasons, Exclusion.MISSED]
     if guarantee != "estimated":
         return reasons
     checked = set()
     for row in rows:
-        named, target = hypothesis(grid.cells[row["cell"]]), grid.remarks.target(row)
-        if named and target and row["independent"]:
-            checked.add(named)
-            if row["trials"] and row["error_ci"][1] > target < EXPECTED_ERRORS / row["trials"]:
+        truth = hypothesis(grid.cells[row.cell])
+        if truth and row.error and row.target and row.in_scope:
+            checked.add(truth)
+            if row.trials and row.error.ends[1] > row.target < EXPECTED_ERRORS / row.trials:
                 reasons = [Exclusion.FEW_TRIALS]
     return reasons if len(checked) == 2 else [Exclusion.ONE_ERROR]
 
@@ -150,60 +153,63 @@ def _undecided(grid: CellGrid) -> set[tuple[int, str]]:
         for index in cells:
             rows = grid.rows(index)
             # Two agents near the limit must not fall on its two sides by chance.
-            within = [row for row in rows if row["undecided"] <= MOST_UNDECIDED]
+            within = [row for row in rows if row.undecided <= MOST_UNDECIDED]
             passed = _linked(within, rows, _as_often_undecided)
             affected = [index] if grid.cells[index].wrong is None else cells
-            found |= {(i, r["agent"]) for r in rows if r["agent"] not in passed for i in affected}
+            found |= {(i, r.agent) for r in rows if r.agent not in passed for i in affected}
     return found
 
 
-def _as_often_undecided(one: Row, other: Row) -> bool:
-    if one["trials"] is None:
+def _as_often_undecided(one: MeasuredRow, other: MeasuredRow) -> bool:
+    if (trials := one.trials) is None:
         return False
     (low, high), (other_low, other_high) = (
-        share_interval(round(row["undecided"] * row["trials"]), row["trials"], 0.01)
-        for row in (one, other)
+        share_interval(round(row.undecided * trials), trials, 0.01) for row in (one, other)
     )
     return low <= other_high and other_low <= high
 
 
 def _linked(
-    start: Sequence[Row], rows: Iterable[Row], alike: Callable[[Row, Row], bool]
+    start: Sequence[MeasuredRow],
+    rows: Iterable[MeasuredRow],
+    alike: Callable[[MeasuredRow, MeasuredRow], bool],
 ) -> set[str]:
     """The agents of `start`, and all that a chain of agents that are alike leads to.
 
     A line drawn anywhere within such a chain could part two agents that are the same.
     """
-    group, labels = list(start), {row["agent"] for row in start}
-    rest = [row for row in rows if row["agent"] not in labels]
+    group, labels = list(start), {row.agent for row in start}
+    rest = [row for row in rows if row.agent not in labels]
     for member in group:
         near = [alike(member, row) for row in rest]
         group += [row for row, joins in zip(rest, near, strict=True) if joins]
         rest = [row for row, joins in zip(rest, near, strict=True) if not joins]
-    return {row["agent"] for row in group}
+    return {row.agent for row in group}
 
 
-def _gaps(field: Sequence[Row], pairs: Sequence[Row], comparisons: int) -> list[StepsBehind]:
+def _gaps(
+    field: Sequence[MeasuredRow], pairs: Sequence[PairRow], comparisons: int
+) -> list[StepsBehind]:
     fastest, *rivals = field
     reach = {
-        frozenset((pair["agent"], pair["other"])): (interval[1] - interval[0]) / 2
+        frozenset((pair.agent.agent, pair.other.agent)): (interval[1] - interval[0]) / 2
         for pair in pairs
-        if (interval := pair["steps_difference_ci"])
+        if (interval := pair.steps.ci)
     }
 
-    def alike(one: Row, other: Row) -> bool:
-        apart, trials = abs(one["mean_steps"] - other["mean_steps"]), one["trials"]
+    def alike(one: MeasuredRow, other: MeasuredRow) -> bool:
+        apart, trials = abs(one.mean_steps - other.mean_steps), one.trials
         if trials is None:
-            return bool(apart <= _EXACT_TIE * one["mean_steps"])
-        if (own := reach.get(frozenset((one["agent"], other["agent"])))) is None:
+            return apart <= _EXACT_TIE * one.mean_steps
+        if (own := reach.get(frozenset((one.agent, other.agent)))) is None:
             return True
         wide, usual = stdtrit(trials - 1, [FALSE_LEAD / comparisons / 2, 0.025])
         return bool(apart <= own * wide / usual)
 
     leaders, gaps = _linked([fastest], rivals, alike), []
     for rival in rivals:
-        steps = rival["mean_steps"] - fastest["mean_steps"]
-        own = reach.get(frozenset((rival["agent"], fastest["agent"])))
+        steps = rival.mean_steps - fastest.mean_steps
+        own = reach.get(frozenset((rival.agent, fastest.agent)))
         interval = None if own is None else (steps - own, steps + own)
-        gaps.append(StepsBehind(rival, steps, interval, rival["agent"] in leaders))
+        gaps.append(StepsBehind(rival, Uncertain(steps, interval), rival.agent in leaders))
     return gaps

@@ -9,8 +9,9 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.representer import SafeRepresenter
 
-from seqsim.presentation.wording import Row
-from seqsim.report.grid import sweep_of
+from seqsim.presentation.rows import (
+    ResultRow,
+)
 
 _PLAIN = re.compile(r"(?!(null|true|false)$)[a-z][\w -]*", re.IGNORECASE)
 
@@ -35,7 +36,7 @@ _Representer.add_representer(_Root, SafeRepresenter.represent_dict)
 _Representer.add_representer(str, _Representer.text)
 
 
-def as_yaml(scenario: Mapping[str, Any], rows: Sequence[Row]) -> str:
+def as_yaml(scenario: Mapping[str, Any], rows: Sequence[ResultRow]) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.Representer = _Representer
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
@@ -45,9 +46,9 @@ def as_yaml(scenario: Mapping[str, Any], rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
-def _with_sweeps(agents: Sequence[Mapping[str, Any]], rows: Sequence[Row]) -> Iterator[Any]:
+def _with_sweeps(agents: Sequence[Mapping[str, Any]], rows: Sequence[ResultRow]) -> Iterator[Any]:
     """The agents, with those of a sweep as one entry again, so that a new run draws its curve."""
-    sweeps = {row["agent"]: sweep_of(row) for row in rows}
+    sweeps = {row.agent: (row.group, row.swept) for row in rows}
 
     def key(agent: Mapping[str, Any]) -> tuple[str, list[str]]:
         group, options = sweeps.get(agent["label"], (agent["label"], {}))

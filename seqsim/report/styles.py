@@ -5,9 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 import attrs
 
 from seqsim.presentation import wording
-from seqsim.presentation.remarks import by_agent, over_budget
-from seqsim.presentation.wording import Row, has_results
-from seqsim.report.grid import CellGrid, sweep_of
+from seqsim.presentation.rows import (
+    MeasuredRow,
+    ResultRow,
+    by_agent,
+    measured,
+)
+from seqsim.report.grid import CellGrid
 
 MOST_DRAWN = 20
 
@@ -53,50 +57,53 @@ def nth_style(place: int, label: str) -> SeriesStyle:
 
 
 def styles_of(grid: CellGrid, agents: Sequence[str]) -> dict[str, SeriesStyle]:
-    rows = by_agent(row for index in range(len(grid.cells)) for row in grid.all_rows(index))
+    rows = by_agent(grid.every_row)
     # A private agent lends its colour and marker to the same design without privacy.
     lender = {plain: private for private, plain in reversed(grid.without_privacy.items())}
     labels = [label for label in agents if label in rows]
     # A sweep's curve has the style of its first agent, so those get the most distinct styles.
-    firsts = {sweep_of(rows[label][0])[0]: label for label in reversed(labels)}.values()
+    firsts = {rows[label][0].group: label for label in reversed(labels)}.values()
     order = sorted((x for x in labels if x not in lender), key=lambda x: x not in firsts)
     places, styles = {label: place for place, label in enumerate(order)}, {}
     for label in labels:
         style = nth_style(places[lender.get(label, label)], label)
-        styles[label] = marked(attrs.evolve(style, dashes=_DOTTED * (label in lender)), rows[label])
+        dashes = _DOTTED if label in lender else ()
+        styles[label] = marked(attrs.evolve(style, dashes=dashes), rows[label])
     return styles
 
 
-def marked(style: SeriesStyle, rows: Sequence[Row]) -> SeriesStyle:
+def marked(style: SeriesStyle, rows: Sequence[ResultRow]) -> SeriesStyle:
     """The style with the marks that hold in these rows."""
-    measured = list(filter(has_results, rows))
-    marks = list(map(_marks, measured))
+    known = measured(rows)
+    marks = list(map(_marks, known))
     words = [
         word if all(word in own for own in marks) else f"{word} in places"
         for word in dict.fromkeys(word for own in marks for word in own)
     ]
     words = [word for word in words if word != "not private" or word not in style.label]
-    if not measured:
-        words = ["failed" if any(row["failure"] for row in rows) else "no trials"]
-    unproved = any(row["privacy"]["kind"] == "unproved" for row in measured)
+    if not known:
+        words = ["failed" if any(row.failure for row in rows) else "no trials"]
+    unproved = any(row.privacy.kind == "unproved" for row in known)
     mark = f" ({'; '.join(words)})" if words else ""
     return attrs.evolve(style, mark=mark, dashes=_DASHED if unproved else style.dashes)
 
 
-def in_cell(styles: Mapping[str, SeriesStyle], rows: Iterable[Row]) -> dict[str, SeriesStyle]:
+def in_cell(styles: Mapping[str, SeriesStyle], rows: Iterable[ResultRow]) -> dict[str, SeriesStyle]:
     """The styles of one cell's agents, with the marks that hold in that cell."""
-    return {row["agent"]: marked(styles[row["agent"]], [row]) for row in rows}
+    return {row.agent: marked(styles[row.agent], [row]) for row in rows}
 
 
-def weaker_errors(row: Row) -> str:
-    """The mark of error rates that are neither proved nor exact, if they are not."""
-    guarantee = row["error_guarantee"]
-    if guarantee in ("proved", "exact"):
-        return ""
-    return "no error guarantee" if guarantee == "none" else f"errors {guarantee}"
+def weaker_guarantees(row: MeasuredRow) -> list[str]:
+    """The marks of guarantees that are only claimed, and of errors neither proved nor exact."""
+    marks = ["claimed"] if wording.has_claims(row) else []
+    if row.error_guarantee == "none":
+        marks.append("no error guarantee")
+    elif row.error_guarantee not in ("proved", "exact"):
+        marks.append(f"errors {row.error_guarantee}")
+    return marks
 
 
-def _marks(row: Row) -> list[str]:
-    claim = wording.privacy(row)
-    privacy = "ε above nominal" * over_budget(row) if claim.proved else str(claim)
-    return [mark for mark in (privacy, weaker_errors(row)) if mark]
+def _marks(row: MeasuredRow) -> list[str]:
+    if not row.privacy.proved:
+        return [str(row.privacy), *weaker_guarantees(row)]
+    return (["ε above nominal"] if row.over_budget else []) + weaker_guarantees(row)

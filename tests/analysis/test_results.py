@@ -9,8 +9,8 @@ from support import events, outcomes, scenario, write_scenario
 
 import seqsim
 from seqsim.analysis.paired import _gram
-from seqsim.model.targets import misses_target
 from seqsim.presentation import wording
+from seqsim.presentation.rows import Uncertain
 
 AGENTS = ["sprt", {"method": "dp-sprt", "kappa": 0.3, "label": "tuned"}, "dp-sprt-subsampled"]
 
@@ -175,17 +175,7 @@ def test_counts_on_the_command_line_may_have_exponents(cli):
     ],
 )
 def test_an_error_rate_has_the_digits_that_its_interval_needs(rate, interval, text):
-    assert wording.error_rate({"error_rate": rate, "error_ci": interval}) == text
-
-
-@pytest.mark.parametrize(
-    ("wrong", "guarantee", "missed"),
-    [(530, "none", False), (560, "estimated", True), (560, "exact", False), (620, "proved", True)],
-)
-def test_chance_alone_does_not_overturn_a_guarantee(wrong, guarantee, missed):
-    # The standard error is 22 wrong decisions, around 500.
-    row = {"trials": 10_000, "error_rate": wrong / 10_000, "error_guarantee": guarantee}
-    assert misses_target(seqsim.Cell(seqsim.Problem(h0=0.3, h1=0.7), 0.3), row) is missed
+    assert wording.error_rate(Uncertain(rate, interval)) == text
 
 
 def test_users_text_stays_text(cli, tmp_path):

@@ -12,8 +12,8 @@ from support import events, log_of, scenario
 
 import seqsim
 from seqsim.maths.intervals import share_interval
-from seqsim.model.targets import misses_target
 from seqsim.model.until import Until
+from seqsim.presentation.rows import read_rows
 
 WALD = {"method": "sprt", "thresholds": "wald", "label": "wald"}
 STRICT = {"method": "sprt", "thresholds": {"lower": -4, "upper": 4}, "label": "strict"}
@@ -107,9 +107,10 @@ def test_every_interval_and_verdict_allows_for_the_stopping(ended):
     paired = ended.sections["head-to-head"].rows[0]["error_difference_ci"]
     assert paired == [ours[0] - theirs[1], ours[1] - theirs[0]]
     high = row | {"trials": 1000, "error_rate": 0.066}  # P(66 or more) is 0.015 at 0.05.
-    assert not misses_target(ended.cells[0], high)
-    assert misses_target(ended.cells[0], high | {"until": None})
-    assert not misses_target(ended.cells[0], high | {"until": None}, comparisons=2)
+    stopped, fixed = read_rows(ended.cells, [high, high | {"until": None}])
+    assert not stopped.misses_target()
+    assert fixed.misses_target()
+    assert not fixed.misses_target(comparisons=2)
 
 
 def coverage(rate, errors, risk):

@@ -1,12 +1,14 @@
 """Chance must not part agents that are the same."""
 
 import copy
+import itertools
 from types import SimpleNamespace
 
 import pytest
 from support import scenario
 
 import seqsim
+from seqsim.presentation.rows import PairRow, Uncertain, read_rows
 from seqsim.report.grid import CellGrid
 from seqsim.report.ranking import Exclusion, rank
 
@@ -32,11 +34,9 @@ def ranked(template):
             for index in range(len(cells))
             for place, own in enumerate(agents)
         ]
-        pairs = [
-            {"agent": a, "other": b, "steps_difference_ci": [-1.9602, 1.9602]}
-            for a, b in ("ab", "ac", "bc")
-        ]
         grid = CellGrid(SimpleNamespace(cells=cells, rows=rows))
+        apart = Uncertain(0, (-1.9602, 1.9602))
+        pairs = [PairRow(0, a, b, apart, None) for a, b in itertools.combinations(grid.rows(0), 2)]
         return rank(grid, dict.fromkeys(range(len(cells)), pairs))[0]
 
     return ranked
@@ -58,7 +58,7 @@ def test_the_edge_of_a_tie_does_not_fall_between_two_agents_that_are_alike(ranke
 
 def test_nor_does_the_limit_on_undecided_trials(ranked):
     ranking = ranked({"undecided": 0.0095}, {"undecided": 0.011}, {"undecided": 0.03})
-    assert [(row["agent"], why) for row, why in ranking.excluded] == [("c", [Exclusion.UNDECIDED])]
+    assert [(row.agent, why) for row, why in ranking.excluded] == [("c", [Exclusion.UNDECIDED])]
     assert ranked({"undecided": 0.011}, {"undecided": 0.012}).leaders == []
 
 
@@ -67,3 +67,14 @@ def test_a_miss_allows_for_the_number_of_cells(ranked, budgets, leaders):
     # 560 errors are 2.75 standard errors above 500: one chance in 300.
     near = {"error_guarantee": "estimated", "error_rate": 0.056, "error_ci": [0.0516, 0.0607]}
     assert ranked(near, budgets=budgets).leaders == leaders
+
+
+@pytest.mark.parametrize(
+    ("wrong", "guarantee", "missed"),
+    [(530, "none", False), (560, "estimated", True), (560, "exact", False), (620, "proved", True)],
+)
+def test_chance_alone_does_not_overturn_a_guarantee(template, wrong, guarantee, missed):
+    # The standard error is 22 wrong decisions, around 500.
+    own = {"trials": TRIALS, "error_rate": wrong / TRIALS, "error_guarantee": guarantee}
+    (row,) = read_rows([seqsim.Cell(seqsim.Problem(h0=0.3, h1=0.7), 0.3)], [template | own])
+    assert row.misses_target() is missed

@@ -8,6 +8,8 @@ import pytest
 from support import outcomes, scenario
 
 from seqsim import Batch, Design, Guarantees, Method, Privacy, Verdict
+from seqsim.presentation.rows import read_rows
+from seqsim.presentation.tables import ResultTables
 from seqsim.report import write_report
 
 pytestmark = pytest.mark.usefixtures("without_figures")
@@ -65,7 +67,10 @@ def agent(label, at, **options):
 
 
 @pytest.fixture
-def summary(simulate, read):
+def summary(simulate, read, monkeypatch):
+    """As it would be if the scripted method were built in."""
+    monkeypatch.setattr("seqsim.presentation.rows.by_another_author", lambda *_: False)
+
     def summary(*agents, **keys):
         run = simulate(scenario(*agents, **{"truth": "h0"} | keys), plugins=[Scripted])
         return read(write_report(run)).text("summary").strip()
@@ -82,7 +87,7 @@ def headline(text):
     [
         ({"privacy": "none"}, "(not private) It is not private."),
         ({"privacy": "unproved"}, "(unproved) Its privacy is unproved."),
-        ({"spent": 1.01}, "Its proved ε is above the nominal one: ε=1.01 where 1 was asked for."),
+        ({"spent": 1.01}, "Its ε is above the nominal one: ε=1.01 where 1 was asked for."),
         (
             {"errors": "estimated"},
             "only estimated, and checking them needs both truths, h0 and h1.",
@@ -221,3 +226,25 @@ def test_an_agent_that_leads_somewhere_is_not_called_unranked(summary):
 def test_a_leader_that_sometimes_ties_is_still_named(summary):
     text = summary(agent("a", 5), agent("b", 5, at_high_epsilon=9), epsilon=[1, 2])
     assert headline(text).endswith("none is shown to stop sooner than a in any cell.")
+
+
+def test_another_authors_guarantees_are_only_claimed(simulate, read):
+    run = simulate(scenario(agent("mine", 5), "dp-sprt", truth="h0"), plugins=[Scripted])
+    page = read(write_report(run))
+    assert headline(page.text("summary").strip()).endswith("mine (claimed) stops soonest.")
+    assert "The guarantees of mine are claimed" in page.text("summary")
+    assert "what is proved" not in page.text("results")
+    (table,) = ResultTables(run.cells, read_rows(run.cells, run.rows)).all()
+    assert [line[1:3] for line in table.rows[1:]] == [["ε=1 claimed", "claimed"], ["ε=1", "proved"]]
+    assert run.rows[0]["error_guarantee"] == "proved"
+
+
+@pytest.mark.parametrize(("rate", "warned"), [(0.025, True), (0.046, False)])
+def test_a_lead_over_an_agent_that_errs_less_is_qualified(simulate, read, rate, warned):
+    run = simulate(scenario("grouped-sprt", "dp-sprt", truth="h0"))
+    for row, share in zip(run.rows, (0.049, rate), strict=True):
+        row |= {"error_rate": share, "error_ci": [share - 0.003, share + 0.003]}
+    text = read(write_report(run)).text("summary")
+    assert ("grouped-sprt is wrong in 4.9% of trials and dp-sprt in 2.5%" in text) is warned
+    assert ("not at equal error" in text) is warned
+    assert f"4.9 against {100 * rate:.1f}" in text

@@ -7,7 +7,9 @@ import subprocess
 import pytest
 from support import scenario, write_scenario
 
+from seqsim.cli.tables import print_table
 from seqsim.presentation import latex
+from seqsim.presentation.rows import read_rows
 from seqsim.presentation.tables import ResultTables
 
 TWO_ARMS = {"hypotheses": {"h0": 0.3, "h1": 0.6, "arms": 2}, "alpha": 0.025, "beta": 0.2}
@@ -18,7 +20,7 @@ needs_latex = pytest.mark.skipif(
 
 
 def tables(run, **options):
-    return ResultTables(run.cells, run.rows).all(**options)
+    return ResultTables(run.cells, read_rows(run.cells, run.rows)).all(**options)
 
 
 def column(table, heading):
@@ -152,3 +154,15 @@ def test_a_latex_table_compiles_and_keeps_its_marks(cli, tmp_path, command):
     if command == "analyse":
         assert re.search(r"dp-sprt-subsampled +unproved", text)
         assert "estimated" in text
+
+
+@pytest.mark.parametrize("columns", range(50, 84, 3))
+def test_no_name_is_broken_within_a_word(capsys, monkeypatch, columns):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    names = ["dp-sprt-subsampled", "subsample dp-sprt", "a-name-that-is-far-too-long-for-a-column"]
+    figures = ["unproved", "325.4 ±0.5", "4.9 (4.5–5.3)"]
+    print_table([["agent", "privacy", "steps", "wrong"], *([n, *figures] for n in names)], left=2)
+    out = capsys.readouterr().out
+    assert set(" ".join(names).split()) <= set(out.split())
+    assert max(map(len, out.splitlines())) <= columns
+    assert out.count("4.9 (4.5–5.3)") == len(names)

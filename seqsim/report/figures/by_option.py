@@ -8,13 +8,16 @@ from typing import Any
 import attrs
 from matplotlib.axes import Axes
 
-from seqsim.presentation.remarks import by_agent
+from seqsim.presentation.rows import (
+    by_agent,
+)
+from seqsim.presentation.wording import with_aside
 from seqsim.report import files
 from seqsim.report.figures import fonts, scales
 from seqsim.report.figures.chart import Chart, Guide, Subplot, arrow, bars, line, marker
 from seqsim.report.figures.curves import MeasuredCurve, draw_curves
 from seqsim.report.figures.measures import DECISIONS, ERRORS, STEPS, Measure, fitting
-from seqsim.report.grid import CellGrid, left_out, sweep_of
+from seqsim.report.grid import CellGrid, left_out
 from seqsim.report.styles import MOST_DRAWN, SeriesStyle, marked
 
 _MOST_OPTIONS = 3
@@ -49,18 +52,16 @@ def swept_methods(
     grid: CellGrid, styles: Mapping[str, SeriesStyle], option: str | None = None
 ) -> list[SweptMethod]:
     """Every agent, in groups along this option or, if None, along the last axis of its sweep."""
-    rows = by_agent(grid.rows(*grid.measured))
-    sweeps = {label: sweep_of(own[0]) for label, own in rows.items()}
+    rows = by_agent(grid.known)
     chosen: dict[tuple[str, ...], str] = {}
     groups: dict[tuple[str, str], dict[str, Any]] = {}
     for label in (label for label in styles if label in rows):
-        group, options = sweeps[label]
+        group, options = rows[label][0].group, rows[label][0].swept
         last = chosen.setdefault((group, *options), "".join(_axes_of(options)[-1:]))
         key = last if option is None else option
         if key in options:
             others = ", ".join(f"{k}={_written(v)}" for k, v in options.items() if k != key)
-            name = group + f" ({others})" * bool(others)
-            groups.setdefault((name, key), {})[label] = options[key]
+            groups.setdefault((with_aside(group, others), key), {})[label] = options[key]
         else:
             groups[label, ""] = {label: None}
     methods = []
@@ -76,12 +77,12 @@ def swept_methods(
 def charts(
     grid: CellGrid, cells: Sequence[int], styles: Mapping[str, SeriesStyle]
 ) -> Iterator[Chart]:
-    options = dict.fromkeys(key for row in grid.rows(*cells) for key in _axes_of(sweep_of(row)[1]))
+    options = dict.fromkeys(key for row in grid.rows(*cells) for key in _axes_of(row.swept))
     stems = {files.option_stem(option): option for option in options}
     for stem, option in list(stems.items())[:_MOST_OPTIONS]:
         methods = swept_methods(grid, styles, option)
         # An agent that is swept over something else would be a thicket of level lines.
-        level = {row["agent"] for row in grid.rows(*cells) if not sweep_of(row)[1]}
+        level = {row.agent for row in grid.rows(*cells) if not row.swept}
         methods = [m for m in methods if m.option or m.style.label in level]
         methods.sort(key=lambda method: not method.option)
         for measure, own in fitting(grid, cells):
@@ -99,7 +100,7 @@ def _against_option(
     shown, drawn = grid.for_panels(cells), methods[:MOST_DRAWN]
     setting, titles = grid.titles(shown)
     draw = partial(_draw_option, grid, measure, measure.limits(grid, shown), drawn)
-    level = " A level line is an agent without that sweep." * (not drawn[-1].option)
+    level = "" if drawn[-1].option else " A level line is an agent without that sweep."
     return Chart(
         stem=stem,
         title=f"{measure.title}, against {methods[0].option}",
@@ -157,20 +158,24 @@ def steps_against_error(
     shown, methods = grid.for_panels(cells), swept_methods(grid, styles)
     drawn, (setting, titles) = methods[:MOST_DRAWN], grid.titles(shown)
     legend = [
-        attrs.evolve(m.style, label=m.style.label + f", by {m.option}" * bool(m.option))
+        attrs.evolve(m.style, label=f"{m.style.label}, by {m.option}") if m.option else m.style
         for m in drawn
     ]
-    means = [row["mean_steps"] for row in grid.rows(*shown)]
+    means = [row.mean_steps for row in grid.rows(*shown)]
     limits = scales.around([min(means) / 1.25, max(means) * 1.25])
     draw = partial(_draw_trade_off, grid, shown, limits, drawn)
-    curves = " A curve joins the values of a swept option, and its ends are labelled."
+    caption = (
+        "A test can always stop sooner by erring more, so compare agents at the same error rate: "
+        "lower is better. Each panel has the error of its own truth only."
+    )
+    if any(method.option for method in drawn):
+        caption += " A curve joins the values of a swept option, and its ends are labelled."
+    if not grid.exact:
+        caption += " Bars are 95% intervals of the error rate."
     yield Chart(
         stem="steps-against-error",
         title="Mean stopping time, against the true error rate",
-        caption="A test can always stop sooner by erring more, so compare agents at the same "
-        "error rate: lower is better. Each panel has the error of its own truth only."
-        + curves * any(method.option for method in drawn)
-        + " Bars are 95% intervals of the error rate." * (not grid.exact),
+        caption=caption,
         setting=setting,
         panels=[Subplot(t, partial(draw, i)) for t, i in zip(titles, shown, strict=True)],
         legend=legend,

@@ -66,7 +66,7 @@ def _chart(
     return Chart(
         stem=f"{measure.stem}-by-{key}",
         title=f"{measure.title}, against {NAMES.get(key)}",
-        caption=measure.described(grid, every) + NUDGED * moved,
+        caption=measure.described(grid, every) + (NUDGED if moved else ""),
         setting=setting,
         panels=[Subplot(t, partial(draw, cells)) for t, cells in zip(titles, shown, strict=True)],
         legend=styles,
@@ -88,13 +88,13 @@ def _draw(
     truth = "True mean" if last.baseline is None else "True effect: treated less control"
     label = {
         "epsilon": "Privacy budget ε",
-        "alpha": "Error target α" + " = β" * grid.beta_follows,
+        "alpha": "Error target α = β" if grid.beta_follows else "Error target α",
         "beta": "Error target β",
         "baseline": "Baseline: the control arm's mean",
-        "truth": truth + " at first" * (not last.steady),
+        "truth": truth if last.steady else f"{truth} at first",
     }[key]
     # Agents often share an error rate, so each value gets room for them side by side.
-    slots = len(cells) * (measure is ERRORS and len(cells) <= _MOST_SLOTS)
+    slots = len(cells) if measure is ERRORS and len(cells) <= _MOST_SLOTS else 0
     if slots:
         scales.slots(axes, label, list(map(scales.short, places)))
         places = list(range(slots))

@@ -30,7 +30,7 @@ def charts(
     limits = scales.around([min(ends) * 0.8, max(ends) + 0.5])
     notes = []
     if len(shown) < len(run.cells):
-        rest = " Every trial's stopping time is in RUN/events/stop." * (not grid.exact)
+        rest = "" if grid.exact else " Every trial's stopping time is in RUN/events/stop."
         notes.append(f"Shown: {len(shown)} of {len(run.cells):,} cells.{rest}")
     panels = list(zip(titles, laws, strict=True))
     yield Chart(

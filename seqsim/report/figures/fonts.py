@@ -64,7 +64,7 @@ def settings(text: str, style: Mapping[str, Any] | None = None) -> Iterator[None
     chosen |= {**(style or {}), **_FIXED}
     chosen["font.family"] = [
         *chosen["font.family"],
-        *[_FONT] * any(key.startswith("font.") for key in style or ()),
+        *([_FONT] if any(key.startswith("font.") for key in style or ()) else []),
         *fallbacks,
     ]
     chosen.pop("backend", None)

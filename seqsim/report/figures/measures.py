@@ -7,10 +7,15 @@ import attrs
 from matplotlib.axes import Axes
 
 from seqsim.maths.intervals import share_interval
-from seqsim.model.targets import until_of
+from seqsim.model.errors import listed
 from seqsim.model.until import fixed_risk
-from seqsim.presentation.remarks import by_agent, coverage_ci, has_estimates
-from seqsim.presentation.wording import Row, listed
+from seqsim.presentation.remarks import named
+from seqsim.presentation.rows import (
+    MeasuredRow,
+)
+from seqsim.presentation.wording import (
+    OTHER_SIDE,
+)
 from seqsim.report.figures import scales
 from seqsim.report.figures.chart import GREY, TARGET, Guide
 from seqsim.report.grid import MOST_UNDECIDED, CellGrid
@@ -51,12 +56,12 @@ class Measure:
     caption: str
     sampled: str = ""
     """The caption's sentence on intervals, which exact results do not have."""
-    point: Callable[[CellGrid, Row], PlottedValue | None]
+    point: Callable[[CellGrid, MeasuredRow], PlottedValue | None]
     references: Callable[[CellGrid, int], References]
     log: bool = False
     percent: bool = False
 
-    def points(self, grid: CellGrid, rows: Iterable[Row]) -> list[PlottedValue]:
+    def points(self, grid: CellGrid, rows: Iterable[MeasuredRow]) -> list[PlottedValue]:
         return [point for row in rows if (point := self.point(grid, row))]
 
     def applies(self, grid: CellGrid, cell: int) -> bool:
@@ -64,13 +69,14 @@ class Measure:
 
     def described(self, grid: CellGrid, cells: Sequence[int]) -> str:
         """The caption of a figure of these cells."""
-        texts = [self.caption, self.sampled * (not grid.exact)]
+        texts = [self.caption, "" if grid.exact else self.sampled]
         if self is STEPS and any(self.references(grid, index) for index in cells):
             texts.append("A lower bound limits the mean of the tests that it names.")
-        if self is ERRORS and (
-            free := by_agent(filter(grid.remarks.not_promised, grid.rows(*cells)))
-        ):
-            texts.append(f"Away from the baseline h0, β is no target for {listed(free)}.")
+        rows = grid.rows(*cells) if self is ERRORS else []
+        if free := named(row for row in rows if grid.remarks.at_another_baseline(row)):
+            texts.append(f"Away from the baseline h0, β is no target for {free}.")
+        if any(map(grid.remarks.on_the_other_side, rows)):
+            texts.append(OTHER_SIDE)
         return " ".join(filter(None, texts))
 
     def limits(self, grid: CellGrid, cells: Sequence[int]) -> tuple[float, float]:
@@ -91,61 +97,59 @@ class Measure:
             scales.linear(axes, side, self.axis, percent=self.percent)
 
 
-def _steps(grid: CellGrid, row: Row) -> PlottedValue:
-    cut_short = _CUT_SHORT if row["undecided"] > MOST_UNDECIDED else None
-    low, high = row["quantiles"]["2.5"], row["quantiles"]["97.5"]
-    return PlottedValue(row["mean_steps"], low, high, cut_short)
+def _steps(grid: CellGrid, row: MeasuredRow) -> PlottedValue:
+    cut_short = _CUT_SHORT if row.undecided > MOST_UNDECIDED else None
+    return PlottedValue(row.mean_steps, *row.middle_steps, cut_short)
 
 
-def _errors(grid: CellGrid, row: Row) -> PlottedValue | None:
-    if (rate := row["error_rate"]) is None:
+def _errors(grid: CellGrid, row: MeasuredRow) -> PlottedValue | None:
+    if row.error is None:
         return None
+    rate, (low, high), problem = row.error.value, row.error.ends, grid.cells[row.cell].problem
     if grid.exact:
-        least = max(row["numerical_error"], min(_LEAST_RATE, row["alpha"] / 10, row["beta"] / 10))
+        least = max(row.numerical_error, min(_LEAST_RATE, problem.alpha / 10, problem.beta / 10))
         shown = max(rate, least)
         return PlottedValue(shown, shown, shown, _NEGLIGIBLE if rate < least else None)
-    low, high = row["error_ci"]
     return PlottedValue(rate, low, high) if rate else PlottedValue(high, high, high, _NO_ERRORS)
 
 
-def _decisions(grid: CellGrid, row: Row) -> PlottedValue:
-    share, trials = row["accept_h1"], row["trials"]
-    if grid.exact:
+def _decisions(grid: CellGrid, row: MeasuredRow) -> PlottedValue:
+    share, trials = row.accept_h1, row.trials
+    if trials is None:
         return PlottedValue(share, share, share)
-    risk = fixed_risk(0.05, until_of(row))
-    low, high = share_interval(round(share * trials), trials, risk)
+    low, high = share_interval(round(share * trials), trials, fixed_risk(0.05, row.until))
     return PlottedValue(share, low, high)
 
 
-def _coverage(grid: CellGrid, row: Row) -> PlottedValue | None:
-    interval = coverage_ci(row)
-    return PlottedValue(row["coverage"], interval[0], interval[1]) if interval else None
+def _coverage(grid: CellGrid, row: MeasuredRow) -> PlottedValue | None:
+    covered = row.estimate.coverage if row.estimate else None
+    return PlottedValue(covered.value, *covered.ends) if covered else None
 
 
-def _estimate(grid: CellGrid, row: Row) -> PlottedValue | None:
-    if not (has_estimates(row) and math.isfinite(mean := row["mean_estimate"])):
+def _estimate(grid: CellGrid, row: MeasuredRow) -> PlottedValue | None:
+    if not (row.estimate and math.isfinite(mean := row.estimate.mean)):
         return None
     return PlottedValue(mean, mean, mean)
 
 
-def _privacy_cost(grid: CellGrid, row: Row) -> PlottedValue | None:
+def _privacy_cost(grid: CellGrid, row: MeasuredRow) -> PlottedValue | None:
     cost = grid.privacy_cost(row)
     return None if cost is None else PlottedValue(cost, cost, cost)
 
 
 def _lower_bound(grid: CellGrid, index: int) -> References:
     cell, rows = grid.cells[index], grid.rows(index)
-    if all(row["lower_bound"] is None for row in rows):
+    if all(row.lower_bound is None for row in rows):
         return []
     problem = cell.problem
-    private = problem.family == "bernoulli" and any(r["privacy"]["kind"] != "none" for r in rows)
+    private = problem.family == "bernoulli" and any(r.privacy.kind != "none" for r in rows)
     epsilon = problem.epsilon if private else None
     bound = problem.lower_bound(cell.truth, epsilon)
     return [] if bound is None else [(bound, WALD_BOUND if epsilon is None else PRIVATE_BOUND)]
 
 
 def _target(grid: CellGrid, index: int) -> References:
-    promised = set(map(grid.remarks.target, grid.rows(index)))
+    promised = {row.target for row in grid.rows(index)}
     return [(target, TARGET) for target in promised if target]
 
 
@@ -160,12 +164,12 @@ def _steady_limit(grid: CellGrid, index: int) -> References:
 def _levels(grid: CellGrid, index: int) -> References:
     agents: dict[float, list[str]] = {}
     for row in grid.rows(index):
-        if coverage_ci(row) and row["interval_level"]:
-            agents.setdefault(round(row["interval_level"], 12), []).append(row["agent"])
+        if (found := row.estimate) and found.coverage and found.level:
+            agents.setdefault(round(found.level, 12), []).append(row.agent)
     if len(agents) == 1:
         return [(level, Guide("Claimed level", TARGET.dashes)) for level in agents]
     return [
-        (level, Guide(f"Level claimed by {listed(labels, 2)}", _LEVEL_DASHES[place % 3]))
+        (level, Guide(f"Level claimed by {listed(labels, most=2)}", _LEVEL_DASHES[place % 3]))
         for place, (level, labels) in enumerate(agents.items())
     ]
 
@@ -254,5 +258,5 @@ def having(
     grid: CellGrid, measure: Measure, styles: Iterable[SeriesStyle], cells: Sequence[int]
 ) -> list[SeriesStyle]:
     """The agents that have this measure. Every agent has steps, if only to be shown as failed."""
-    labels = {row["agent"] for row in grid.rows(*cells) if measure.point(grid, row)}
+    labels = {row.agent for row in grid.rows(*cells) if measure.point(grid, row)}
     return [style for style in styles if measure is STEPS or style.label in labels]

@@ -49,7 +49,7 @@ def charts(
     # The middle of a sweep is more typical than its ends.
     middle = (len(cells) - 1) // 2
     for index in [*cells[middle:], *cells[:middle]][:_MOST_CELLS_TRIED]:
-        finished = {row["agent"] for row in grid.rows(index)}
+        finished = {row.agent for row in grid.rows(index)}
         found = read_paths(run, index, [style.label for style in styles if style.label in finished])
         if found:
             break
