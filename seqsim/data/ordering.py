@@ -7,7 +7,9 @@ import numpy as np
 
 from seqsim.data.cells import text_of
 from seqsim.data.faults import Faults, Rows
-from seqsim.data.records import Fate, Records
+from seqsim.data.people import by_person
+from seqsim.data.piles import Pile
+from seqsim.data.records import Records
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout, RowBatch
 from seqsim.data.times import DAY, Written, midnights, read_times
@@ -35,8 +37,8 @@ class OrderColumn:
         assert layout.slots.order is not None
         self._slot = layout.slots.order
         self._name = layout.name(layout.columns[self._slot])
-        self._day_first: list[Floats] = []
-        self._month_first: list[Floats] = []
+        # The second begins at the first batch in which the two readings differ.
+        self._day_first, self._month_first = Pile(), Pile()
         # The first row and cell of each kind; that fits only one reading; and that fits both.
         self._kinds: dict[int, tuple[int, str]] = {}
         self._only: dict[str, tuple[int, str]] = {}
@@ -67,11 +69,10 @@ class OrderColumn:
             self._faults.add(unreadable[0], lambda: error)
             self._faults.enough = True
 
-        self._day_first.append(day_first[column.codes])
-        if np.array_equal(day_first, month_first, equal_nan=True):
-            self._month_first.append(self._day_first[-1])
+        self._day_first.add(day_first[column.codes])
+        if not self._month_first.size and np.array_equal(day_first, month_first, equal_nan=True):
             return
-        self._month_first.append(month_first[column.codes])
+        self._month_first.add(month_first[column.codes])
         self._either = self._either or first(np.abs(day_first - month_first) > 0)
         for name, other in (("day-first", month_first), ("month-first", day_first)):
             if name not in self._only and (
@@ -88,9 +89,9 @@ class OrderColumn:
         if Written.LOCAL_TIME in kinds and Written.ZONED_TIME in kinds:
             problem = f"has no time zone, but {self._row(kinds[Written.ZONED_TIME])} has one"
             raise self._error(kinds[Written.LOCAL_TIME], problem, "give a zone to all, or to none")
-        parts = self._day_first if self._reading() == "day-first" else self._month_first
-        self._day_first, self._month_first = [], []
-        times = np.concatenate(parts)
+        times, month_first = self._day_first.take(), self._month_first.take()
+        if self._reading() == "month-first":
+            times[len(times) - len(month_first) :] = month_first
         if Written.NUMBER in kinds:
             self._read_digits_as_dates(times)
         return times
@@ -104,15 +105,16 @@ class OrderColumn:
         if (people := records.people) is None:
             return np.argsort(times, kind="stable")
         order = np.lexsort((people, times))
-        rows = order[records.fates[order] == Fate.PLACED]
-        pairs = np.flatnonzero((np.diff(people[rows]) == 0) & (np.diff(times[rows]) == 0))
-        if len(pairs):
-            first = np.unique(people[rows], return_index=True)[1]
-            if count := len(np.intersect1d(pairs, first, assume_unique=True)):
-                self._tell(
-                    f"Warning: people with rows that share their earliest time: {count:,}. The "
-                    "file's order decides which is their first, so give a finer time if it matters."
-                )
+        tied = 0
+        for rows in by_person(records, order, records.placed):
+            pairs = np.flatnonzero((np.diff(people[rows]) == 0) & (np.diff(times[rows]) == 0))
+            if len(pairs):
+                tied += np.isin(pairs, np.unique(people[rows], return_index=True)[1]).sum()
+        if tied:
+            self._tell(
+                f"Warning: people with rows that share their earliest time: {tied:,}. The file's "
+                "order decides which is their first, so give a finer time if that matters."
+            )
         return order
 
     def too_recent(self, times: Floats, wanted: Bools) -> Bools:

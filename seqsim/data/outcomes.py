@@ -1,19 +1,19 @@
 """Reads one column of outcomes, in the rows that have a place in the test and no others."""
 
 import functools
-import itertools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seqsim.data.advice import Advice
-from seqsim.data.cells import is_blank
+from seqsim.data.cells import CellValue, is_blank
 from seqsim.data.coding import BinaryCoding, Missing, NumberCoding, RuledOut, Unreadable
 from seqsim.data.columns import listed
 from seqsim.data.faults import Faults, Rows
+from seqsim.data.piles import Pile
 from seqsim.data.selection import Selection
 from seqsim.data.table import CodedColumn, Layout, RowBatch
 from seqsim.data.watches import TotalWatch
@@ -30,21 +30,26 @@ class OutcomeCells(NamedTuple):
     column: CodedColumn
     meanings: Floats
 
-    def compact(self) -> "OutcomeCells":
-        """The same in less memory: a cell's text is needed only until its meaning is known."""
-        cells = np.full(len(self.meanings), "", object)
-        for code in np.flatnonzero(np.isnan(self.meanings)).tolist():
-            cell = self.column.values[code]
-            cells[code] = sys.intern(cell) if isinstance(cell, str) else cell
-        return OutcomeCells(CodedColumn(cells.tolist(), self.column.codes.copy()), self.meanings)
 
-    @staticmethod
-    def join(parts: Sequence["OutcomeCells"]) -> "OutcomeCells":
-        starts = itertools.accumulate((len(part.meanings) for part in parts), initial=0)
-        codes = [p.column.codes.astype(np.int32) + at for p, at in zip(parts, starts, strict=False)]
-        cells = [cell for part in parts for cell in part.column.values]
-        meanings = np.concatenate([part.meanings for part in parts])
-        return OutcomeCells(CodedColumn(cells, np.concatenate(codes)), meanings)
+class OutcomePile:
+    """Gathers a whole column. A cell's text is kept only if its meaning is yet to be asked."""
+
+    def __init__(self) -> None:
+        self._cells: list[CellValue] = []
+        self._codes, self._meanings = Pile(), Pile()
+
+    def add(self, part: OutcomeCells) -> None:
+        (values, codes), meanings = part
+        cells = np.full(len(meanings), "", object)
+        for code in np.flatnonzero(np.isnan(meanings)).tolist():
+            cells[code] = sys.intern(cell) if isinstance(cell := values[code], str) else cell
+        self._codes.add(codes.astype(np.int32) + len(self._cells))
+        self._meanings.add(meanings)
+        self._cells += cells.tolist()
+
+    def take(self) -> OutcomeCells:
+        cells, self._cells = self._cells, []
+        return OutcomeCells(CodedColumn(cells, self._codes.take()), self._meanings.take())
 
 
 class OutcomeColumn:

@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from seqsim.data.arms import LEFT_OUT
 from seqsim.data.cells import MISSING, CellValue, text_of, tidy, to_cell
 from seqsim.data.faults import Faults, Rows
+from seqsim.data.piles import Pile
 from seqsim.data.records import NO_ARM, Fate, Records
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout, RowBatch
@@ -20,6 +21,7 @@ from seqsim.model.errors import InputError, shown
 # What is remembered of a person is their arm, plus these: whether one of their rows has been
 # used, and whether one was in an arm that is left out. The bits above hold that row's spelling.
 _ARM, _USED, _ASIDE, _SPELLING = 0x7F, 0x80, 0x100, 9
+_GROUP_ROWS = 200_000
 
 
 def keys_of(identifiers: Iterable[object], *, exact: bool = False) -> NDArray[np.uint64]:
@@ -57,6 +59,14 @@ def keys_of_names(names: Sequence[str | None]) -> NDArray[np.uint64]:
     return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
 
 
+def by_person(records: Records, order: Rows, chosen: Bools) -> Iterator[Rows]:
+    """The chosen rows in order, in groups small enough to sort. Nobody is in two groups."""
+    assert records.people is not None
+    count = 1 if len(order) < _GROUP_ROWS else 16
+    groups = np.where(chosen, records.people.astype(np.uint8) % count, count)[order]
+    return (order[groups == group] for group in range(count))
+
+
 class FirstRows:
     """Finds each person's first row. To `remember` is to carry that from one call to the next."""
 
@@ -70,7 +80,7 @@ class FirstRows:
         self._repeats = 0
         self._in_both: set[int] = set()
         # For each row yet to be placed, a hash of its identifier as written.
-        self._spellings: list[NDArray[np.int32]] = []
+        self._spellings = Pile()
         # How many repeats were spelt unlike their person's first row, and the first of them.
         self._respelt, self._example = 0, ""
 
@@ -82,50 +92,51 @@ class FirstRows:
             cell if isinstance(cell, str) and cell.isascii() else _storable(cell) for cell in cells
         ]
         spellings = np.fromiter(map(hash, map(str.strip, texts)), np.int64, len(texts))
-        self._spellings.append((spellings >> 33).astype(np.int32)[codes])
+        self._spellings.add((spellings >> 33).astype(np.int32)[codes])
         return keys[codes], np.array(texts, np.dtypes.StringDType()).take(codes)
 
     def place(
         self, records: Records, order: Rows, usable: Sequence[Bools], *, in_place: bool
-    ) -> list[Rows]:
+    ) -> list[NDArray[np.int32]]:
         """Settle the arms and the fates of these rows, taken in this order.
 
         A person stands at their first `usable` row or, `in_place`, at their first of all. Then
         the result has, for each metric and row, the row that holds the outcome.
         """
         assert records.people is not None
+        spellings = self._spellings.take()
+        sources = [np.arange(len(records), dtype=np.int32) for _ in usable if in_place]
         aside = (records.arms == LEFT_OUT) & (records.people > 0)
-        rows = order[((records.fates == Fate.PLACED) | aside)[order]]
-        keys, person = np.unique(records.people[rows], return_inverse=True)
-        before = np.zeros(len(keys), np.int64)
-        if self._states:
-            before[:] = list(map(self._states.get, keys.tolist(), itertools.repeat(0)))
-        after = self._settle_arms(records, rows, _Grouped(person, keys), before)
+        for rows in by_person(records, order, records.placed | aside):
+            keys, person = np.unique(records.people[rows], return_inverse=True)
+            before = np.zeros(len(keys), np.int64)
+            if self._states:
+                before[:] = list(map(self._states.get, keys.tolist(), itertools.repeat(0)))
+            after = self._settle_arms(records, rows, _Grouped(person, keys), before)
 
-        placed = records.fates[rows] == Fate.PLACED
-        rows, people = rows[placed], _Grouped(person[placed], keys)
-        first = people.first(np.ones(len(rows), bool) if in_place else usable[0][rows])
-        repeated = people.later(first) | (before & _USED > 0)[people.person]
-        records.fates[rows[repeated]] = Fate.REPEATED
-        self._repeats += int(np.count_nonzero(repeated))
-        spellings, self._spellings = np.concatenate(self._spellings)[rows], []
-        new = (first < len(rows)) & (before & _USED == 0)
-        after[new] |= _USED | spellings[first[new]].astype(np.int64) << _SPELLING
-        respelt = rows[repeated][spellings[repeated] != after[people.person[repeated]] >> _SPELLING]
+            placed = records.fates[rows] == Fate.PLACED
+            rows, people = rows[placed], _Grouped(person[placed], keys)
+            first = people.first(np.ones(len(rows), bool) if in_place else usable[0][rows])
+            repeated = people.later(first) | (before & _USED > 0)[people.person]
+            new = (first < len(rows)) & (before & _USED == 0)
+            after[new] |= _USED | spellings[rows[first[new]]].astype(np.int64) << _SPELLING
+            respelt = spellings[rows] != after[people.person] >> _SPELLING
+            self._leave_out(records, rows[repeated], rows[repeated & respelt])
+            if self._states is not None:
+                changed = after != before
+                self._states |= zip(keys[changed].tolist(), after[changed].tolist(), strict=True)
+            for source, has_outcome in zip(sources, usable, strict=False):
+                holding = people.first(has_outcome[rows])
+                found = holding < len(rows)
+                source[rows[first[found]]] = rows[holding[found]]
+        return sources
+
+    def _leave_out(self, records: Records, repeated: Rows, respelt: Rows) -> None:
+        records.fates[repeated] = Fate.REPEATED
+        self._repeats += len(repeated)
         self._respelt += len(respelt)
         if len(respelt) and not self._example:
             self._example = records.identifier(respelt[0])
-        if self._states is not None:
-            changed = after != before
-            self._states.update(zip(keys[changed].tolist(), after[changed].tolist(), strict=True))
-
-        sources = []
-        for has_outcome in usable if in_place else ():
-            holding = people.first(has_outcome[rows])
-            source, found = np.arange(len(records)), holding < len(rows)
-            source[rows[first[found]]] = rows[holding[found]]
-            sources.append(source)
-        return sources
 
     def review(self, tell: Callable[[str], None]) -> None:
         if self._repeats:

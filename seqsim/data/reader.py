@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from seqsim.data.arms import LEFT_OUT, ArmColumn
 from seqsim.data.cells import MISSING, fold, text_of
@@ -15,8 +16,9 @@ from seqsim.data.filters import Filters
 from seqsim.data.formats import open_table
 from seqsim.data.inputs import DataInput
 from seqsim.data.ordering import OrderColumn
-from seqsim.data.outcomes import OutcomeCells, OutcomeColumn
+from seqsim.data.outcomes import OutcomeCells, OutcomeColumn, OutcomePile
 from seqsim.data.people import FirstRows, keys_of_names
+from seqsim.data.piles import RecordPile
 from seqsim.data.records import CONTROL, NO_ARM, Fate, Records
 from seqsim.data.selection import Selection
 from seqsim.data.splitting import PADDING
@@ -26,6 +28,8 @@ from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError
 
 Tell = Callable[[str], None]
+# Outcomes are read so many at a time, to bound the memory.
+_READ_ROWS = 1_000_000
 
 
 class Observations(NamedTuple):
@@ -38,9 +42,10 @@ class Observations(NamedTuple):
 def read_observations(data: DataInput, selection: Selection, tell: Tell) -> Iterator[Observations]:
     """The outcomes that `read_records` finds, in chunks that are never empty."""
     for records in read_records(data, [selection], tell):
-        if (used := ~np.isnan(values := records.values[0])).any():
+        used = np.flatnonzero(~np.isnan(values := records.values[0]))
+        if len(used):
             treated = None if selection.arm is None else records.treated[used]
-            yield Observations(values[used], treated)
+            yield Observations(values.take(used), treated)
 
 
 def read_records(
@@ -80,11 +85,7 @@ class _ValueReader:
     """The one path from cells to records: filters, the arm, the order, the person, the outcome."""
 
     def __init__(
-        self,
-        selections: Sequence[Selection],
-        layout: Layout,
-        tell: Tell,
-        final: bool,
+        self, selections: Sequence[Selection], layout: Layout, tell: Tell, final: bool
     ) -> None:
         skips = [each.missing == "skip" for each in selections]
         # A row that cannot be placed is lost to every metric, so each must allow that.
@@ -111,17 +112,17 @@ class _ValueReader:
             tell(f"Note: {layout.origin.row(row)} is read as part of the header.")
 
     def read(self, batches: Iterable[RowBatch]) -> Iterator[Records]:
-        parts: list[Records] = []
-        kept: list[list[OutcomeCells]] = []
+        pile, piles = RecordPile(), [OutcomePile() for _ in self._outcomes]
         for batch in map(self._witnessed, batches):
             records = self._public(batch)
             for clock in self._clocks:
                 clock.see(batch, records)
             cells = [outcome.cells(batch) for outcome in self._outcomes]
             if self._whole:
-                parts.append(records)
-                kept.append([each.compact() for each in cells])
-                if repeat := self._repeats.see(batch, records, records.fates == Fate.PLACED):
+                pile.add(attrs.evolve(records, unnamed_people=None))
+                for column, part in zip(piles, cells, strict=True):
+                    column.add(part)
+                if repeat := self._repeats.see(batch, records, records.placed):
                     self._tell(repeat[1])
             else:
                 yield from self._at_once(batch, records, cells)
@@ -130,15 +131,15 @@ class _ValueReader:
         if not self.faults.enough:
             self._filters.refuse_no_match(self._layout.origin)
         self.faults.raise_first()
-        if parts:
-            yield from self._all_together(parts, kept)
+        if pile.last is not None:
+            yield from self._all_together(pile.take(), [column.take() for column in piles])
         self._review()
 
     def _at_once(
         self, batch: RowBatch, records: Records, cells: list[OutcomeCells]
     ) -> Iterator[Records]:
         """The batch's records, as far as the first fault."""
-        records = self._settled(records, cells, np.arange(len(records)))
+        records = self._with_outcomes(records, cells, self._place(records, cells))
         if self.faults.row is not None:
             records = records[: int(np.searchsorted(records.numbers, self.faults.row))]
         if repeat := self._repeats.see(batch, records, ~np.isnan(records.values[0])):
@@ -150,24 +151,21 @@ class _ValueReader:
             records = records[index:]
         yield records
 
-    def _all_together(
-        self, parts: list[Records], kept: list[list[OutcomeCells]]
-    ) -> Iterator[Records]:
-        """The records of the whole input, if it has no fault. The lists are emptied, for memory."""
-        records = Records.join(parts)
-        parts.clear()
-        cells = [OutcomeCells.join(each) for each in zip(*kept, strict=True)]
-        kept.clear()
+    def _all_together(self, records: Records, cells: list[OutcomeCells]) -> Iterator[Records]:
+        """The records of the whole input, if it has no fault."""
         if self._order:
             times = self._order.times()
-            untimed, recent = np.isnan(times), None
-            if not self._final:
-                recent = self._order.too_recent(times, records.fates == Fate.PLACED)
+            untimed = np.isnan(times)
+            recent = self._order.too_recent(times, records.placed)
             order = self._order.sort(times, records)
             del times
-            records = self._settled(records, cells, order, untimed, recent)
+            sources = self._place(records, cells, order)
+            records.fates[untimed & records.placed] = Fate.UNPLACED
+            if not self._final:
+                records.fates[recent & records.placed] = Fate.HELD_BACK
         else:
-            records = self._settled(records, cells, order := np.arange(len(records)))
+            sources = self._place(records, cells, order := np.arange(len(records)))
+        records = self._with_outcomes(records, cells, sources)
         self.faults.raise_first()
         for start in range(0, len(order), BATCH_ROWS):
             yield records[order[start : start + BATCH_ROWS]]
@@ -205,7 +203,7 @@ class _ValueReader:
             self._unplaced(batch, records, keys == 0, slots.unit)
         elif self._layout.identifier is not None:
             records = attrs.evolve(records, unnamed_people=self._repeats.keys(batch))
-        placed = records.fates == Fate.PLACED
+        placed = records.placed
         self.faults.placed += int(np.count_nonzero(placed & (records.arms > NO_ARM)))
         if self._order:
             self._order.read(batch, np.flatnonzero(placed))
@@ -227,39 +225,38 @@ class _ValueReader:
 
     def _arrived(self, records: Records) -> Rows:
         """What lies past a pipe's fault may not have arrived, so it must not shape the message."""
-        rows = _placed(records)
+        rows = np.flatnonzero(records.placed)
         return self.faults.before(records.numbers, rows) if self._layout.origin.live else rows
 
-    def _settled(
-        self,
-        records: Records,
-        cells: list[OutcomeCells],
-        order: Rows,
-        untimed: Bools | None = None,
-        recent: Bools | None = None,
-    ) -> Records:
-        """The records with their final fates and their outcomes, when taken in this order."""
-        slots, fates = self._layout.slots, records.fates
-        columns = list(zip(self._outcomes, cells, strict=True))
-        sources: list[Rows] = []
+    def _place(
+        self, records: Records, cells: list[OutcomeCells], order: Rows | None = None
+    ) -> list[NDArray[np.int32]]:
+        """Settle the fates that rest on other rows, as `FirstRows.place` does, and then periods."""
+        sources = []
         if self._people:
-            usable = [outcome.usable(each) for outcome, each in columns]
-            if self._layout.origin.live and not self._whole:
+            if order is None:
+                order = np.arange(len(records))
+            if self._layout.origin.live:
                 order = self.faults.before(records.numbers, order)
+            usable = list(map(OutcomeColumn.usable, self._outcomes, cells))
             sources = self._people.place(records, order, usable, in_place=self._in_place)
-        if untimed is not None:
-            fates[untimed & (fates == Fate.PLACED)] = Fate.UNPLACED
-        if records.periods is not None and slots.period is not None:
-            rows = np.flatnonzero((records.periods == 0) & (fates == Fate.PLACED))
-            self.faults.lacking(records.numbers[rows], slots.period, "the period is missing")
-            fates[rows] = Fate.UNPLACED
-        if recent is not None:
-            fates[recent & (fates == Fate.PLACED)] = Fate.HELD_BACK
+        if records.periods is not None and (slot := self._layout.slots.period) is not None:
+            rows = np.flatnonzero((records.periods == 0) & records.placed)
+            self.faults.lacking(records.numbers[rows], slot, "the period is missing")
+            records.fates[rows] = Fate.UNPLACED
+        return sources
 
-        rows, values = self._arrived(records), np.full((len(columns), len(records)), np.nan)
-        for slot, (outcome, each) in enumerate(columns):
-            holding = sources[slot][rows] if sources else rows
-            values[slot, rows] = outcome.read(each, holding, records.numbers)
+    def _with_outcomes(
+        self, records: Records, cells: list[OutcomeCells], sources: list[NDArray[np.int32]]
+    ) -> Records:
+        values, arrived = np.full((len(cells), len(records)), np.nan), self._arrived(records)
+        for start in range(0, len(arrived), _READ_ROWS):
+            rows = arrived[start : start + _READ_ROWS]
+            for slot, outcome in enumerate(self._outcomes):
+                holding = sources[slot][rows].astype(np.intp) if sources else rows
+                values[slot][rows] = outcome.read(cells[slot], holding, records.numbers)
+            if self.faults.enough:
+                break
         return attrs.evolve(records, values=values, arms=np.maximum(records.arms, NO_ARM))
 
     def _review(self) -> None:
@@ -272,7 +269,3 @@ class _ValueReader:
             self._people.review(self._tell)
         for each in (*self._clocks, *self._outcomes):
             each.review()
-
-
-def _placed(records: Records) -> Rows:
-    return np.flatnonzero(records.fates == Fate.PLACED)

@@ -61,6 +61,11 @@ class Records:
         return _combined(parts, lambda arrays: np.concatenate(arrays, axis=-1))
 
     @property
+    def placed(self) -> Bools:
+        # NumPy is far slower to compare with the member than with its value.
+        return np.equal(self.fates, Fate.PLACED.value)
+
+    @property
     def treated(self) -> Bools:
         return self.arms >= TREATED
 

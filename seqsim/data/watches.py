@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from seqsim.data.cells import TRUTH, fold
 from seqsim.data.people import keys_of
-from seqsim.data.records import Fate, Records
+from seqsim.data.records import Records
 from seqsim.data.selection import Selection
 from seqsim.data.table import WATCHED_ROWS, Layout, RowBatch
 from seqsim.data.times import Written, read_times
@@ -93,7 +93,7 @@ class BackwardWatch:
         place = len(self._layout.columns) + self._layout.clocks.index(self._column)
         cells, codes = batch.columns[place]
         kinds, *readings = read_times(cells)
-        watched = (batch.numbers <= WATCHED_ROWS) & (records.fates == Fate.PLACED)
+        watched = (batch.numbers <= WATCHED_ROWS) & records.placed
         rows = np.flatnonzero(watched & (kinds[codes] >= Written.NUMBER))
         keys = batch.numbers.astype(np.uint64) if records.people is None else records.people
         people = np.append(self._last[0], keys[rows])
