@@ -6,7 +6,15 @@ from seqsim.cli import flags
 from seqsim.cli.terminal import load_registry, print_json
 
 if TYPE_CHECKING:
+    from seqsim.model.method import Declaration
     from seqsim.registry.plugins import Entry
+    from seqsim.registry.shapes import Option
+
+_DECLARATIONS: "dict[Declaration, str]" = {
+    "any_order": "arms in any order",
+    "two_sided": "two sides",
+    "takes_margin": "margins",
+}
 
 
 def plugins(json: flags.Json = False, plugin: flags.Plugins = None) -> None:
@@ -19,57 +27,78 @@ def plugins(json: flags.Json = False, plugin: flags.Plugins = None) -> None:
     from seqsim.cli.tables import say
 
     registry = load_registry(plugin)
-    listed = {
-        f"{kind}s": [_described(name, entry) for name, entry in entries.items()]
-        for kind, entries in registry.entries.items()
-    }
     if json:
+        listed = {
+            f"{kind}s": [_as_json(name, entry) for name, entry in entries.items()]
+            for kind, entries in registry.entries.items()
+        }
         print_json(listed | {"problems": registry.problems})
         return
-    for kind, entries in listed.items():
-        say(kind.capitalize(), "bold underline")
-        for entry in entries:
-            say(
-                f"{entry['name']}  ({entry['plugin']} {entry['version'] or ''}".strip() + ")",
-                "bold",
-            )
-            say(entry["summary"], indent=2)
-            if "arms" in entry:
-                arms, families = " or ".join(map(str, entry["arms"])), ", ".join(entry["families"])
-                say(f"Arms: {arms}. Families: {families}.", "dim", indent=2)
-            for option in entry["options"]:
-                default = "required" if option["required"] else option["default"]
-                default = "" if default is None else f" [{default}]"
-                say(f"{option['name']}: {option['type']}{default}", indent=4)
-                say(option["help"], "dim", indent=8)
+    for kind, entries in registry.entries.items():
+        say(f"{kind.capitalize()}s", "bold underline")
+        for name, entry in entries.items():
+            _print(name, entry)
         print()
 
 
-def _described(name: str, entry: "Entry") -> dict[str, Any]:
-    import attrs
-
-    from seqsim.model.method import Method, arms_of
-    from seqsim.registry.options import written
+def _print(name: str, entry: "Entry") -> None:
+    from seqsim.cli.tables import say
+    from seqsim.model.errors import listed
+    from seqsim.model.method import Method, arms_of, declares
     from seqsim.registry.shapes import in_words, options_of
     from seqsim.scenario.schema import summary
 
-    provider = {"plugin": entry.provider.name, "version": entry.provider.version}
+    cls, provider = entry.cls, f"{entry.provider.name} {entry.provider.version or ''}"
+    say(f"{name}  ({provider.strip()})", "bold")
+    say(summary(cls), indent=2)
+    if issubclass(cls, Method):
+        arms = " or ".join(map(str, arms_of(cls)))
+        say(f"Arms: {arms}. Families: {', '.join(cls.families)}.", "dim", indent=2)
+        if takes := listed(words for what, words in _DECLARATIONS.items() if declares(cls, what)):
+            say(f"Takes {takes}.", "dim", indent=2)
+    for option in options_of(cls).values():
+        default = "required" if _is_required(option) else _default(option)
+        shown = "" if default is None else f" [{default}]"
+        say(f"{option.name}: {in_words(option.annotation)}{shown}", indent=4)
+        say(option.help, "dim", indent=8)
+
+
+def _as_json(name: str, entry: "Entry") -> dict[str, Any]:
+    from seqsim.model.method import Method, arms_of, declares
+    from seqsim.registry.shapes import in_words, options_of
+    from seqsim.scenario.schema import summary
+
+    cls = entry.cls
     options = [
         {
             "name": option.name,
             "type": in_words(option.annotation),
-            "required": (required := option.default is attrs.NOTHING),
-            "default": None if required else written(option.default, defaults=False),
+            "required": _is_required(option),
+            "default": _default(option),
             "help": option.help,
         }
-        for option in options_of(entry.cls).values()
+        for option in options_of(cls).values()
     ]
-    described: dict[str, Any] = {
+    fields: dict[str, Any] = {
         "name": name,
-        **provider,
-        "summary": summary(entry.cls),
+        "plugin": entry.provider.name,
+        "version": entry.provider.version,
+        "summary": summary(cls),
         "options": options,
     }
-    if issubclass(entry.cls, Method):
-        described |= {"arms": list(arms_of(entry.cls)), "families": list(entry.cls.families)}
-    return described
+    if issubclass(cls, Method):
+        fields |= {"arms": list(arms_of(cls)), "families": list(cls.families)}
+        fields |= {what: declares(cls, what) for what in _DECLARATIONS}
+    return fields
+
+
+def _is_required(option: "Option") -> bool:
+    import attrs
+
+    return option.default is attrs.NOTHING
+
+
+def _default(option: "Option") -> Any:
+    from seqsim.registry.options import written
+
+    return None if _is_required(option) else written(option.default, defaults=False)

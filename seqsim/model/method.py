@@ -20,6 +20,7 @@ from seqsim.model.rng import Rng
 
 ErrorGuarantee = Literal["proved", "exact", "approximate", "estimated", "none"]
 IntervalGuarantee = Literal["proved", "exact", "approximate", "none"]
+Declaration = Literal["any_order", "two_sided", "takes_margin"]
 
 
 @attrs.frozen
@@ -210,7 +211,7 @@ def check_assignment(method: Method, assignment: Assignment) -> None:
         )
 
 
-def declares(method: type[Method], what: Literal["any_order", "two_sided", "takes_margin"]) -> bool:
+def declares(method: type[Method], what: Declaration) -> bool:
     """Whether a method says that it takes this. An option of the same name says nothing."""
     options = attrs.fields_dict(method) if attrs.has(method) else {}
     return what not in options and getattr(method, what) is True

@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data import Selection, read_observations
+from seqsim.data import Selection, files_of, read_observations
 from seqsim.data.rounds import imbalance_of
-from seqsim.maths.arrays import Floats, Ints
+from seqsim.maths.arrays import Bools, Floats, Ints
+from seqsim.model.assignment import Assignment
 from seqsim.model.blocks import Span
 from seqsim.model.errors import InputError
 from seqsim.model.problem import Problem
@@ -53,9 +54,16 @@ class File(Source):
     treated: tuple[str, ...] = _option((), "The treated arm's values; the other one if unset")
     unit: str | None = _option(None, "The column that identifies a person, whose first row is used")
     clip: bool = _option(False, "Move values outside the bounds to them")
+    blank: str | None = _option(None, "What an empty outcome is read as")
+    both_arms: Literal["stop", "first", "skip"] = _option("stop", "For someone in both arms")
+    exact_ids: bool = _option(False, "Identifiers differ by case and spelling")
+    assignment: Literal["rounds", "file"] = _option(
+        "rounds", "Queue two arms into rounds, or take every row with the arm that it has"
+    )
 
     def prepare(self, problem: Problem) -> Feed:
-        if not self.path.is_file():
+        parts = files_of(self.path)
+        if not parts[0].is_file():
             fix = "give the path of a data file, relative to the scenario"
             raise InputError(f"there is no file {str(self.path)!r}", key="path", fix=fix)
         if problem.arms == 2 and self.arm is None:
@@ -64,18 +72,17 @@ class File(Source):
         if problem.arms == 1 and self.arm is not None:
             fix = "add `arms: 2` to the hypotheses, or keep one arm with `where`"
             raise InputError("the hypotheses have one arm", key="arm", fix=fix)
-        arms = self._read(problem)
-        with self.path.open("rb") as file:
-            fingerprint = hashlib.file_digest(file, "sha256").hexdigest()
-        return _FileFeed(arms, problem, self.order, fingerprint)
+        values, treated = self._read(problem)
+        if problem.arms == 2:
+            self._check_arms(treated, problem)
+        return _FileFeed(values, treated, problem, self, _fingerprint(parts))
 
-    def _read(self, problem: Problem) -> list[NDArray[Any]]:
-        """The observations of each arm, the control's first."""
-        options = attrs.asdict(self, recurse=False)
-        del options["path"], options["order"]
+    def _read(self, problem: Problem) -> tuple[NDArray[Any], Bools]:
+        """The observations in file order, and which are treated. One arm is all treated."""
+        own = attrs.filters.exclude("path", "order", "assignment")
+        options = attrs.asdict(self, recurse=False, filter=own)
         selection = Selection(**options, spelling="keys").for_problem(problem)
-        parts: list[list[NDArray[Any]]] = [[np.empty(0, np.uint8)] for _ in range(problem.arms)]
-        count = 0
+        chunks, arms, count = [], [], 0
         for values, treated in read_observations(self.path, selection, _warn):
             if not (holds := problem.model.holds(values)).all():
                 first = int(np.argmin(holds))
@@ -86,65 +93,102 @@ class File(Source):
                     fix="correct the value, or use another column or family",
                 )
             count += len(values)
-            compact = values.astype(np.uint8) if selection.binary else values
-            split = [compact] if treated is None else [compact[~treated], compact[treated]]
-            for part, chunk in zip(parts, split, strict=True):
-                part.append(chunk)
-        arms = [np.concatenate(part) for part in parts]
+            chunks.append(values.astype(np.uint8) if selection.binary else values)
+            arms.append(np.ones(len(values), np.bool_) if treated is None else treated)
         if not count:
             raise InputError("the column has no observations", key="path", fix="check the file")
-        if problem.arms == 2:
-            sizes = len(arms[0]), len(arms[1])
-            if any(size < share for size, share in zip(sizes, problem.allocation, strict=True)):
-                raise InputError(
-                    "the arms have {:,} control and {:,} treated observations".format(*sizes)
-                    + f", too few for one round of {problem.ratio}",
-                    key="path",
-                    fix="check the file and the allocation",
-                )
-            # A bootstrap draws from every row in any ratio, so none waits.
-            if self.order != "bootstrap" and (
-                text := imbalance_of(sizes, problem.allocation, "`allocation`")
-            ):
-                _warn(f"Warning: {text}.")
-        return arms
+        return np.concatenate(chunks), np.concatenate(arms)
+
+    def _check_arms(self, treated: Bools, problem: Problem) -> None:
+        sizes = int((~treated).sum()), int(treated.sum())
+        if any(size < share for size, share in zip(sizes, problem.allocation, strict=True)):
+            raise InputError(
+                "the arms have {:,} control and {:,} treated observations".format(*sizes)
+                + f", too few for one round of {problem.ratio}",
+                key="path",
+                fix="check the file and the allocation",
+            )
+        # A bootstrap in rounds draws from every row in any ratio.
+        if self.order == "bootstrap" and self.assignment == "rounds":
+            return
+        if text := imbalance_of(sizes, problem.allocation, "`allocation`"):
+            _warn(f"Warning: {text}.")
 
 
 def _warn(text: str) -> None:
     warnings.warn(text, stacklevel=1)
 
 
+def _fingerprint(parts: list[Path]) -> str:
+    """A file's SHA-256, or that of its parts' in turn."""
+    digests = []
+    for part in parts:
+        with part.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return digests[0] if len(parts) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
+
+
 class _FileFeed(Feed):
-    """Holds the arms end to end. Each step takes from its own arm's part."""
+    """Deals each arm's values into rounds, or else deals whole rows, which keep their arms."""
 
     def __init__(
-        self, arms: list[NDArray[Any]], problem: Problem, order: str, fingerprint: str
+        self, values: NDArray[Any], treated: Bools, problem: Problem, source: File, fingerprint: str
     ) -> None:
-        self._values, self._order = np.concatenate(arms), order
-        self._sizes = np.array([len(arm) for arm in arms])
-        self._shares = np.array(problem.allocation if problem.arms == 2 else [1])
-        self.mean = float(arms[-1].mean())
-        self.baseline = float(arms[0].mean()) if problem.arms == 2 else None
+        self.mean = float(values[treated].mean())
+        self.baseline = float(values[~treated].mean()) if problem.arms == 2 else None
         self.fingerprint = fingerprint
-        rounds = int((self._sizes // self._shares).min())
-        self.length = None if order == "bootstrap" else rounds * problem.round_size
+        self._rows: tuple[NDArray[Any], Bools] | None = None
+        if source.assignment == "file":
+            self.assignment, self._rows = Assignment("given"), (values, treated)
+            self._dealer = _Dealer([np.arange(len(values))], (1,), source.order)
+        elif problem.arms == 2:
+            piles = [values[~treated], values[treated]]
+            self._dealer = _Dealer(piles, problem.allocation, source.order)
+        else:
+            self._dealer = _Dealer([values], (1,), source.order)
+        self.length, self.max_trials = self._dealer.length, self._dealer.max_trials
         # Draws from a column are in the family only if that assumes no more than their range.
-        self.independent = order == "bootstrap" and problem.family in ("bernoulli", "bounded")
-        if order == "shuffle":
-            self.max_trials = max(1, _SHUFFLE_BYTES // self._values.nbytes)
+        self.independent = source.order == "bootstrap" and problem.family in (
+            "bernoulli",
+            "bounded",
+        )
 
     def with_baseline(self, baseline: float) -> Feed:
         return self
 
+    def start(self, truth: float, trials: int, rng: Rng) -> Stream:
+        deal = self._dealer.start(trials, rng)
+        if self._rows is None:
+            return deal
+        values, treated = self._rows
+
+        def whole_rows(span: Span) -> tuple[Floats, Bools]:
+            rows = deal(span).astype(np.intp)
+            return values[rows], treated[rows]
+
+        return whole_rows
+
+
+class _Dealer:
+    """Holds some piles end to end, and deals each round its share of each, in the given order."""
+
+    def __init__(self, piles: list[NDArray[Any]], shares: tuple[int, ...], order: str) -> None:
+        self._values, self._order = np.concatenate(piles), order
+        self._sizes, self._shares = np.array([len(pile) for pile in piles]), np.array(shares)
+        rounds = int((self._sizes // self._shares).min())
+        self.length = None if order == "bootstrap" else rounds * sum(shares)
+        fitting = max(1, _SHUFFLE_BYTES // self._values.nbytes)
+        self.max_trials = fitting if order == "shuffle" else None
+
     def _places(self, span: Span) -> tuple[Ints, Ints, Ints]:
-        """For each step: where its arm starts, its own place in file order, where its arm ends."""
+        """For each step: where its pile starts, its own place in file order, where it ends."""
         rounds, within = np.divmod(span.steps - 1, self._shares.sum())
         arm = (within >= self._shares[0]).astype(np.intp)
         start = arm * self._sizes[0]
         place = start + rounds * self._shares[arm] + within - arm * self._shares[0]
         return start, place, start + self._sizes[arm]
 
-    def start(self, truth: float, trials: int, rng: Rng) -> Stream:
+    def start(self, trials: int, rng: Rng) -> Callable[[Span], Floats]:
         values = self._values
 
         def replayed(span: Span) -> Floats:

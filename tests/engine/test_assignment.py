@@ -234,6 +234,13 @@ def test_a_bad_assignment_is_refused_with_its_line(assignment, message, simulate
         simulate(path, plugins=PLUGINS)
 
 
+def test_the_list_of_plug_ins_says_what_each_method_takes(cli):
+    methods = json.loads(cli("plugins", "--json", "--plugin", __file__).out)["methods"]
+    takes = {m["name"]: (m["any_order"], m["two_sided"], m["takes_margin"]) for m in methods}
+    assert (takes["by-blocks"], takes["anytime"]) == ((True, False, False), (True, True, True))
+    assert "Takes arms in any order, two sides and margins." in cli("plugins").out
+
+
 def test_one_arm_has_no_assignment(simulate):
     with pytest.raises(InputError, match="one arm needs no assignment"):
         simulate(scenario(source={"kind": "iid", "assignment": "coin"}))

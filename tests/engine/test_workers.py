@@ -201,9 +201,11 @@ def test_dask_gives_the_same_run(alone, cluster, tmp_path):
     assert len(list(folder.glob("pid-*"))) == 2
 
 
-def test_dask_gives_the_same_two_arm_run_with_estimates(cluster, simulate):
+@pytest.mark.parametrize("assignment", ["rounds", {"blocks": 6}], ids=str)
+def test_dask_gives_the_same_two_arm_run_with_estimates(assignment, cluster, simulate):
     hypotheses = {"h0": 0.3, "h1": 0.6, "arms": 2, "allocation": "1:2"}
     keys = scenario("group-sequential", "anytime", hypotheses=hypotheses, baseline=[0.3, 0.2])
+    keys["source"] = {"kind": "iid", "assignment": assignment}
     here, there = simulate(keys), simulate(keys, workers=None, scheduler=cluster[0])
     assert all(row["coverage"] > 0.5 for row in here.rows)
     assert there.rows == here.rows

@@ -42,6 +42,25 @@ def test_replay_goes_in_rounds(draws):
     assert draws("replay", 1, 3, "2:1")[1].tolist() == [[1, 2, 10]]
 
 
+@pytest.mark.parametrize("order", ["replay", "shuffle", "bootstrap"])
+def test_with_the_files_own_assignment_every_row_keeps_its_arm(order, tmp_path):
+    (tmp_path / "data").mkdir()
+    for name, rows in (("1.csv", "t,10\nt,20\nc,1\n"), ("2.csv", "t,30\nc,2\n")):
+        (tmp_path / "data" / name).write_text(f"arm,x\n{rows}")
+    source = File(
+        path=tmp_path / "data", order=order, column="x", arm="arm", control="c", assignment="file"
+    )
+    feed = source.prepare(seqsim.Problem(**BOUNDED, arms=2))
+    values, treated = feed.start(feed.mean, 50, seqsim.Rng.seeded(1, 50))(Span(np.arange(50), 0, 5))
+    assert (feed.baseline, feed.mean, feed.assignment.kind) == (1.5, 20, "given")
+    assert feed.length == (None if order == "bootstrap" else 5)
+    assert np.array_equal(treated, values >= 10)
+    assert (values == [10, 20, 1, 30, 2]).all() == (order == "replay")
+    assert (np.sort(values) == [1, 2, 10, 20, 30]).all() == (order != "bootstrap")
+    (tmp_path / "data" / "2.csv").write_text("arm,x\nt,30\nc,3\n")
+    assert source.prepare(seqsim.Problem(**BOUNDED, arms=2)).fingerprint != feed.fingerprint
+
+
 def test_shuffle_keeps_each_row_in_its_arm(draws):
     _, values = draws("shuffle", 6000, 6)
     counts = collections.Counter(map(tuple, values[:, [0, 3, 1, 2, 4, 5]].tolist()))
