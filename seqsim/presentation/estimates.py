@@ -65,7 +65,7 @@ def _table(
 ) -> list[TextTable]:
     table = TextTable(["agent", "level", *headings], lines, 2, title, legend=[legend])
     if short := named(row for row in rows if remarks.undercovers(row)):
-        table.notes.append(f"{MISSED} Coverage is below the claimed level: {short}.")
+        table.notes.append(f"{MISSED} Coverage is below the stated level: {short}.")
     return [table] if lines else []
 
 

@@ -40,7 +40,7 @@ class Remarks:
         return row.error is not None and self._cells[row.cell].error_target is None
 
     def undercovers(self, row: MeasuredRow) -> bool:
-        """Whether the intervals cover less often than was claimed, beyond chance."""
+        """Whether the intervals cover less often than was stated, beyond chance."""
         found = row.estimate
         if not (found and found.coverage and found.level and row.in_scope):
             return False

@@ -95,16 +95,16 @@ def _coverage(grid: CellGrid, rows: Sequence[MeasuredRow], styles: Styles) -> It
         return
     short = [each for each in judged if grid.remarks.undercovers(each[0])]
     row, coverage, level = min(short or judged, key=lambda each: each[1] - each[2])
-    worst = f"{percent(coverage)}% against a claimed {percent(level)}%"
+    worst = f"{percent(coverage)}% against a stated {percent(level)}%"
     worst += f", for {_place(grid, row, styles)}"
     if short:
         yield (
             f"The intervals of {named(row for row, _, _ in short)} hold the true value less often "
-            f"than is claimed: at worst {worst}."
+            f"than is stated: at worst {worst}."
         )
     else:
         yield (
-            "No agent's intervals fall short of their claimed level by more than chance explains. "
+            "No agent's intervals fall short of their stated level by more than chance explains. "
             f"The least margin is a coverage of {worst}."
         )
 

@@ -157,8 +157,8 @@ def _outcome(grid: CellGrid, leaders: Sequence[str], own: Sequence[Ranking], kin
         why = "which chance can explain" if gaps[0].steps.ci else "in too few trials to judge"
         why = "which rounding can explain" if grid.exact else why
         return (
-            f"{listed(leaders, most=4)} tie{scope}, with {steps} steps on average for the quickest. They "
-            f"differ by at most {wording.steps(widest)} steps, {why}."
+            f"{listed(leaders, most=4)} tie{scope}, with {steps} steps on average for the "
+            f"quickest. They differ by at most {wording.steps(widest)} steps, {why}."
         )
     text = f"{leaders[0]} {'takes' if alone else f'leads{scope}, with'} {steps} steps on average."
     if gaps:

@@ -10,7 +10,9 @@ from support import scenario, write_scenario
 from seqsim.cli.tables import print_table
 from seqsim.presentation import latex
 from seqsim.presentation.rows import read_rows
+from seqsim.presentation.settings import CellSettings
 from seqsim.presentation.tables import ResultTables
+from seqsim.presentation.wording import OTHER_SIDE
 
 TWO_ARMS = {"hypotheses": {"h0": 0.3, "h1": 0.6, "arms": 2}, "alpha": 0.025, "beta": 0.2}
 LOOSE = {"method": "dp-sprt", "kappa": 0.2, "label": "loose"}
@@ -91,7 +93,7 @@ def test_coverage_is_shown_against_the_claimed_level(simulate, baselines):
     assert estimates.rows[-1][1] == "95% approx."
     assert estimates.rows[-1][-1] == "70.0 (63.0–76.0)*"
     assert estimates.rows[-1][2:4] == ["0.3", "0.500"] or estimates.rows[-1][2] == "0.200"
-    assert estimates.notes == ["* Coverage is below the claimed level: group-sequential."]
+    assert estimates.notes == ["* Coverage is below the stated level: group-sequential."]
 
 
 def test_an_interval_without_an_end_keeps_its_coverage(simulate):
@@ -166,3 +168,14 @@ def test_no_name_is_broken_within_a_word(capsys, monkeypatch, columns):
     assert set(" ".join(names).split()) <= set(out.split())
     assert max(map(len, out.splitlines())) <= columns
     assert out.count("4.9 (4.5–5.3)") == len(names)
+
+
+def test_beta_is_no_target_on_the_side_that_was_not_hoped_for(simulate):
+    hypotheses = {"h0": 0.4, "h1": 0.7, "arms": 2, "sides": 2}
+    keys = {"hypotheses": hypotheses, "truth": [0.1, 0.7], "trials": 20}
+    run = simulate(scenario("anytime", source={"kind": "iid", "assignment": "coin"}, **keys))
+    rows = read_rows(run.cells, run.rows)
+    table = ResultTables(run.cells, rows).in_full(rows)
+    assert [line[-1].endswith("†") for line in table.rows[1::2]] == [True, False]
+    assert [note for note in table.notes if "†" in note] == [f"† {OTHER_SIDE}"]
+    assert "(two arms, 1:1, by a coin, two sides)" in CellSettings(run.cells).titles([0, 1])[0]

@@ -167,9 +167,9 @@ def _levels(grid: CellGrid, index: int) -> References:
         if (found := row.estimate) and found.coverage and found.level:
             agents.setdefault(round(found.level, 12), []).append(row.agent)
     if len(agents) == 1:
-        return [(level, Guide("Claimed level", TARGET.dashes)) for level in agents]
+        return [(level, Guide("Stated level", TARGET.dashes)) for level in agents]
     return [
-        (level, Guide(f"Level claimed by {listed(labels, most=2)}", _LEVEL_DASHES[place % 3]))
+        (level, Guide(f"Level stated by {listed(labels, most=2)}", _LEVEL_DASHES[place % 3]))
         for place, (level, labels) in enumerate(agents.items())
     ]
 
