@@ -54,7 +54,8 @@ class GroupSequentialBatch:
             if estimates is not None and stopped.any():
                 column[stopped], decision[stopped] = stop - 1, h1[stopped]
                 estimates[:, stopped] = self._estimate(rule, look, rows[stopped])
-        self._add(block, slice(counted, None))
+        if counted < block.width:
+            self._add(block, slice(counted, None))
         return Verdict(
             column,
             decision,
@@ -85,22 +86,23 @@ class GroupSequentialBatch:
         else:
             treated = block.treated[:, columns]
             self._treated[block.trials] += np.count_nonzero(treated, axis=1)
-        self._unreleased[block.trials] += self._rule.sums.of(block.values[:, columns], treated)
+        sums = self._rule.sums.of(block.values[:, columns], treated)
+        _add_at(self._unreleased, block.trials, sums)
 
     def _release(self, look: int, rows: Ints) -> None:
-        self._released[rows] += self._rule.sums.release(
-            self._unreleased[rows], self._rng, rows, look
-        )
-        self._unreleased[rows] = 0.0
-        self._treated_released[rows] = self._treated[rows]
+        secret = self._unreleased.take(rows, axis=2)
+        _add_at(self._released, rows, self._rule.sums.release(secret, self._rng, rows, look))
+        _add_at(self._unreleased, rows, -secret)
+        if not self._in_rounds:
+            self._treated_released[rows] = self._treated[rows]
 
     def _statistic(self, rule: StoppingRule, look: int, rows: Ints) -> tuple[Contrast, Totals]:
         sizes = None
         if not self._in_rounds:
             treated = np.clip(self._treated_released[rows], 1, rule.steps[look] - 1)
             sizes = rule.steps[look] - treated, treated
-        contrast = rule.at(look, sizes)
-        return contrast, rule.sums.totals(self._released[rows], contrast.control, contrast.treated)
+        contrast, released = rule.at(look, sizes), self._released.take(rows, axis=2)
+        return contrast, rule.sums.totals(released, contrast.control, contrast.treated)
 
     def _lacks_an_arm(self, rule: StoppingRule, look: int, rows: Ints) -> np.ndarray:
         return np.asarray(self._treated_released[rows] % rule.steps[look] == 0)
@@ -125,3 +127,9 @@ class GroupSequentialBatch:
         statistic = np.abs(z) if rule.problem.sides == 2 else z
         parts = np.array(np.broadcast_arrays(statistic, rule.lower[look], rule.upper[look]))
         return np.where(np.isfinite(parts), parts, np.nan)[:, :, None]
+
+
+def _add_at(sums: Floats, rows: Ints, more: Floats) -> None:
+    """Add to some trials' sums one sum at a time, which NumPy does several times faster."""
+    for index in np.ndindex(sums.shape[:2]):
+        sums[index][rows] += more[index]

@@ -110,8 +110,8 @@ class Contrast(abc.ABC):
         """The denominator of z that these means lead one to expect."""
 
     @abc.abstractmethod
-    def sd_at(self, totals: Totals, effect: Floats) -> Floats:
-        """The contrast's standard deviation, as estimated if this is the effect."""
+    def sd_by_effect(self, totals: Totals) -> Callable[[Values], Floats]:
+        """The contrast's standard deviation, as estimated on supposing each effect."""
 
     def shifted(self, totals: Totals, shifts: Floats) -> Floats:
         """The effects that lie so many of their own standard errors above the one that is seen.
@@ -120,13 +120,10 @@ class Contrast(abc.ABC):
         which pools the arms, is too small when the larger arm has the rarer outcome.
         """
         seen, reach, sd = self.seen(totals), shifts / self.gain, self.null_sd(totals)
-        effect = np.clip(seen + reach * sd, *self.limits)
+        effect, sd_at = np.clip(seen + reach * sd, *self.limits), self.sd_by_effect(totals)
         # Substitution settles nearly all, and quickly. With rare events it can swing or crawl.
         for _ in range(_SUBSTITUTIONS):
-            before, effect = (
-                effect,
-                np.clip(seen + reach * self.sd_at(totals, effect), *self.limits),
-            )
+            before, effect = effect, np.clip(seen + reach * sd_at(effect), *self.limits)
         unsettled = np.abs(effect - before) > _SETTLED * sd / self.gain
         if unsettled.any():
             control, treated, moves, *sums = (
@@ -139,9 +136,9 @@ class Contrast(abc.ABC):
 
     def _solved(self, totals: Totals, shifts: Floats) -> Floats:
         seen, reach, (least, most) = self.seen(totals), shifts / self.gain, self.limits
-        start = np.clip(seen, least, most)
+        start, sd_at = np.clip(seen, least, most), self.sd_by_effect(totals)
         ends = np.where(shifts > 0, start, least), np.where(shifts > 0, most, start)
-        return halved(lambda effect: effect < seen + reach * self.sd_at(totals, effect), *ends)
+        return halved(lambda effect: effect < seen + reach * sd_at(effect), *ends)
 
 
 class CountContrast(Contrast):
@@ -188,21 +185,26 @@ class CountContrast(Contrast):
     def expected_sd(self, rates: Rates) -> float:
         return float(self.null_sd(Totals(self.control * rates[0], self.treated * rates[1])))
 
-    def sd_at(self, totals: Totals, effect: Floats) -> Floats:
+    def sd_by_effect(self, totals: Totals) -> Callable[[Values], Floats]:
         if self.problem.arms == 1:
-            return np.sqrt(self.variance(0.0, effect) + self.noise)
+            return lambda effect: np.asarray(np.sqrt(self.variance(0.0, effect) + self.noise))
         pooled = (totals.control + totals.treated + 1) / (self.people + 2)
-        control = np.maximum(pooled - effect * (self.treated / self.people), np.maximum(-effect, 0))
-        control = np.minimum(control, np.minimum(1 - effect, 1))
-        variance = np.maximum(self.variance(control, control + effect), 0)
+        share = self.treated / self.people
         # The pooled rate all but ignores a small arm's few events, and the likeliest rates take
         # none for no risk. Each alone has one limit miss two or three times too often.
         smaller, rarer = np.minimum(self.control, self.treated), np.minimum(pooled, 1 - pooled)
         sparse = (smaller < 0.45 * self.people) & (rarer < 0.15) & (smaller * rarer < 10)
-        if np.any(sparse):
-            larger = np.maximum(variance, self._likeliest_variance(totals, effect))
-            variance = np.where(sparse, larger, variance)
-        return np.asarray(np.sqrt(variance + self.noise))
+
+        def sd_at(effect: Values) -> Floats:
+            control = np.maximum(pooled - effect * share, np.maximum(-effect, 0))
+            control = np.minimum(control, np.minimum(1 - effect, 1))
+            variance = np.maximum(self.variance(control, control + effect), 0)
+            if np.any(sparse):
+                larger = np.maximum(variance, self._likeliest_variance(totals, effect))
+                variance = np.where(sparse, larger, variance)
+            return np.asarray(np.sqrt(variance + self.noise))
+
+        return sd_at
 
 
 def halved(is_short: Callable[[Floats], np.ndarray], low: Floats, high: Floats) -> Floats:

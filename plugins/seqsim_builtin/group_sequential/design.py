@@ -14,6 +14,10 @@ from seqsim_builtin.group_sequential.rule import StoppingRule
 from seqsim_builtin.group_sequential.sizing import SizedRule
 from seqsim_builtin.group_sequential.spending import Shape
 
+# The people in an arm from which two-valued outcomes, the worst, err at most 1.1α when bounded.
+# Unequal arms need fewer, as their difference takes more values.
+_ENOUGH_IF_EQUAL, _ENOUGH_IF_UNEQUAL = 200, 30
+
 
 @attrs.frozen
 class GroupSequentialDesign(Design):
@@ -70,18 +74,30 @@ class GroupSequentialDesign(Design):
             }
             for size, upper, lower in zip(rule.sizes, rule.upper, rule.lower, strict=True)
         ]
-        note = (
-            f"With {rule.steps[-1]:,} observations the power is {self.power:.4g}, short of "
-            f"{1 - rule.problem.beta:.6g}. The chance of accepting H1 wrongly is still within α."
-        )
+        notes = self._notes()
         return {
             "size": rule.steps[-1],
             "looks": looks,
             "power": self.power,
             "power_met": self.power_met,
             "calculation": self.calculation,
-            **({} if self.power_met else {"note": note}),
+            **({"note": " ".join(notes)} if notes else {}),
         }
+
+    def _notes(self) -> list[str]:
+        problem, size, notes = self.rule.problem, self.rule.sizes[-1], []
+        if not self.power_met:
+            notes.append(
+                f"With {size.people:,} observations the power is {self.power:.4g}, short of "
+                f"{1 - problem.beta:.6g}. The chance of accepting H1 wrongly is still within α."
+            )
+        enough = _ENOUGH_IF_EQUAL if problem.allocation == (1, 1) else _ENOUGH_IF_UNEQUAL
+        if problem.bounds is not None and min(size.control or size.treated, size.treated) < enough:
+            notes.append(
+                f"With under {enough} people in an arm, α is only roughly kept if the outcomes "
+                "take few values: with two, the error can be 1.2α, or more in a tiny trial."
+            )
+        return notes
 
     def outline(self) -> Outline:
         return figures.outline(self.rule)

@@ -33,7 +33,7 @@ class GroupSequentialLedger(Ledger):
             for look in releases["looks"]:
                 size = LookSize(*(look[name] for name in LookSize._fields))
                 self._taken = self._taken.then(size, *figures.boundaries(look))
-            self._released[0] = releases["sums"]
+            self._released[:, :, 0] = releases["sums"]
             self._decision = Decision[releases["decision"].upper()]
             self._finding, self._ended = releases["finding"], releases["ended"]
 
@@ -44,7 +44,7 @@ class GroupSequentialLedger(Ledger):
                 {**size._asdict(), "upper": figures.finite(upper), "lower": figures.finite(lower)}
                 for size, upper, lower in taken
             ],
-            "sums": self._released[0].tolist(),
+            "sums": self._released[:, :, 0].tolist(),
             "decision": str(self._decision),
             "finding": self._finding,
             "ended": self._ended,

@@ -30,7 +30,7 @@ class Totals(NamedTuple):
 
 @attrs.frozen
 class NoisySums:
-    """Releases whole-number sums, held by [trial, sum, arm], each with noise of its own.
+    """Releases whole-number sums, held by [sum, arm, trial], each with noise of its own.
 
     A yes/no outcome is counted. A bounded one is scaled to u in [0, 1], and adds u to one sum and
     u(1 − u) to another. A change of d in u moves the second by at most d(1 − d), and so the two
@@ -55,17 +55,17 @@ class NoisySums:
         return geometric_variance(rate) * step**2
 
     def zeros(self, trials: int) -> Floats:
-        return np.zeros((trials, 1 if self.problem.bounds is None else 2, 2))
+        return np.zeros((1 if self.problem.bounds is None else 2, 2, trials))
 
     def of(self, values: Floats, treated: NDArray[np.bool_]) -> Floats:
         """The secret sums of a row of outcomes for each trial, which may have its own arms."""
         sums = self.zeros(len(values))
-        for place, terms in enumerate(self._terms(values)):
+        for arms, terms in zip(sums, self._terms(values), strict=True):
             if treated.ndim == 1:
-                sums[:, place] = terms @ np.stack([~treated, treated], axis=1).astype(np.float64)
+                arms[:] = (terms @ np.stack([~treated, treated], axis=1).astype(np.float64)).T
             else:
-                sums[:, place, 1] = np.einsum("ij,ij->i", terms, treated)
-                sums[:, place, 0] = terms.sum(axis=1) - sums[:, place, 1]
+                arms[1] = np.einsum("ij,ij->i", terms, treated)
+                arms[0] = terms.sum(axis=1) - arms[1]
         return sums
 
     def _terms(self, values: Floats) -> list[Floats]:
@@ -80,16 +80,16 @@ class NoisySums:
         """The sums of these trials with noise, after so many earlier releases."""
         noisy, arms = sums.copy(), self.problem.arms
         if self.epsilon is not None and len(rows):
-            width = sums.shape[1] * arms
+            width = len(sums) * arms
             noise = rng.geometric(self.epsilon / self.lattice, Span(rows, earlier * width, width))
-            noisy[:, :, -arms:] += noise.reshape(len(rows), -1, arms)
+            noisy[:, -arms:] += noise.T.reshape(len(sums), arms, -1)
         return noisy
 
     def totals(self, released: Floats, control: Values, treated: Values) -> Totals:
         """What the sum of the releases stands for, with arms of these sizes."""
         if self.problem.bounds is None:
-            return Totals(*released[:, 0].T)
+            return Totals(*released[0])
         least, greatest = self.problem.bounds
-        sums, slacks = released.transpose(1, 2, 0) * ((greatest - least) / LATTICE)
+        sums, slacks = released * ((greatest - least) / LATTICE)
         slacks *= greatest - least
         return Totals(sums[0] + least * control, sums[1] + least * treated, *slacks)
