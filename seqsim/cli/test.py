@@ -4,14 +4,14 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from seqsim.cli import flags
-from seqsim.cli.flags import Text, Texts, flag, pairs
+from seqsim.cli.flags import flag
+from seqsim.cli.method_flags import MethodName, Options, agent_node, as_options
 from seqsim.cli.selection import selection_flags
 from seqsim.cli.terminal import (
     as_flags,
@@ -21,13 +21,10 @@ from seqsim.cli.terminal import (
     print_json,
     tell,
 )
-from seqsim.model.errors import InputError, shown
+from seqsim.model.errors import InputError
 
 if TYPE_CHECKING:
     from seqsim.data import Selection
-    from seqsim.registry.nodes import Node
-
-_SETTINGS = ("h0", "h1", "alpha", "beta", "epsilon", "max_steps")
 
 
 @flags.with_group(selection=selection_flags)
@@ -40,22 +37,35 @@ def test(
     alpha: flags.Alpha = 0.05,
     beta: flags.Beta = None,
     state: Annotated[Path | None, flag("FILE", "A secret file that carries the test on.")] = None,
+    look: Annotated[
+        bool, Option("--look", help="Look now at everyone in hand. Never time it by the results.")
+    ] = False,
+    carry_on: Annotated[
+        bool, Option("--continue", help="Go on after a stop. It overrules futility.")
+    ] = False,
     final: Annotated[
         bool, Option("--final", help="No more data will come: close the test for good.")
     ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check the data and the flags, and test nothing.")
     ] = False,
-    method: Annotated[Text, flag("NAME", "One that `seqsim plugins` lists.")] = None,
-    option: Annotated[Texts, flag("KEY=VALUE", "An option of the method. Repeatable.")] = None,
+    method: MethodName = None,
+    option: Options = None,
     looks: flags.Looks = None,
     allocation: flags.Allocation = None,
+    sides: flags.Sides = 1,
+    margin: flags.Margin = None,
+    in_rounds: Annotated[
+        bool, Option("--in-rounds", help="Pair the arms through a queue. It assumes no drift.")
+    ] = False,
     family: flags.Family = None,
     bounds: flags.Bounds = None,
     sd: flags.Sd = None,
     max_steps: flags.MaxSteps = None,
     seed: Annotated[int | None, flag("S", "Repeatable noise, which is not private.")] = None,
     selection: "Selection",
+    report: Annotated[bool, Option("--report", help="Also write a page to show others.")] = False,
+    out: flags.Out = None,
     json: flags.Json = False,
     plugin: flags.Plugins = None,
 ) -> None:
@@ -71,16 +81,18 @@ def test(
       seqsim test trial.csv --column bled --arm group --control placebo \\
         --h0 0.17 --h1 0.09 --epsilon 1 --state trial.state
     """
-    from seqsim.live import answering as answer
-    from seqsim.live import words
-    from seqsim.live.choosing import choose_agent
+    from seqsim.live import answering, words
     from seqsim.live.feeding import check, feed
-    from seqsim.live.session import LiveSession
-    from seqsim.live.settings import Settings
+    from seqsim.live.session import ALONE, LiveSession
+    from seqsim.live.settings import Request, Settings
     from seqsim.live.silence import silenced
     from seqsim.live.state_file import StateFile
     from seqsim.model.problem import problem_from
+    from seqsim.scenario.choosing import choose_agent
 
+    if (folder := flags.report_folder(report, out)) and dry_run:
+        fix = "leave out one of the two"
+        raise InputError("a dry run has no result to report", key="--report", fix=fix)
     if allocation is not None and selection.arm is None:
         fix = "name the arms with --arm COLUMN --control VALUE"
         raise InputError("it applies only to two arms", key="--allocation", fix=fix)
@@ -96,6 +108,8 @@ def test(
             sd=sd,
             arms=1 if selection.arm is None else 2,
             allocation=allocation,
+            sides=sides,
+            margin=margin,
             max_steps=max_steps,
         )
     selection = selection.for_problem(problem)
@@ -109,77 +123,33 @@ def test(
         tell(message)
 
     with plugins_print_to_stderr(), file.locked() if file else contextlib.nullcontext():
-        with _as_options(option):
-            agent, others = choose_agent(
-                problem, _agent(method, option), looks, registry, flags=True
-            )
-            settings = Settings(problem, agent, others, seed, selection.clip, selection)
-            session = LiveSession(settings, file, silenced)
-        for caution in answer.cautions(session):
+        with as_options(option):
+            node = agent_node(method, option)
+            agent, others = choose_agent(problem, node, looks, registry, flags=True)
+            settings = Settings(problem, agent, others, seed, selection.clip, selection, in_rounds)
+            session = LiveSession({ALONE: settings}, file, silenced)
+        for caution in answering.cautions(session.test):
             tell(f"Warning: {caution}")
         try:
             if dry_run:
-                rows = check(session, path, tell)
+                observations = check(session, path, tell, final=final)
             else:
-                feed(session, path, tell_holder, final=final)
+                feed(session, path, Request(look=look, final=final, carry_on=carry_on), tell_holder)
         finally:
             session.release()
-        if warning := answer.imbalance(session):
-            tell(f"Warning: {warning}")
-        if session.privacy.proved and any("--" in message for message in told):
+        for doubt in answering.doubts_of_arms(session.test).values():
+            tell(f"Warning: {doubt}")
+        if session.test.privacy.proved and any("--" in message for message in told):
             tell("Note: a new test of these rows, with other flags, would spend ε again.")
-        width = min(max(shutil.get_terminal_size().columns, 40), 100)
-        if dry_run:
-            checked = {"observations": rows, "waiting": sum(session.queue.waiting)}
-            result = checked if json else words.checked(answer.answer_of(session), width)
-        else:
-            result = (
-                answer.fields(session) if json else words.text(answer.answer_of(session), width)
-            )
-    if isinstance(result, str):
-        print(as_text(result))
+        answer = answering.answer_of(session.test)
+    width = min(max(shutil.get_terminal_size().columns, 40), 100)
+    if json and dry_run:
+        print_json({"observations": observations, "waiting": sum(answer.waiting)})
+    elif json:
+        print_json(answer.to_dict())
     else:
-        print_json(result)
+        print(as_text(words.checked(answer, width) if dry_run else words.text(answer, width)))
+    if folder:
+        from seqsim.study.page import write_test
 
-
-def _agent(method: Text, options: Texts) -> "Node":
-    """The method, if it is named, and its options, as a scenario would give them."""
-    import attrs
-
-    from seqsim.registry.nodes import Node, join
-    from seqsim.scenario.yaml_tree import parse
-
-    def placed(node: Node, key: str) -> Node:
-        value = node.value
-        if isinstance(value, dict):
-            value = {name: placed(child, join(key, name)) for name, child in value.items()}
-        elif isinstance(value, list):
-            value = [placed(child, f"{key}[{i}]") for i, child in enumerate(value)]
-        return attrs.evolve(node, value=value, where="", key=key)
-
-    entries = {} if method is None else {"method": Node(method, key="--method")}
-    for name, text in pairs("--option", options, "delta=1e-6").items():
-        key = join("--option", name)
-        if name == "method":
-            raise InputError("this is not an option", key=key, fix="name it with --method")
-        try:
-            # Indented, so that no line of it can be taken for another key.
-            node = parse("value: " + "\n  ".join(text.splitlines()), key).entries()["value"]
-        except InputError:
-            fix = "give a number, a word, [A, B] or '{KEY: VALUE}'"
-            raise InputError(f"{shown(text)} is not a YAML value", key=key, fix=fix) from None
-        entries[name] = placed(node, key)
-    return Node(entries, key="--option")
-
-
-@contextlib.contextmanager
-def _as_options(options: Texts) -> Iterator[None]:
-    """Name a refused option, or a setting that the method refuses, as it is typed."""
-    try:
-        yield
-    except InputError as error:
-        name = error.key.removeprefix("--option.")
-        if name in _SETTINGS and name not in pairs("--option", options, ""):
-            error.key = "--" + name.replace("_", "-")
-        error.key = error.key.replace("--option.", "--option ", 1)
-        raise
+        tell(f"The report is in {write_test(answer, folder)}")

@@ -4,12 +4,13 @@ Outcomes reach it only through the method's own results. The rest comes from the
 what is public of the rows: their order, their arms, and which have no outcome.
 """
 
-import math
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
 from seqsim.live.settings import Settings
+from seqsim.live.state import ArmsTaken as ArmsTaken
+from seqsim.live.state import Figure as Figure
 from seqsim.model.blocks import Decision
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.ledger import Finding
@@ -18,18 +19,8 @@ from seqsim.model.plain import plain
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 
-Figure = float | None
-"""A published number. JSON has no infinity or NaN, so None stands for those."""
-
-ArmsTaken = Literal["one-arm", "everyone", "waves", "queue"]
-"""How people were compared: everyone up to each look, within waves, or in rounds from a queue."""
-
-_DATA_KEYS = ("column", "success", "failure", "arm", "control", "treated", "where")
-_FURTHER_DATA_KEYS = ("order", "wait", "period", "blank")
-
-
-def figure(value: float | None) -> Figure:
-    return float(value) if value is not None and math.isfinite(value) else None
+_DATA_KEYS: tuple[str, ...] = ("column", "success", "failure", "arm", "control", "treated", "where")
+_DATA_KEYS += ("order", "wait", "period", "blank")
 
 
 class ByArm(NamedTuple):
@@ -37,6 +28,9 @@ class ByArm(NamedTuple):
 
     control: int = 0
     treated: int = 0
+
+    def plus(self, other: tuple[int, int]) -> "ByArm":
+        return ByArm(self.control + other[0], self.treated + other[1])
 
 
 class Interval(NamedTuple):
@@ -76,6 +70,10 @@ class RowCounts:
     @property
     def read(self) -> int:
         return self.used + self.unused + self.missing + self.filtered + self.repeated
+
+    def plus(self, other: "RowCounts") -> "RowCounts":
+        parts = attrs.asdict(self)
+        return RowCounts(**{name: count + getattr(other, name) for name, count in parts.items()})
 
     def to_dict(self) -> dict[str, int]:
         parts = attrs.asdict(self, filter=attrs.filters.exclude("held_back"))
@@ -160,8 +158,8 @@ class Answer:
     @property
     def data(self) -> dict[str, Any]:
         """The flags that said what to read. What was inferred is for the holder of the data."""
-        selection, keys = self.settings.selection, (*_DATA_KEYS, *_FURTHER_DATA_KEYS)
-        return {key: plain(value) for key in keys if (value := getattr(selection, key, None))}
+        given = {key: getattr(self.settings.selection, key, None) for key in _DATA_KEYS}
+        return {key: plain(value) for key, value in given.items() if value}
 
     def to_dict(self) -> dict[str, Any]:
         """As `seqsim test --json` prints it."""

@@ -1,214 +1,267 @@
-"""What a test gives out, as JSON values.
+"""Gathering a test's answer from its state, its settings and what is public of its rows."""
 
-Outcomes reach it only through the method's own result: the decision, the steps, the looks' figures
-and the estimate. The rest comes from the settings and from the arms of the rows, which are public.
-"""
-
+import functools
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
+import numpy as np
 
-from seqsim.data.rounds import imbalance_warning
+from seqsim.data.records import CONTROL, TREATED
+from seqsim.data.rounds import imbalance_of
 from seqsim.live.answer import Answer, ByArm, Interval, NextLook, RowCounts, TakenLook
-from seqsim.live.session import LiveSession
+from seqsim.live.comparison import Comparison
+from seqsim.live.roll import ABSENT, IN_HAND
+from seqsim.live.split import split_change
+from seqsim.live.state import Counts
 from seqsim.model.blocks import Decision
-from seqsim.model.plain import plain
-from seqsim.model.problem import Problem
+from seqsim.model.ledger import Finding
+
+# Two runs that are shorter than this may well be chance.
+_LONG_RUN = 6
 
 
-def fields(session: LiveSession) -> dict[str, Any]:
-    """The whole answer, as `seqsim test --json` prints it."""
-    state, agent = session.state, session.settings.agent
-    record, two_arms = state.design_record, session.settings.problem.arms == 2
-    return {
-        "decision": str(state.decision),
-        "steps": state.steps,
-        "finished": state.finished,
-        "closed": state.closed,
-        "estimate": estimate(session),
-        "looks": looks(session),
-        "next_look": session.next_look,
-        "waiting": sum(session.waiting),
-        "privacy": attrs.asdict(session.privacy),
-        "error_guarantee": record.error_guarantee,
-        **({"beta_at_any_baseline": record.beta_at_any_baseline} if two_arms else {}),
-        "agent": agent.label,
-        "method": agent.method.name,
-        "options": record.options,
-        **session.settings.fields(),
-        "data": data(session),
-        "design": record.design,
-        "notes": list(notes(session)),
-    }
+def answer_of(test: Comparison) -> Answer:
+    state, settings = test.state, test.settings
+    two_arms = settings.problem.arms == 2
+    rows = test.roll.counts(_by_arm(test, state.used, state.steps), ByArm(*state.left_out))
+
+    def sizes(counts: Counts | None, steps: int) -> ByArm | None:
+        return _by_arm(test, counts, steps) if two_arms else None
+
+    return Answer(
+        # An assumption is lifted only if every look has met its condition.
+        settings=attrs.evolve(
+            settings,
+            waits=settings.waits and not state.first_seen,
+            has_periods=settings.has_periods and not state.uncut,
+        ),
+        design=state.design_record,
+        privacy=test.privacy,
+        arms_taken=test.arms_taken,
+        decision=state.decision,
+        finding=state.finding or _finding(test),
+        steps=state.steps,
+        sizes=sizes(state.sizes, state.steps),
+        finished=state.finished,
+        closed=state.closed,
+        overruled=state.overruled,
+        decided_at=state.decided_at if state.decided_at != state.steps else None,
+        unplanned=state.unplanned,
+        looks=tuple(
+            TakenLook(
+                steps=look.steps,
+                figures=look.figures,
+                sizes=sizes(look.sizes, look.steps),
+                missing=look.missing and ByArm(*look.missing),
+            )
+            for look in state.looks
+        ),
+        estimate=state.estimate and Interval(*state.estimate),
+        p_value=state.p_value,
+        means=state.means,
+        ratio=state.ratio and Interval(*state.ratio),
+        power_left=_power_left(test),
+        approximate=state.approximate,
+        next_look=next_look(test),
+        waiting=waiting(test),
+        rows=functools.reduce(RowCounts.plus, rows.values()),
+        rows_by_arm=(rows[CONTROL], rows[TREATED]) if two_arms else None,
+        notes=tuple(_notes(test)),
+        state_note=_state_note(test),
+        state_name=test.where,
+    )
 
 
-def data(session: LiveSession) -> dict[str, Any]:
-    """The flags that said what to read. What was inferred is for the holder of the data alone."""
-    keys = ("column", "success", "failure", "arm", "control", "treated", "where")
-    selection = session.settings.selection
-    return {key: plain(value) for key in keys if (value := getattr(selection, key, None))}
+def waiting(test: Comparison) -> ByArm:
+    """The rows that wait for a full round. None wait once the test has finished."""
+    if test.state.finished or test.arms_taken != "queue":
+        return ByArm()
+    roll = test.roll
+    return roll.by_arm(np.setdiff1d(roll.in_hand(), roll.line(rounds=True), assume_unique=True))
 
 
-def estimate(session: LiveSession) -> dict[str, Any] | None:
-    if session.state.estimate is None:
+def next_look(test: Comparison) -> NextLook | None:
+    if (planned := test.next_look()) is None:
         return None
-    (value, low, high), record = session.state.estimate, session.state.design_record
-    claim = {"level": record.interval_level, "guarantee": record.interval_guarantee}
-    return {"value": value, "low": low, "high": high, **claim}
+    state, roll, problem = test.state, test.roll, test.settings.problem
+    steps = planned + sum(state.left_out)
+    if test.arms_taken == "queue":
+        have = _by_arm(test, state.used, state.steps).plus(roll.by_arm(roll.in_hand()))
+        if not test.has_earlier_rows:
+            have = _by_arm(test, state.sizes, state.steps)
+        then = ByArm(*problem.by_arm(steps))
+        needs = ByArm(max(then.control - have.control, 0), max(then.treated - have.treated, 0))
+        return NextLook(steps=steps, needs=sum(needs), needs_by_arm=needs)
+    in_hand = max(state.steps, state.taken + len(roll.in_hand()))
+    needs_more = max(steps - in_hand, 0)
+    if test.arms_taken == "waves" and (wave := state.design_record.outline().wave):
+        roll.cut_waves(wave)
+        begun = len(roll) - int(roll.wave_starts[-1]) if len(roll) > roll.passed else 0
+        needs_more += -(begun + needs_more) % wave
+    # With enough people and no look, one arm still has nobody.
+    needs_more = max(needs_more, 1)
+    return NextLook(steps=in_hand + needs_more, needs=needs_more)
 
 
-def looks(session: LiveSession) -> list[dict[str, Any]]:
-    problem = session.settings.problem
-    return [
-        {"steps": look.steps, **by_arm(problem, look.steps), "figures": dict(look.figures)}
-        for look in session.state.looks
-    ]
-
-
-def by_arm(problem: Problem, steps: int) -> dict[str, int]:
-    """How many of the first `steps` observations are in each arm. With one arm, nothing."""
-    if problem.arms == 1:
-        return {}
-    rounds, rest = divmod(steps, problem.round_size)
-    control = rounds * problem.allocation[0] + min(rest, problem.allocation[0])
-    return {"control": control, "treated": steps - control}
-
-
-def power_left(session: LiveSession) -> float | None:
-    """The power of a test that was closed short, if its method's last look gives it."""
-    state = session.state
-    return state.looks[-1].figures.get("power") if state.closed and state.looks else None
-
-
-def cautions(session: LiveSession) -> list[str]:
+def cautions(test: Comparison) -> list[str]:
     """What the user should know before giving any data."""
-    asked, record = session.settings.problem.epsilon, session.state.design_record
+    asked, record = test.settings.problem.epsilon, test.state.design_record
     found = [note] if isinstance(note := record.design.get("note"), str) else []
-    if session.privacy.proved and asked is not None and not session.privacy.within(asked):
+    if test.privacy.proved and asked is not None and not test.privacy.within(asked):
         found.append(
-            f"The proved privacy is {session.privacy}: weaker than the ε={asked:g} asked for."
+            f"The proved privacy is {test.privacy}: weaker than the ε={asked:g} asked for."
         )
     return found
 
 
-def imbalance(session: LiveSession) -> str | None:
-    """A warning if the planned allocation cannot explain the sizes of the arms."""
-    text = imbalance_warning(session.queue, session.settings.spell("allocation"))
-    if text is None:
-        return None
-    cost = " A test with another ratio spends ε again." * session.privacy.proved
-    return f"{text[0].upper()}{text[1:]}.{cost}"
-
-
-def at_limit(session: LiveSession) -> str | None:
+def at_limit(test: Comparison) -> str | None:
     """A warning if the step limit has ended the test."""
-    state = session.state
+    state = test.state
     if not state.finished or state.closed or state.decision is not Decision.UNDECIDED:
         return None
     return (
         f"The test has reached its limit of {state.steps:,} observations "
-        f"({session.settings.spell('max_steps')}) and has ended undecided for good: "
+        f"({test.settings.spell('max_steps')}) and has ended undecided for good: "
         "its design and guarantees were worked out for that limit."
     )
 
 
-def closing(session: LiveSession) -> str | None:
-    """What closing the test has done to its claims."""
-    state = session.state
-    if not state.closed:
+def doubts_of_arms(test: Comparison) -> dict[str, str]:
+    """Warnings that rest on the sizes and the order of the arms, by their kind."""
+    if test.settings.problem.arms == 1:
+        return {}
+    found = {"sizes": _imbalance(test), "order": _order_of_arms(test)}
+    return {kind: f"{text[0].upper()}{text[1:]}." for kind, text in found.items() if text}
+
+
+def _imbalance(test: Comparison) -> str | None:
+    roll, settings = test.roll, test.settings
+    totals = roll.by_arm((roll.places != ABSENT) | (roll.marks != IN_HAND))
+    text = imbalance_of(totals, settings.problem.allocation, settings.spell("allocation"))
+    if text and test.privacy.proved:
+        return f"{text}. A test with another ratio spends ε again"
+    return text
+
+
+def _order_of_arms(test: Comparison) -> str | None:
+    roll, settings, state = test.roll, test.settings, test.state
+    drift = "so the errors hold only if the outcomes do not drift"
+    if test.arms_taken == "queue":
+        is_sorted = state.sorted_by_arm if state.taken and state.roll else roll.sorted_by_arm
+        if is_sorted and min(roll.by_arm(slice(None))) >= _LONG_RUN:
+            return (
+                "the rows are sorted by arm, which hides when each person came. They are paired "
+                f"in rounds, {drift}. Where the times of assignment are known, begin a test with "
+                f"{settings.spell('order')}"
+            )
+        if change := split_change(roll.treated[: roll.passed], settings.problem.allocation):
+            where = test.where_split_changes(change)
+            return f"{where}. Rounds pair early people with late ones, {drift}"
+    if test.arms_taken != "waves":
         return None
-    closed = f"The test was closed at observation {state.steps:,}, and takes no more data."
-    if session.settings.problem.arms == 2:
-        closed += " Rows that were waiting for the other arm are not used."
-    if state.decision is Decision.UNDECIDED:
-        return f"{closed} Neither hypothesis is accepted."
-    # A proof for every stopping time covers this one too. A boundary worked out for it does not.
-    if state.design_record.error_guarantee == "proved" and power_left(session) is None:
-        return closed
-    return (
-        f"{closed} The decision and the interval are valid only if the reason for ending was not "
-        "the interim results."
-    )
+    cut = settings.has_periods and not state.uncut
+    periods = roll.periods[: roll.passed] if cut else None
+    if change := split_change(roll.treated[: roll.passed], settings.problem.allocation, periods):
+        return (
+            f"{test.where_split_changes(change)}. The one wave that spans such a change is outside "
+            f"the proof. To end a wave there, give {settings.spell('period')} a column that "
+            "changes with the split, from a test's first look"
+        )
+    return None
 
 
-def notes(session: LiveSession) -> Iterator[str]:
+def _by_arm(test: Comparison, counts: Counts | None, steps: int) -> ByArm:
+    """Older formats do not count the arms, as theirs are in rounds."""
+    problem = test.settings.problem
+    return ByArm(*(counts or (problem.by_arm(steps) if problem.arms == 2 else (steps, 0))))
+
+
+def _finding(test: Comparison) -> Finding | None:
+    """What the decision alone shows, for a method that states no finding."""
+    state, problem = test.state, test.settings.problem
+    if state.decision is not Decision.H1:
+        return "not-shown" if state.decision is Decision.H0 else None
+    if problem.margin is not None:
+        return "not-worse" if problem.margin * problem.direction < 0 else "better"
+    if problem.sides == 1:
+        return "better"
+    return state.estimate and ("better" if state.estimate[0] * problem.direction > 0 else "worse")
+
+
+def _power_left(test: Comparison) -> float | None:
+    state = test.state
+    if state.replayed and state.closed and state.looks:
+        return state.looks[-1].figures.get("power")
+    return state.power_left
+
+
+def _timing(test: Comparison) -> Iterator[str]:
+    """What the user's own choices of when to look and to stop have done to the claims."""
+    state, record = test.state, test.state.design_record
+    # A proof for every stopping time covers these too. A boundary worked out for them does not.
+    any_time = record.error_guarantee == "proved" and _power_left(test) is None
+    if state.closed:
+        closed = f"The test was closed at observation {state.steps:,}, and takes no more data."
+        if test.arms_taken == "queue":
+            closed += " Rows that were waiting for the other arm are not used."
+        if state.decision is Decision.UNDECIDED:
+            closed += " Neither hypothesis is accepted."
+        elif not any_time:
+            closed += (
+                " The decision and the interval are valid only if the reason for ending was not "
+                "the interim results."
+            )
+        yield closed
+    if state.unplanned and not any_time:
+        yield (
+            "A look was called outside the plan. The errors hold only if no look's time rested on "
+            "the interim results: a meeting fixed by the calendar is fine, and one brought forward "
+            "because the result seemed close is not."
+        )
+    if state.overruled:
+        yield "A stop for futility was overruled. α still holds, as such a stop is not binding."
+    if state.decided_at is not None and state.decided_at < state.steps:
+        yield (
+            f"The decision was reached at observation {state.decided_at:,}, and stands. Those who "
+            "came later improve the estimate."
+        )
+
+
+def _notes(test: Comparison) -> Iterator[str]:
     """Sentences that a reader of the answer must not miss."""
-    yield from cautions(session)
-    yield from filter(None, (at_limit(session), closing(session), imbalance(session)))
-    settings, private = session.settings, session.privacy.proved
-    if session.people_repeat:
+    settings = test.settings
+    yield from cautions(test)
+    yield from filter(None, [at_limit(test)])
+    yield from _timing(test)
+    yield from doubts_of_arms(test).values()
+    if test.people_repeat:
+        cost = ", and someone with k rows is protected only at k times ε"
         yield (
             "Some people seem to have several rows. If so, the errors and any interval do not "
-            "hold" + ", and someone with k rows is protected only at k times ε" * private + "."
+            f"hold{cost if test.privacy.proved else ''}."
         )
     if settings.clip and settings.problem.bounds:
         yield (
             "Outcomes below {:.12g} or above {:.12g} count as that bound, so every mean here is "
             "that of the clamped values.".format(*settings.problem.bounds)
         )
-    if settings.seed is not None and session.state.design_record.privacy.proved:
+    if settings.seed is not None and test.state.design_record.privacy.proved:
         yield "This result is not private, and must not be released as if it were."
-    if session.file is None:
-        if private:
-            yield (
-                "Running this again on the same rows spends ε again. To look as the data grows, "
-                f"give {settings.spell('state')} from a test's first call."
-            )
-        return
-    name = session.file.name
-    if session.stored is None:
-        again = " Each new test of the same rows spends ε again." * private
-        yield f"This is a new test. Its state is in {name}: keep that file secret.{again}"
-    elif session.stored.finished:
-        yield f"The test in {name} had already ended. This repeats its result."
-    else:
-        yield f"The test in {name} was carried on from observation {session.stored.steps:,}."
 
 
-def answer_of(session: LiveSession) -> Answer:
-    state, problem = session.state, session.settings.problem
-    two = problem.arms == 2
-
-    def sizes(steps: int) -> ByArm | None:
-        return ByArm(*problem.by_arm(steps)) if two else None
-
-    upcoming, by_arms = None, None
-    if (look := session.next_look) is not None:
-        upcoming = NextLook(steps=look, needs=look - state.steps)
-        if two:
-            parts = zip(*map(problem.by_arm, (look, state.steps)), session.waiting, strict=True)
-            needs = ByArm(*(max(then - now - waiting, 0) for then, now, waiting in parts))
-            upcoming = NextLook(steps=look, needs=sum(needs), needs_by_arm=needs)
-    if two:
-        control, treated = (
-            RowCounts(used=used, unused=max(total - used, 0))
-            for used, total in zip(problem.by_arm(state.steps), session.queue.totals, strict=True)
+def _state_note(test: Comparison) -> str | None:
+    name, stored = test.where, test.stored
+    if name is None:
+        if not test.privacy.proved:
+            return None
+        return (
+            "Running this again on the same rows spends ε again. To look as the data grows, "
+            f"give {test.settings.spell('state')} from a test's first call."
         )
-        by_arms = control, treated
-    said = list(notes(session))
-    return Answer(
-        settings=session.settings,
-        design=state.design_record,
-        privacy=session.privacy,
-        arms_taken="queue" if two else "one-arm",
-        decision=state.decision,
-        finding=None,
-        steps=state.steps,
-        sizes=sizes(state.steps),
-        finished=state.finished,
-        closed=state.closed,
-        looks=tuple(
-            TakenLook(steps=look.steps, figures=look.figures, sizes=sizes(look.steps))
-            for look in state.looks
-        ),
-        estimate=state.estimate and Interval(*state.estimate),
-        power_left=power_left(session),
-        next_look=upcoming,
-        waiting=ByArm(*session.waiting),
-        rows=RowCounts(used=state.steps, unused=sum(arm.unused for arm in by_arms or ())),
-        rows_by_arm=by_arms,
-        state_note=said.pop() if session.file or session.privacy.proved else None,
-        notes=tuple(said),
-        state_name=session.file and session.file.name,
-    )
+    if stored is None:
+        again = " Each new test of the same rows spends ε again." if test.privacy.proved else ""
+        return f"This is a new test. Its state is in {name}: keep that file secret.{again}"
+    was, now = ((each.taken, each.decision, each.closed) for each in (stored, test.state))
+    if stored.finished and was == now:
+        return f"The test in {name} had already ended. This repeats its result."
+    return f"The test in {name} was carried on from observation {stored.steps:,}."

@@ -1,104 +1,193 @@
-"""Giving a live test the observations of a data file or a pipe."""
+"""Giving a live test the rows of a data file or a pipe."""
 
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import attrs
+import numpy as np
 
-from seqsim.data import RepeatedPeople, read_observations
-from seqsim.live.observations import impossible, leading_good
+from seqsim.data import Fate, Records, RepeatedPeople, read_records
+from seqsim.data.inputs import files_of
+from seqsim.live.comparison import Comparison, Tell
+from seqsim.live.observations import impossible
+from seqsim.live.people import People
+from seqsim.live.roll import Roll
 from seqsim.live.session import LiveSession
-from seqsim.maths.arrays import Floats
+from seqsim.live.settings import Request
 from seqsim.model.errors import InputError
 
-Tell = Callable[[str], None]
+
+def feed(session: LiveSession, path: Path | None, request: Request, tell: Tell) -> None:
+    """Test the data. None is standard input."""
+    test, name = session.test, _name(path)
+    repeats = test.state.ended or (test.state.finished and not request.carry_on)
+    if repeats and path is not None and not _exists(path):
+        tell(f"Warning: {name} does not exist, so it was not compared with what was tested.")
+        return
+    chunks = _chunks(test, path, tell, final=request.final)
+    # These ask about everyone in hand, so a pipe too must be read to its end.
+    if _is_pipe(path) and not (request.look or request.carry_on or test.settings.ordered):
+        _from_pipe(session, chunks, name, request, tell)
+        return
+    roll = test.new_roll()
+    try:
+        _fill(roll, chunks)
+    except InputError as error:
+        # A finished test is never passed off as that of other data, nor held up by a later row.
+        if not (repeats and test.has_caught_up(roll)):
+            raise
+        tell(f"Warning: after the rows that were tested, {error.where}: {error.problem}")
+    test.accept(roll, name, tell)
+    session.advance(request, tell, source=name)
 
 
-def feed(session: LiveSession, path: Path | None, tell: Tell, *, final: bool) -> None:
-    """Test the data; None is standard input. `tell` reaches the holder of the data alone."""
-    name = _name(path)
-    chunks = _stream(session, path, name, tell)
-    if session.state.finished:
-        _compare(session, chunks, path, name, tell)
-    elif _is_regular(path):
-        session.take(session.catch_up(chunks, name), final=final)
-    else:
-        _from_pipe(session, chunks, name, final)
-
-
-def check(session: LiveSession, path: Path | None, tell: Tell) -> int:
+def check(session: LiveSession, path: Path | None, tell: Tell, *, final: bool) -> int:
     """Read all the data as a test would, and test none. Returns how many it could have taken."""
-    return sum(map(len, _stream(session, path, _name(path), tell)))
+    test = session.test
+    roll = test.new_roll()
+    _fill(roll, _chunks(test, path, tell, final=final))
+    test.accept(roll, _name(path), tell)
+    session.foresee(tell)
+    return test.state.taken + len(roll.line(rounds=test.in_rounds))
 
 
 def _name(path: Path | None) -> str:
     return "standard input" if path is None else str(path)
 
 
-def _stream(session: LiveSession, path: Path | None, name: str, tell: Tell) -> Iterator[Floats]:
-    """The observations in the order in which the method takes them."""
-    selection, family, count = session.settings.selection, session.settings.problem.model, 0
+def _chunks(test: Comparison, path: Path | None, tell: Tell, *, final: bool) -> Iterator[Records]:
+    """The rows, as far as the first outcome that the family cannot give."""
+    selection, family, count = test.settings.selection, test.settings.problem.model, 0
     assert selection is not None
     # A seed changes the noise and nothing else, so that a rehearsal is read as the real test is.
-    private = session.state.design_record.privacy.proved
+    selection = attrs.evolve(selection, private=test.state.design_record.privacy.proved)
 
     def told(message: str) -> None:
-        session.people_repeat |= isinstance(message, RepeatedPeople)
+        test.people_repeat |= isinstance(message, RepeatedPeople)
         tell(message)
 
-    for values, treated in read_observations(path, attrs.evolve(selection, private=private), told):
-        good = leading_good(values, family)
-        yield values[:good] if treated is None else session.queue.add(values[:good], treated[:good])
-        count += good
-        if good < len(values):
-            error = impossible(values[good], family, f"{name}, observation {count + 1}")
+    for records in read_records(path, [selection], told, final=final):
+        known = ~np.isnan(values := records.values[0])
+        if len(bad := np.flatnonzero(known & ~family.holds(values))):
+            yield records[: bad[0]]
+            number = count + np.count_nonzero(known[: bad[0]]) + 1
+            error = impossible(values[bad[0]], family, f"{_name(path)}, observation {number}")
             error.fix = f"it must be {family.support}: correct it, or check --column and --family"
             raise error
+        count += int(np.count_nonzero(known))
+        yield records
 
 
-def _from_pipe(session: LiveSession, chunks: Iterator[Floats], name: str, final: bool) -> None:
-    """Each piece is saved before the next is awaited: waiting shows that there is no decision."""
-    pieces: list[Floats] = []
+def _fill(roll: Roll, chunks: Iterator[Records]) -> None:
+    if not isinstance(roll, People):
+        for chunk in chunks:
+            roll.add(chunk)
+        return
+    parts: list[Records] = []
     try:
-        for chunk in session.catch_up(chunks, name):
-            pieces.append(chunk)
-            if sum(map(len, pieces)) >= session.unsaved_steps:
-                session.take(pieces)
-                pieces.clear()
-            if session.state.finished:
-                return
-        session.take(pieces, final=final)
+        for chunk in chunks:
+            parts.append(chunk)
+    finally:
+        if parts:
+            roll.add(Records.join(parts))  # At once, as each addition sorts the people awaited.
+
+
+def _from_pipe(
+    session: LiveSession, chunks: Iterator[Records], name: str, request: Request, tell: Tell
+) -> None:
+    """Each look is saved before more is awaited, since waiting shows that there is no decision.
+
+    Where a chunk ends depends on the lengths of the outcomes in it, so nothing else may.
+    """
+    test, pipe = session.test, _Pipe(chunks)
+    roll = test.new_roll()
+    try:
+        while not test.has_caught_up(roll) and pipe.has_more():
+            roll.add(pipe.take(_rows_awaited(roll, pipe.next)))
+        test.accept(roll, name, tell)
+        # The rows of a call that failed meet its noise again only if they are given at once.
+        unsaved = session.unsaved_attempts().get(test.state.fingerprint)
+        fewest = unsaved.steps - test.state.steps if unsaved else 0
+        while not test.state.finished:
+            unsettled = test.order_matters and roll.runs() < 3
+            if not unsettled and (not fewest or len(roll.line(rounds=test.in_rounds)) >= fewest):
+                session.advance(Request(), tell, source=name, more=True)
+                fewest = 0
+            if not test.state.finished:
+                if not pipe.has_more():
+                    session.advance(request, tell, source=name)
+                    break
+                roll.add(pipe.take(_rows_to_next_look(test, pipe.next)))
     except (InputError, KeyboardInterrupt) as error:
-        steps = session.state.steps
-        if steps and session.file is None and session.privacy.proved:
+        if test.state.taken and session.file is None and test.privacy.proved:
             error.add_note(
-                f"  Note: the test was undecided at observation {steps:,}. "
+                f"  Note: the test was undecided at observation {test.state.taken:,}. "
                 "With no --state, running it again spends ε again."
             )
         raise
+    if not pipe.ended and not isinstance(roll, People):
+        roll.forget_after(roll.passed)
 
 
-def _compare(
-    session: LiveSession, chunks: Iterator[Floats], path: Path | None, name: str, tell: Tell
-) -> None:
-    """A finished test is never passed off as that of other data, nor held up by a later bad row."""
-    if path is not None and not os.path.lexists(path):
-        tell(f"Warning: {name} does not exist, so it was not compared with what was tested.")
-        return
-    later = session.catch_up(chunks, name)
-    if _is_regular(path):
-        try:
-            for _ in later:  # To count the rows of each arm, as the call that finished it did.
-                pass
-        except InputError as error:
-            tell(f"Warning: after the rows that were tested, {error.where}: {error.problem}")
+class _Pipe:
+    """Rows that may be taken in pieces of any size. It waits only when it has none."""
+
+    next: Records
+
+    def __init__(self, chunks: Iterator[Records]) -> None:
+        self._chunks, self._left, self.ended = filter(len, chunks), 0, False
+
+    def has_more(self) -> bool:
+        if not self._left and not self.ended:
+            if (chunk := next(self._chunks, None)) is None:
+                self.ended = True
+            else:
+                self.next, self._left = chunk, len(chunk)
+        return not self.ended
+
+    def take(self, count: int) -> Records:
+        piece, self.next = self.next[:count], self.next[count:]
+        self._left = len(self.next)
+        return piece
 
 
-def _is_regular(path: Path | None) -> bool:
+def _rows_awaited(roll: Roll, chunk: Records) -> int:
+    """As far as the last row of anyone whom the state is still waiting for."""
+    if isinstance(roll, People) and chunk.people is not None:
+        awaited = np.isin(roll.keyed(chunk.people), roll.awaited()) & (chunk.fates == Fate.PLACED)
+        if awaited.any():
+            return 1 + int(np.flatnonzero(awaited)[-1])
+    return len(chunk)
+
+
+def _rows_to_next_look(test: Comparison, chunk: Records) -> int:
+    """With people, no more than could make a look due: a later row may fill in an earlier one."""
+    roll = test.roll
+    if not isinstance(roll, People):
+        return len(chunk)
+    if test.order_matters and roll.runs() < 3:
+        placed = np.flatnonzero(chunk.fates == Fate.PLACED)
+        last = roll.treated[np.argmax(roll.places)] if len(roll) else False
+        others = placed[chunk.treated[placed] != last]
+        return 1 + int(others[0]) if len(others) else len(chunk)
+    if (planned := test.next_look()) is None:
+        return len(chunk)
+    return max(planned - sum(test.state.used or ()) - len(roll.line(rounds=test.in_rounds)), 1)
+
+
+def _exists(path: Path) -> bool:
     try:
-        return stat.S_ISREG((path.stat() if path else os.fstat(sys.stdin.fileno())).st_mode)
-    except (OSError, ValueError, AttributeError):  # The reader says what is wrong with it.
+        return all(map(os.path.lexists, files_of(path)))
+    except InputError:
         return False
+
+
+def _is_pipe(path: Path | None) -> bool:
+    try:
+        mode = (path.stat() if path else os.fstat(sys.stdin.fileno())).st_mode
+    except (OSError, ValueError, AttributeError):  # The reader says what is wrong with it.
+        return path is None
+    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))

@@ -1,10 +1,13 @@
 """Noise written down before a method sees it, so that a call that fails cannot draw it again.
 
-Each line of the file is a JSON list: an `Attempt`, or some draws. Blanks fill the room after them.
+Each line of the file is a JSON list: an `Attempt`, some draws, or that a test's draws are to be
+forgotten. Blanks fill the room after them.
+
+Old noise must never meet changed data: anyone who had seen both results would learn the change
+exactly. So an attempt names the data, and other data get new noise.
 """
 
 import base64
-import collections
 import contextlib
 import json
 from collections.abc import Callable
@@ -17,58 +20,73 @@ NoiseLaw = tuple[str, str, float]
 
 
 class Attempt(NamedTuple):
-    """What one call set out to test."""
+    """What some draws were for. They are given again only to the same question."""
 
     test: str
-    """The fingerprint of the state that it started from."""
-    steps: int
-    """The observations that the test had been given by then, new and old."""
-    observations: str
+    """The fingerprint of all that the method knew before, and for a look of its group too."""
+    steps: int = 0
+    """For a method that is replayed, the observations that it had by the end, new and old."""
+    observations: str = ""
     """Their SHA-256."""
 
 
 class Journal:
-    """The draws made since the state was last saved. Saving the state deletes it."""
+    """The draws made since the state was last saved, by the attempt that they were for."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self.attempt: Attempt | None = None
-        """The last call that drew noise and did not save."""
+        self.attempts: dict[str, Attempt] = {}
+        """Those of earlier calls, which did not save, by `test`."""
         self.error: OSError | None = None
         """Why a draw could not be written. The method that asked for it is not at fault."""
-        self._file, self._end = file, 0
-        self._unused: dict[NoiseLaw, bytearray] = collections.defaultdict(bytearray)
+        self._file, self._end, self._test, self._drew = file, 0, "", False
+        self._unused: dict[str, dict[NoiseLaw, bytearray]] = {}
         # A kill may have cut the last line short. The method never saw those draws.
         with contextlib.suppress(ValueError, TypeError):
             for line in file.read().split(b"\n")[:-1]:
                 word, *entry = json.loads(line)
                 if word == "attempt":
-                    self.attempt = Attempt(*entry)
+                    attempt = Attempt(*entry)
+                    self.attempts[attempt.test], self._test = attempt, attempt.test
+                elif word == "forget":
+                    self._unused.pop(entry[0], None)
                 else:
                     stream, kind, parameter, values = entry
-                    self._unused[stream, kind, parameter] += base64.b64decode(values)
+                    self._kept((stream, kind, parameter)).extend(base64.b64decode(values))
                 self._end += len(line) + 1
 
-    def begin(self, attempt: Attempt, room: int, *, resume: bool) -> None:
-        """Set aside room for the draws of a call. With `resume`, the earlier ones come first."""
-        if not resume:
-            self._unused.clear()
-            self._file.truncate(0)
-            self._end = 0
+    @property
+    def unfinished(self) -> bool:
+        """Whether this call has only repeated part of an earlier one, whose rest may yet come."""
+        return not self._drew and any(any(laws.values()) for laws in self._unused.values())
+
+    def reserve(self, room: int) -> None:
+        """Set aside room for the draws of a call."""
         self._file.seek(self._end)
-        self._file.write(b" " * (room - self._end))
+        self._file.write(b" " * room)
+        self._file.truncate()
         self._file.seek(self._end)
+
+    def begin(self, attempt: Attempt, *, resume: bool = True) -> None:
+        """Further draws are for this attempt. With `resume`, its test's earlier ones come first."""
+        if not resume and attempt.test in self._unused:
+            del self._unused[attempt.test]
+            self._write("forget", attempt.test)
+        self._test = attempt.test
         self._write("attempt", *attempt)
 
     def draw(self, law: NoiseLaw, count: int, fresh: Callable[[int], bytes]) -> bytes:
         """This many draws, as 64-bit floats: an earlier attempt's, and then `fresh` ones."""
-        unused, size = self._unused[law], count * _BYTES_A_DRAW
+        unused, size = self._kept(law), count * _BYTES_A_DRAW
         if len(unused) < size:
-            new = fresh((size - len(unused)) // _BYTES_A_DRAW)
+            new, self._drew = fresh((size - len(unused)) // _BYTES_A_DRAW), True
             self._write("draws", *law, base64.b64encode(new).decode())
             unused += new
         raw = bytes(unused[:size])
         del unused[:size]
         return raw
+
+    def _kept(self, law: NoiseLaw) -> bytearray:
+        return self._unused.setdefault(self._test, {}).setdefault(law, bytearray())
 
     def _write(self, *entry: object) -> None:
         try:

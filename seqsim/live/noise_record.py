@@ -1,4 +1,4 @@
-"""A record of the noise drawn, so that a later call can rebuild any method's state by replay."""
+"""What is kept of the noise drawn, so that a later call can carry a method on."""
 
 import json
 import math
@@ -9,7 +9,7 @@ import numpy as np
 from seqsim.live.journal import Journal
 from seqsim.maths.arrays import Floats
 from seqsim.model.blocks import Span
-from seqsim.model.rng import Rng
+from seqsim.model.rng import Rng, seeded_counters
 
 _FLOAT = np.dtype("<f8")
 
@@ -24,21 +24,45 @@ class Draws:
     """Little-endian 64-bit floats."""
 
 
-class NoiseRecord:
+class NoiseSupply:
+    """Draws through the journal, and remembers no more than where a seeded stream has got to."""
+
+    def __init__(self, counters: dict[str, int] | None = None) -> None:
+        self.counters = counters
+        """By stream. None unless there is a seed."""
+        self.journal: Journal | None = None
+        """While one is open, new draws go through it."""
+
+    def around(self, source: Rng) -> Rng:
+        """The generator to give a method, so that its draws from `source` come through here."""
+        return _SuppliedRng(self, source, ())
+
+    def draw(self, stream: str, source: Rng, kind: str, parameter: float, span: Span) -> Floats:
+        if self.journal:
+
+            def fresh(count: int) -> bytes:
+                values = source._draw(kind, parameter, attrs.evolve(span, width=count))
+                return values.astype(_FLOAT).tobytes()
+
+            return _floats(self.journal.draw((stream, kind, parameter), span.width, fresh), span)
+        if self.counters is None or (counter := seeded_counters(source)) is None:
+            return source._draw(kind, parameter, span)
+        counter[0] = self.counters.get(stream, counter[0])
+        values = source._draw(kind, parameter, span)
+        self.counters[stream] = int(counter[0])
+        return values
+
+
+class NoiseRecord(NoiseSupply):
     """Gives back the recorded draws until `end_replay`, and records new ones from then on."""
 
     def __init__(self, streams: dict[str, list[Draws]], *, seeded: bool) -> None:
+        super().__init__()
         self.streams = streams
-        self.journal: Journal | None = None
-        """While one is open, new draws go through it."""
         self._seeded = seeded
         self._replaying = True
         # For each stream with draws still to give back: which of them, and how many bytes in.
         self._places = dict.fromkeys(streams, (0, 0))
-
-    def around(self, source: Rng) -> Rng:
-        """The generator to give a method, so that its draws from `source` are recorded."""
-        return _RecordedRng(self, source, ())
 
     def end_replay(self) -> bool:
         """Whether every recorded draw was asked for again."""
@@ -46,25 +70,16 @@ class NoiseRecord:
         return not self._places
 
     def draw(self, stream: str, source: Rng, kind: str, parameter: float, span: Span) -> Floats:
-        count = math.prod(span.shape)
-        if not count:
-            return np.empty(span.shape)
         if self._replaying:
             if self._seeded:
                 source._draw(kind, parameter, span)  # Moves it on to where it left off.
             return self._recorded(stream, kind, parameter, span)
-
-        def fresh(width: int) -> bytes:
-            values = source._draw(kind, parameter, attrs.evolve(span, width=width))
-            return values.astype(_FLOAT).tobytes()
-
-        law = stream, kind, parameter
-        raw = self.journal.draw(law, count, fresh) if self.journal else fresh(count)
+        values = super().draw(stream, source, kind, parameter, span)
         made = self.streams.setdefault(stream, [])
         if not made or (made[-1].kind, made[-1].parameter) != (kind, parameter):
             made.append(Draws(kind, parameter, bytearray()))
-        made[-1].values.extend(raw)
-        return _floats(raw, span)
+        made[-1].values.extend(values.astype(_FLOAT).tobytes())
+        return values
 
     def _recorded(self, stream: str, kind: str, parameter: float, span: Span) -> Floats:
         """Raises if the method asks for anything but what it drew before."""
@@ -83,14 +98,16 @@ def _floats(raw: bytes | bytearray, span: Span) -> Floats:
     return np.frombuffer(raw, _FLOAT).astype(float).reshape(span.shape)
 
 
-class _RecordedRng(Rng):
-    def __init__(self, record: NoiseRecord, source: Rng, names: tuple[str, ...]) -> None:
+class _SuppliedRng(Rng):
+    def __init__(self, supply: NoiseSupply, source: Rng, names: tuple[str, ...]) -> None:
         super().__init__(source.trials)
-        self._record, self._source, self._names = record, source, names
+        self._supply, self._source, self._names = supply, source, names
         self._stream = json.dumps(names)
 
     def child(self, name: str) -> Rng:
-        return _RecordedRng(self._record, self._source.child(name), (*self._names, name))
+        return _SuppliedRng(self._supply, self._source.child(name), (*self._names, name))
 
     def _draw(self, kind: str, parameter: float, span: Span) -> Floats:
-        return self._record.draw(self._stream, self._source, kind, parameter, span)
+        if not math.prod(span.shape):
+            return np.empty(span.shape)
+        return self._supply.draw(self._stream, self._source, kind, parameter, span)

@@ -1,33 +1,89 @@
-"""Holding observations to their family, and putting many aside until they may be tested."""
+"""Observations given from Python, held to their family and made into records."""
 
 import contextlib
 import decimal
 import math
 import numbers
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Set
-from typing import IO
+from collections.abc import Iterable, Mapping, Set
 
+import attrs
 import numpy as np
+from numpy.typing import NDArray
 
+from seqsim.data import CONTROL, TREATED, Fate, Records, keys_of
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError, shown
-from seqsim.model.families import Bernoulli, Family
+from seqsim.model.families import Family
 
-_CHUNK = 2**16
-_IN_MEMORY = 2**24
 _IS_TREATED: dict[object, bool] = {"control": False, "treated": True, 0: False, 1: True}
 
 
-def one(x: object, family: Family, *, clip: bool) -> Floats:
-    """An observation given from Python, as an array of one."""
+def records_of(
+    values: Floats,
+    treated: Bools | None,
+    *,
+    first: int = 0,
+    units: Iterable[object] | None = None,
+    periods: Iterable[object] | None = None,
+    exact_ids: bool = False,
+) -> Records:
+    """These as a reader would give them, with their indices from `first` as their rows' numbers."""
+    arms = np.full(len(values), CONTROL, np.int8)
+    if treated is not None:
+        arms[treated] = TREATED
+    records = Records(
+        numbers=np.arange(first, first + len(values)),
+        arms=arms,
+        fates=np.full(len(values), Fate.PLACED, np.int8),
+        values=values[None, :],
+    )
+    if periods is not None:
+        keys, _ = _keys(periods, "periods", len(values), exact=True)
+        records = attrs.evolve(records, periods=keys.view(np.int64))
+    return records if units is None else _one_each(records, units, exact_ids)
+
+
+def _one_each(records: Records, units: Iterable[object], exact: bool) -> Records:
+    """With each person's rows after their first outcome marked as repeats."""
+    people, names = _keys(units, "units", len(records), exact=exact)
+    _, first, person = np.unique(people, return_index=True, return_inverse=True)
+    if len(crossed := np.flatnonzero(records.arms != records.arms[first[person]])):
+        fix = "give each of this person's observations the arm that they were first assigned to"
+        problem = f"{shown(str(names[crossed[0]]))} is in both arms"
+        raise InputError(problem, where=f"index {crossed[0]}", fix=fix)
+    known, last = np.flatnonzero(~np.isnan(records.values[0])), np.full(len(first), len(records))
+    np.minimum.at(last, person[known], known)
+    repeated = np.arange(len(records)) > last[person]
+    return attrs.evolve(
+        records,
+        fates=np.where(repeated, Fate.REPEATED, records.fates).astype(np.int8),
+        values=np.where(repeated, np.nan, records.values),
+        people=people,
+        identifiers=names,
+    )
+
+
+def _keys(
+    given: Iterable[object], of: str, count: int, *, exact: bool
+) -> tuple[NDArray[np.uint64], NDArray[np.object_]]:
+    items = _one_for_each(given, of, count)
+    listed = items.tolist() if isinstance(items, np.ndarray) else items
+    keys = keys_of([None if _is_missing(item) else item for item in listed], exact=exact)
+    if not keys.all():
+        where, fix = f"index {np.argmin(keys)}", "give one for each observation"
+        raise InputError(f"one of the {of} is missing", where=where, fix=fix)
+    return keys, np.fromiter(listed, object, count)
+
+
+def one(x: object, family: Family, *, clip: bool, skip: bool) -> Floats:
+    """An observation as an array of one. With `skip` it may be missing, and is then NaN."""
     values = _clipped(np.array([_number(x)]), family, clip)
-    if not family.holds(values)[0]:
+    if not family.holds(values)[0] and not (skip and _is_missing(x)):
         raise impossible(x, family, "")
     return values
 
 
-def many(given: Iterable[object], family: Family, *, clip: bool) -> Floats:
+def many(given: Iterable[object], family: Family, *, clip: bool, skip: bool) -> Floats:
     """All of them or, if one is impossible, none."""
     items = _sequence(given, "observations")
     if isinstance(items, np.ndarray) and items.dtype.kind in "biuf":
@@ -35,9 +91,16 @@ def many(given: Iterable[object], family: Family, *, clip: bool) -> Floats:
     else:
         values = np.array([_number(item) for item in items], np.float64)
     values = _clipped(values, family, clip)
-    if (good := leading_good(values, family)) < len(values):
-        raise impossible(items[good], family, f"index {good}")
+    for index in np.flatnonzero(~family.holds(values)).tolist():
+        if not (skip and _is_missing(items[index])):
+            raise impossible(items[index], family, f"index {index}")
     return values
+
+
+def _is_missing(x: object) -> bool:
+    """None, NaN, a masked value, or the NA of pandas."""
+    is_nan = isinstance(x, float | np.floating) and math.isnan(x)
+    return is_nan or x is None or x is np.ma.masked or type(x).__name__ == "NAType"
 
 
 def is_treated(arm: object, where: str = "") -> bool:
@@ -51,13 +114,18 @@ def is_treated(arm: object, where: str = "") -> bool:
 
 def are_treated(given: Iterable[object], count: int) -> Bools:
     """The same for the arms of `count` observations."""
-    arms = _sequence(given, "arms")
-    if len(arms) != count:
-        problem = f"there are {count:,} observations and {len(arms):,} arms"
-        raise InputError(problem, key="arms", fix="give the arm of each observation")
+    arms = _one_for_each(given, "arms", count)
     if isinstance(arms, np.ndarray) and arms.dtype == np.bool_:
         return arms
     return np.array([is_treated(arm, f"index {i}") for i, arm in enumerate(arms)], np.bool_)
+
+
+def _one_for_each(given: Iterable[object], of: str, count: int) -> np.ndarray | list[object]:
+    items = _sequence(given, of)
+    if len(items) != count:
+        problem = f"there are {count:,} observations and {len(items):,} {of}"
+        raise InputError(problem, key=of, fix="give one for each observation")
+    return items
 
 
 def _sequence(given: Iterable[object], of: str) -> np.ndarray | list[object]:
@@ -75,17 +143,14 @@ def _clipped(values: Floats, family: Family, clip: bool) -> Floats:
     return np.where(np.isfinite(values), values.clip(*family.means), values) if clip else values
 
 
-def leading_good(values: Floats, family: Family) -> int:
-    """How many values come before the first that the family cannot give."""
-    holds = family.holds(values)
-    return len(values) if holds.all() else int(np.argmin(holds))
-
-
 def impossible(x: object, family: Family, where: str) -> InputError:
     """The error for a value that the family cannot give."""
     value = shown(x.item() if isinstance(x, np.generic) else x)
     problem = f"{value} is not an observation of the {family.name} family"
-    return InputError(problem, where=where, fix=f"give {family.support}")
+    fix = f"give {family.support}"
+    if where.startswith("index") and _is_missing(x):
+        fix += ', or make the test with missing="skip"'
+    return InputError(problem, where=where, fix=fix)
 
 
 def _number(x: object) -> float:
@@ -94,34 +159,3 @@ def _number(x: object) -> float:
         with contextlib.suppress(OverflowError, ValueError, TypeError):
             return float(x)
     return math.nan
-
-
-class Spool:
-    """Observations put aside, in order, until they may be tested."""
-
-    def __init__(self, file: IO[bytes], family: Family) -> None:
-        self._file = file
-        self._type = np.dtype(np.uint8 if isinstance(family, Bernoulli) else np.float64)
-        self.count = 0
-
-    def add(self, values: Floats) -> None:
-        self._file.write(values.astype(self._type).tobytes())
-        self.count += len(values)
-
-    def cut(self, widths: Iterable[int]) -> Iterator[Floats]:
-        """From the first, in blocks of these widths."""
-        self._file.seek(0)
-        for width in widths:
-            raw = self._file.read(width * self._type.itemsize)
-            yield np.frombuffer(raw, self._type).astype(np.float64)
-
-    def chunks(self, count: int) -> Iterator[Floats]:
-        """The first `count` of them, in pieces of a handy size."""
-        return self.cut(min(_CHUNK, count - start) for start in range(0, count, _CHUNK))
-
-
-@contextlib.contextmanager
-def open_spool(family: Family) -> Iterator[Spool]:
-    """In memory while it is small, and then in a file without a name that only we can read."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
-        yield Spool(file, family)

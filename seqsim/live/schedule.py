@@ -4,17 +4,17 @@ import itertools
 import operator
 from collections.abc import Iterator
 
-import attrs
-
+from seqsim.live.runner import Turn
 from seqsim.live.settings import Settings
-from seqsim.live.state import LiveState
 from seqsim.model.blocks import Decision
 from seqsim.model.errors import PLUGIN_FAULTS, InputError, PluginError, explain
 from seqsim.model.method import Design
 
 # Bytes. A draw takes 11, so a method may make three at each chance to stop. One with set looks may
-# also publish a dozen figures at each of the first thousand.
-_A_CHANCE, _A_LOOK, _LOOKS_WITH_FIGURES, _SPARE = 33, 800, 1000, 8192
+# also publish a dozen figures, and release as many, at each of a call's first thousand.
+_A_CHANCE, _A_LOOK, _LOOKS_WITH_FIGURES, _SPARE = 33, 1600, 1000, 8192
+# Called or final ones, and those of a schedule that waves have moved.
+_UNPLANNED_LOOKS = 4
 
 
 def looks(design: Design, settings: Settings, after: int) -> Iterator[int]:
@@ -59,16 +59,16 @@ def _first_look_is_too_late(design: Design, settings: Settings) -> bool:
     return not (law.share(Decision.H0) or law.share(Decision.H1))
 
 
-def disk_needed(design: Design, settings: Settings, old: LiveState, steps: int) -> tuple[int, int]:
-    """Bytes for the state and for the journal, however the test stands after this many steps."""
-    blank = attrs.evolve(old, estimate=None, looks=[], noise={})
-    if next(looks(design, settings, 0), None) is None:
-        chances, new_chances, figures = steps, steps - old.steps, 0
+def disk_needed(design: Design, settings: Settings, turn: Turn) -> tuple[int, int]:
+    """Bytes by which the state may grow in this turn, and bytes for the journal."""
+    before = turn.state.taken
+    after = before + len(turn.line)
+    if turn.state.replayed and next(looks(design, settings, 0), None) is None:
+        chances, figures = after - before, 0
     else:
-        chances = new_chances = 1  # Closing the test is one more look.
-        for look in itertools.takewhile(lambda look: look <= steps, looks(design, settings, 0)):
-            chances, new_chances = chances + 1, new_chances + (look > old.steps)
+        due = itertools.takewhile(lambda look: look <= after, looks(design, settings, before))
+        chances = _UNPLANNED_LOOKS + sum(1 for _ in due)
         figures = _A_LOOK * min(chances, _LOOKS_WITH_FIGURES)
-    # The journal names the law again for each block or each look.
-    journal = 2 * _A_CHANCE * new_chances + figures + 4 * _SPARE
-    return len(blank.encode()) + _A_CHANCE * chances + figures + _SPARE, journal
+    # The journal names the law again for each block, and what was asked for each look.
+    entry = 2 * _A_CHANCE if turn.state.replayed else _A_LOOK
+    return _A_CHANCE * chances + figures + _SPARE, entry * chances + figures + 4 * _SPARE

@@ -1,320 +1,208 @@
-"""One test on real observations, which may outlast the process."""
+"""One call on one live test, or on all those of a study: they are saved together or not at all."""
 
 import contextlib
-import hashlib
-import itertools
-import math
 import secrets
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-import attrs
-import numpy as np
-
-from seqsim.data.rounds import RoundQueue
-from seqsim.engine.agent_batch import AgentBatch
-from seqsim.engine.preparation import PLANNING_SEED
-from seqsim.live import changes, schedule
+from seqsim.data import Records
+from seqsim.live import schedule
+from seqsim.live.answer import Answer
+from seqsim.live.answering import answer_of
+from seqsim.live.comparison import Comparison, Tell
 from seqsim.live.journal import Attempt
-from seqsim.live.noise import OpenDpRng
-from seqsim.live.noise_record import NoiseRecord
-from seqsim.live.observations import Spool, open_spool
-from seqsim.live.settings import Settings
-from seqsim.live.state import Figure, LiveState, SavedLook
+from seqsim.live.runner import Guard, Progress, Turn
+from seqsim.live.settings import Request, Settings
+from seqsim.live.split import split_change
+from seqsim.live.state import LiveState, SavedStudy
 from seqsim.live.state_file import StateFile
-from seqsim.maths.arrays import Floats
-from seqsim.model.blocks import Decision, Span
-from seqsim.model.errors import InputError, PluginError
-from seqsim.model.events import Event, Failure, Looks, Stops
-from seqsim.model.method import Design
-from seqsim.model.privacy import Privacy
-from seqsim.model.rng import Rng, derive_seed
-from seqsim.model.seeds import with_seed
-from seqsim.version import __version__
+from seqsim.model.errors import InputError
 
-_NARROWEST, _WIDEST = 16, 2**16
+ALONE = ""
+"""The name of a test that is in no study."""
 
-Guard = Callable[[], contextlib.AbstractContextManager[object]]
+RowsOf = Callable[[str], Records]
+"""Gives all the rows so far of the test with this name."""
 
 
 class LiveSession:
-    """Runs a method on real observations, and keeps its state.
+    """Prepares the tests, and refuses any whose settings have changed. That draws no noise.
 
-    Callers report from `state` alone, which changes only once a new one is safely stored. In a
-    private test, the method sees observations only inside `guard`.
+    `terms` are a study's own promises, which are stored with its tests. The caller must have held
+    them, and the names of the tests, to those of `file.load_study()`.
     """
 
-    state: LiveState
-
     def __init__(
-        self, settings: Settings, file: StateFile | None, guard: Guard = contextlib.nullcontext
+        self,
+        settings: Mapping[str, Settings],
+        file: StateFile | None,
+        guard: Guard = contextlib.nullcontext,
+        terms: Mapping[str, Any] | None = None,
     ) -> None:
-        self.settings, self.file, self._guard = settings, file, guard
-        self.stored = file.load() if file else None
-        """What the state held at the start. If there is one, `catch_up` comes before `take`."""
-        self.queue = RoundQueue(settings.problem.allocation)
-        """With two arms, where callers put the rows to get the rounds that `take` expects."""
-        self.people_repeat = False
-        """Whether the reader has seen an identifier twice. Identifiers are public."""
-        self._broken, self._must_replay = False, False
-        self._hash = hashlib.sha256()
-        self._on_disk = self.stored
-        if file is None or self.stored is None:
-            self._begin()
-        else:
-            self._reopen(self.stored, file.name)
-        attempt = file.unsaved_attempt() if file and not self.state.finished else None
-        self._unsaved = attempt if attempt and attempt.test == self.state.fingerprint else None
+        self.file, self._terms = file, None if terms is None else dict(terms)
+        saved = file.load(of_study=terms is not None) if file else None
+        self.resumed = saved is not None
+        self._on_disk = dict(saved.tests) if saved else {}
+        self._broken = False
+        salt = secrets.token_hex(8)  # One for all, so that they can share the keys of their people.
+        where = file.name if file else None
+        self.tests: dict[str, Comparison] = {}
+        for name, chosen in settings.items():
+            stored = self._on_disk.get(name)
+            try:
+                test = Comparison(name, chosen, stored, salt=salt, where=where, guard=guard)
+            except InputError as error:
+                error.key = error.key or name
+                raise
+            self.tests[name] = test
 
     @property
-    def privacy(self) -> Privacy:
-        """What is proved of the results. Nothing is with a seed, which gives away the noise."""
-        return self.state.design_record.privacy if self.settings.seed is None else Privacy.none()
+    def test(self) -> Comparison:
+        """The one test, outside a study."""
+        return self.tests[ALONE]
 
-    @property
-    def next_look(self) -> int | None:
-        if self.state.finished:
-            return None
-        return next(schedule.looks(self._design, self.settings, self.state.steps), None)
+    def answers(self) -> dict[str, Answer]:
+        return {name: answer_of(test) for name, test in self.tests.items()}
 
-    @property
-    def waiting(self) -> tuple[int, int]:
-        """The control and treated rows that wait for a full round. None wait once it has ended."""
-        return (0, 0) if self.state.finished else self.queue.waiting
+    def unsaved_attempts(self) -> dict[str, Attempt]:
+        return self.file.unsaved_attempts() if self.file else {}
 
-    @property
-    def unsaved_steps(self) -> int:
-        """The new observations of a call that failed. Given at once, they meet its noise again."""
-        return self._unsaved.steps - self.state.steps if self._unsaved else 0
+    def take(self, rows: RowsOf, request: Request, tell: Tell) -> None:
+        """Test all the rows so far. Every test's are checked before any noise is drawn."""
+        self._meet(rows, tell)
+        self.advance(request, tell)
 
-    def begins_alike(self, values: Floats) -> bool:
-        """Whether these values begin with the observations that have been taken."""
-        taken = _canonical(values[: self.state.steps])
-        return hashlib.sha256(taken).hexdigest() == self.state.observations
+    def check(self, rows: RowsOf, tell: Tell) -> None:
+        """Check the rows as `take` would, and test none."""
+        self._meet(rows, tell)
+        self.foresee(tell)
 
-    def catch_up(self, chunks: Iterable[Floats], source: str) -> Iterator[Floats]:
-        """From all the data so far, check what was already taken, and give back what follows."""
-        chunks, due = iter(chunks), self.state.steps
-        if not due:
-            return chunks
-        with open_spool(self.settings.problem.model) as earlier:
-            digest, rest = hashlib.sha256(), np.empty(0)
-            while earlier.count < due and (chunk := next(chunks, None)) is not None:
-                head, rest = np.split(chunk, [due - earlier.count])
-                earlier.add(head)
-                digest.update(_canonical(head))
-            # Before any replay: the old noise must never meet other data.
-            if digest.hexdigest() != self.state.observations:
-                place = self.file.name if self.file else None
-                raise changes.changed_data(self.state, place, source, earlier.count)
-            if self._must_replay:
-                with self._all_or_nothing(), self._guarded():
-                    self._replay(earlier)
-                self._hash, self._must_replay = digest, False
-        return itertools.chain([rest], chunks)
+    def foresee(self, tell: Tell) -> None:
+        """Warn of a change in the split that a later look would meet."""
+        for name, test in self.tests.items():
+            problem, roll = test.settings.problem, test.roll
+            if problem.arms == 1 or roll.sorted_by_arm:
+                continue
+            cut = test.arms_taken == "waves" and test.settings.has_periods
+            if change := split_change(
+                roll.treated, problem.allocation, roll.periods if cut else None
+            ):
+                said = f"{test.where_split_changes(change)}. Such data need anytime"
+                period = test.settings.spell("period")
+                _telling(tell, name)(f"Warning: {said}, with the phases named by {period}.")
 
-    def take(self, chunks: Iterable[Floats], *, final: bool = False) -> None:
-        """Test further observations, up to a decision or the step limit, and save the state.
+    def advance(
+        self, request: Request, tell: Tell, *, source: str = "", more: bool = False
+    ) -> None:
+        """Take the looks that are due on the tests' rolls, and save the state.
 
-        All are read before any is tested, so that a refusal spends no privacy and owes nothing to
-        noise. With `final`, a test that is still undecided after them is closed.
+        With `more`, further rows are about to come, and a state with no new look can wait for them.
         """
-        if self.state.finished:
+        self._refuse_if_broken()
+        turns = {
+            name: turn
+            for name, test in self.tests.items()
+            if (turn := test.turn(request, alone=self._terms is None))
+        }
+        drawing = {name: turn for name, turn in turns.items() if self._may_draw(turn)}
+        if not (drawing if more else turns):
+            if (request.look or request.carry_on) and not more:
+                tell("Note: the test has ended, so no look is taken.")
             return
-        problem, steps = self.settings.problem, self.state.steps
-        with open_spool(problem.model) as new:
-            for chunk in chunks:
-                new.add(chunk[: problem.max_steps - steps - new.count])
-            if final and not steps + new.count:
-                lacks = "no observations" if problem.arms == 1 else "no full round of both arms"
-                raise InputError(
-                    f"the test has {lacks}, so there is nothing to close",
-                    key=self.settings.spell("final"),
-                    fix="check the data, and close the test when its last rows are in",
-                )
-            if not (new.count or final or (self.file and self.state != self._on_disk)):
-                return
-            with self._all_or_nothing():
-                with self._saving(new, final) as save:
-                    with self._guarded():
-                        state = self._tested(new, final)
-                    save(state)
-                self.state = self._on_disk = state
+        with self._all_or_nothing(), self._saving(turns, drawing) as save:
+            results = {name: self.tests[name].run(turn) for name, turn in turns.items()}
+            # Refused before any look, a test has not begun, and another may have its state.
+            begun = self.resumed or any(each.state.taken for each in results.values())
+            if begun or not any(each.refused for each in results.values()):
+                save({name: each.state for name, each in results.items()})
+        for name, each in results.items():
+            self.tests[name].state = each.state
+            _remark(turns[name], each, request, _telling(tell, name))
+        for name, each in results.items():
+            if each.refused:
+                raise self.tests[name].refusal(each.refused, name or source)
 
     def release(self) -> None:
-        """Let go of the method, which may print as it goes. Only reporting can follow."""
+        """Let go of the methods, which may print as they go. Only reporting can follow."""
         self._broken = True
-        with self._guarded():
-            vars(self).pop("_batch", None)
+        for test in self.tests.values():
+            test.release()
 
-    def _begin(self) -> None:
-        settings = self.settings
-        seed = with_seed(settings.problem, PLANNING_SEED).seed
-        design, record = settings.prepare(seed)
-        schedule.refuse_if_it_cannot_decide(design, settings)
-        self.state = LiveState(
-            version=__version__,
-            settings=settings.saved(),
-            plugins=settings.plugins,
-            calibration_seed=seed,
-            design_record=record,
-        )
-        self._start(design)
+    def _meet(self, rows: RowsOf, tell: Tell) -> None:
+        for name, test in self.tests.items():
+            roll = test.new_roll()
+            roll.add(rows(name))
+            test.accept(roll, name, _telling(tell, name))
 
-    def _reopen(self, old: LiveState, where: str) -> None:
-        settings, self.state = self.settings, old
-        changes.refuse_changed_settings(old.settings, settings, where)
-        if old.finished:
-            return
-        design, record = settings.prepare(old.calibration_seed, old.design_record)
-        changes.refuse_changed_design(old, settings, record, where)
-        new = settings.saved()  # With what may be added on the way, such as a code for failure.
-        selection = new.selection or old.settings.selection
-        saved = attrs.evolve(old.settings, fields=new.fields, selection=selection)
-        self.state = attrs.evolve(old, settings=saved)
-        self._must_replay = old.steps > 0
-        self._start(design)
-
-    def _start(self, design: Design) -> None:
-        seed = self.settings.seed
-        if self.privacy.proved:
-            rng: Rng = OpenDpRng(1)
-        else:
-            rng = Rng.seeded(secrets.randbits(128) if seed is None else derive_seed(seed), 1)
-        self._noise = NoiseRecord(dict(self.state.noise), seeded=seed is not None)
-        if not self._must_replay:
-            self._noise.end_replay()
-        self._design = design
-        rng = self._noise.around(rng) if self.file else rng
-        self._batch = AgentBatch(0, design, rng, 0, False, looks=True)
-
-    def _tested(self, new: Spool, final: bool) -> LiveState:
-        """The state after the method has seen the new observations."""
-        old, limit = self.state, self.settings.problem.max_steps
-        steps, blocks, looks, stop = old.steps, list(old.blocks), list(old.looks), None
-        for values in new.cut(_widths(steps, steps + new.count)):
-            stop = self._outcome(self._advance(steps, values), looks)
-            width = len(values) if stop is None else int(stop.step[0]) - steps
-            steps += width
-            self._hash.update(_canonical(values[:width]))
-            if self.file:
-                repeats = blocks.pop()[1] if blocks and blocks[-1][0] == width else 0
-                blocks.append((width, repeats + 1))
-            if stop is not None:
-                break
-        if closed := final and stop is None and steps < limit:
-            with np.errstate(all="ignore"):
-                stop = self._outcome(self._batch.finish(steps), looks)
-        state = attrs.evolve(
-            old,
-            decision=Decision.UNDECIDED if stop is None else Decision(stop.decision[0]),
-            steps=steps,
-            closed=closed,
-            estimate=self._estimate(),
-            looks=looks,
-            observations=self._hash.hexdigest(),
-            blocks=blocks,
-            noise=self._noise.streams,
-        )
-        # A finished test has no use for its noise, and is safer without it.
-        return attrs.evolve(state, blocks=[], noise={}) if state.finished else state
-
-    def _advance(self, start: int, values: Floats) -> list[Event]:
-        span = Span(np.arange(1), start, len(values))
-        # A warning of overflow would tell of an extreme observation.
-        with np.errstate(all="ignore"):
-            return self._batch.take(span, values[None, :] + 0.0)
-
-    def _outcome(self, events: list[Event], looks: list[SavedLook]) -> Stops | None:
-        """The stop among these events, if any. Their looks are added to `looks`."""
-        for event in events:
-            if isinstance(event, Failure):
-                raise self._failure(event)
-            if isinstance(event, Looks):
-                figures = {str(name): _figure(each[0]) for name, each in event.figures.items()}
-                if looks and looks[-1].steps == event.step:  # Closed exactly at a look.
-                    looks.pop()
-                looks.append(SavedLook(event.step, figures))
-        return next((event for event in events if isinstance(event, Stops)), None)
-
-    def _estimate(self) -> tuple[float, Figure, Figure] | None:
-        if self._batch.estimates is None:
-            return None
-        value, low, high = map(_figure, self._batch.estimates[:, 0])
-        return None if value is None else (value, low, high)
-
-    def _replay(self, earlier: Spool) -> None:
-        assert self.file is not None
-        widths = (width for width, repeats in self.state.blocks for _ in range(repeats))
-        start = 0
-        for values in earlier.cut(widths):
-            self._advance(start, values)
-            if self._batch.finished:
-                break
-            start += len(values)
-        if start != earlier.count or not self._noise.end_replay():
-            how = "the method no longer does what it did with the earlier observations"
-            raise changes.changed_method(self.state, how, self.file.name)
+    def _may_draw(self, turn: Turn) -> bool:
+        test = self.tests[turn.name]
+        assert test.runner is not None
+        with test.guarded():
+            return test.runner.may_draw(turn)
 
     @contextlib.contextmanager
-    def _saving(self, new: Spool, final: bool) -> Iterator[Callable[[LiveState], None]]:
-        """Make ready to save, before any noise is drawn and whatever the result will be."""
+    def _saving(
+        self, turns: Mapping[str, Turn], drawing: Mapping[str, Turn]
+    ) -> Iterator[Callable[[Mapping[str, LiveState]], None]]:
+        """Make ready to save, before any noise is drawn and whatever the results will be."""
         if self.file is None:
-            yield lambda state: None
+            yield lambda states: None
             return
+        file, tests = self.file, self.tests
+
+        def study(states: Mapping[str, LiveState]) -> SavedStudy:
+            changed = {name: tests[name].for_saving(state) for name, state in states.items()}
+            unchanged = {name: self._on_disk.get(name, test.state) for name, test in tests.items()}
+            return SavedStudy(unchanged | changed, self._terms)
+
+        def save(states: Mapping[str, LiveState]) -> None:
+            put(saved := study(states))
+            self._on_disk, self.resumed = saved.tests, True
+
+        runners = [runner for name in drawing if (runner := tests[name].runner)]
         size = room = 0
-        if self.state.design_record.privacy.proved:
-            steps = self.state.steps + new.count
-            size, room = schedule.disk_needed(self._design, self.settings, self.state, steps)
-        with self.file.saving(size) as save, contextlib.ExitStack() as stack:
-            if self.privacy.proved and (new.count or final):
-                attempt, earlier = self._attempt(new, new.count), self.unsaved_steps
-                resume = earlier <= new.count and self._attempt(new, earlier) == self._unsaved
-                journal = self.file.journal(attempt, room, resume=resume)
-                self._noise.journal, self._unsaved = stack.enter_context(journal), None
+        if any(test.state.design_record.privacy.proved for test in tests.values()):
+            size = len(study({name: turn.state for name, turn in turns.items()}).encode())
+            for name, turn in turns.items():
+                runner = tests[name].runner
+                assert runner is not None
+                growth, draws = schedule.disk_needed(runner.design, runner.settings, turn)
+                size, room = size + growth, room + draws
+        with file.saving(size) as put, contextlib.ExitStack() as stack:
+            if private := [runner for runner in runners if runner.private]:
+                journal = stack.enter_context(file.journal(room))
+                for runner in private:
+                    runner.noise.journal = journal
+                    stack.callback(setattr, runner.noise, "journal", None)
             yield save
-        self._noise.journal = None
 
-    def _attempt(self, new: Spool, count: int) -> Attempt:
-        digest = self._hash.copy()
-        for values in new.chunks(count):
-            digest.update(_canonical(values))
-        return Attempt(self.state.fingerprint, self.state.steps + count, digest.hexdigest())
-
-    def _guarded(self) -> contextlib.AbstractContextManager[object]:
-        return self._guard() if self.privacy.proved else contextlib.nullcontext()
-
-    @contextlib.contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        """After any fault, the method may be ahead of the state, so it must not be used again."""
+    def _refuse_if_broken(self) -> None:
         if self._broken:
             fix = "open its state again" if self.file else "begin a new test, which spends ε again"
             raise InputError("this test failed or was interrupted, and cannot go on", fix=fix)
+
+    @contextlib.contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """After any fault, a method may be ahead of the state, so it must not be used again."""
         self._broken = True
-        yield
+        try:
+            yield
+        except BaseException:
+            for test in self.tests.values():
+                test.forget_rows()
+            raise
         self._broken = False
 
-    def _failure(self, failure: Failure) -> Exception:
-        if self._noise.journal and self._noise.journal.error:
-            return self._noise.journal.error
-        message = failure.message
-        if self.privacy.proved:
-            message = (
-                "its message is withheld, as it may tell of the observations. "
-                f"To see it, give made-up data and {self.settings.spell('seed')}, with no state"
-            )
-        return PluginError(f"{self.settings.agent.label!r} failed: {message}")
+
+def _telling(tell: Tell, name: str) -> Tell:
+    """One that says which test of a study it speaks of."""
+    return (lambda message: tell(message.replace(": ", f": {name}: ", 1))) if name else tell
 
 
-def _widths(start: int, end: int) -> Iterator[int]:
-    """Blocks that widen with the steps, so that little noise is drawn beyond a stop."""
-    while start < end:
-        yield (width := min(max(_NARROWEST, start // 8), _WIDEST, end - start))
-        start += width
-
-
-def _figure(value: float) -> Figure:
-    return float(value) if math.isfinite(value) else None
-
-
-def _canonical(values: Floats) -> bytes:
-    return (values + 0.0).astype("<f8").tobytes()  # Adding 0 makes −0 into 0.
+def _remark(turn: Turn, progress: Progress, request: Request, tell: Tell) -> None:
+    """Say why what was asked for has not happened."""
+    state = progress.state
+    if progress.stuck and request.carry_on:
+        tell("Note: this method cannot go on after this stop, so its result is repeated.")
+    elif turn.request.look and state.taken == turn.state.taken and not state.finished:
+        tell("Note: nobody new can be compared yet, so no look is taken.")

@@ -15,11 +15,27 @@ from seqsim.model.problem import Problem
 from seqsim.registry.identity import Identity
 from seqsim.registry.options import written
 from seqsim.scenario.agents import Agent
+from seqsim.scenario.choosing import spell
 
 
-def spell(key: str, *, flags: bool) -> str:
-    """A setting's name as the user knows it: a flag, or an argument."""
-    return "--" + key.replace("_", "-") if flags else key
+@attrs.frozen(kw_only=True)
+class Request:
+    """What one call asks of a test, beyond taking the planned looks that are due."""
+
+    look: bool = False
+    """Look now at everyone in hand, in place of the planned looks that they have passed."""
+    final: bool = False
+    """No more data will come."""
+    carry_on: bool = False
+    """Go on after a stop."""
+
+
+def _selects(key: str) -> Any:
+    """A default: whether the selection has this setting."""
+    return attrs.Factory(
+        lambda settings: getattr(settings.selection, key, None) not in (None, False),
+        takes_self=True,
+    )
 
 
 @attrs.frozen
@@ -35,6 +51,19 @@ class Settings:
     """Whether outcomes beyond the bounds are clamped to them."""
     selection: Selection | None = None
     """None if the observations come from Python."""
+    in_rounds: bool = False
+    """Whether two arms are to go through the queue, whatever their order."""
+    goes_on: bool = False
+    """Whether a design with no fixed end goes on after a stop without being asked."""
+    has_units: bool = _selects("unit")
+    exact_ids: bool = _selects("exact_ids")
+    has_periods: bool = _selects("period")
+    ordered: bool = _selects("order")
+    waits: bool = _selects("wait")
+    skips: bool = attrs.Factory(
+        lambda self: self.selection is not None and self.selection.missing == "skip", True
+    )
+    """Whether outcomes may be missing."""
 
     @property
     def unit(self) -> str | None:
@@ -42,12 +71,17 @@ class Settings:
         return self.selection.unit if self.selection else None
 
     def spell(self, key: str) -> str:
-        return spell(key, flags=self.selection is not None)
+        """A setting's name as the user knows it: a flag, an argument or a study's key."""
+        return spell(key, flags=self.selection is not None and self.selection.spelling == "flags")
+
+    def row(self, number: int) -> str:
+        return f"row {number}" if self.selection else f"index {number}"
 
     def fields(self) -> dict[str, Any]:
         """The problem, named as in a result row, and what else the claims depend on."""
         fields = self.problem.fields() | {"max_steps": self.problem.max_steps, "seed": self.seed}
-        return fields | {key: value for key in ("clip", "unit") if (value := getattr(self, key))}
+        chosen = {"clip": self.clip, "unit": self.unit, "exact_ids": self.exact_ids}
+        return fields | {key: value for key, value in chosen.items() if value}
 
     def saved(self) -> SavedSettings:
         return SavedSettings(

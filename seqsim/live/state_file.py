@@ -3,19 +3,22 @@
 import contextlib
 import hashlib
 import os
-import shlex
 import stat
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
 from seqsim.live.journal import Attempt, Journal
-from seqsim.live.state import LiveState
+from seqsim.live.state import SavedStudy
 from seqsim.log.lock import WriterLock
 from seqsim.model.errors import InputError
+from seqsim.model.shell import quoted
 
 _SECRET = 0o600
 _POSIX = os.name == "posix"
+# Seconds. On Windows, a virus scanner, a backup or a viewer that has a file open keeps it in place.
+_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 class StateFile:
@@ -40,6 +43,7 @@ class StateFile:
         self._lock = WriterLock(Path(f"{self._path}.lock"), where=self.name, busy=busy, secret=True)
         self._journal = self._beside("journal")
         self._seen: bytes | None = None
+        self._loaded: SavedStudy | None = None
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -49,47 +53,62 @@ class StateFile:
                 stack.enter_context(self._lock.held())
             yield
 
-    def load(self) -> LiveState | None:
-        """None if the test has not begun."""
+    def load_study(self) -> SavedStudy | None:
+        return self.load(of_study=True)
+
+    def load(self, *, of_study: bool = False) -> SavedStudy | None:
+        """None if the test has not begun. The file is read once, so hold the lock."""
+        if self._seen is not None:
+            return self._loaded
         with self.locked(), self._trying("read"):
             if not self._path.exists():
                 return None
             raw = self._path.read_bytes()
-            state = LiveState.decode(raw, self.name)
+            saved = SavedStudy.decode(raw, self.name)
+            if of_study == (saved.terms is None):
+                owner = "one test, and not of a study" if of_study else "a study, not of one test"
+                fix = "carry it on with the command that began it, and give this another state"
+                raise self._error(f"this is the state of {owner}", fix)
             if _is_exposed(self._path):
                 raise self._error(
                     "other users have access to this state, which must be secret",
-                    f"run chmod 600 {shlex.quote(self.name)}. "
+                    f"run chmod 600 {quoted(self.name)}. "
                     "The test is not private from anyone who has read it",
                 )
-            if state.finished:
+            if all(
+                test.closed or (test.finished and test.replayed) for test in saved.tests.values()
+            ):
                 self._journal.unlink(missing_ok=True)  # Left by a kill just after the save.
-            self._seen = hashlib.sha256(raw).digest()
-            return state
+            self._seen, self._loaded = hashlib.sha256(raw).digest(), saved
+            return saved
 
-    def unsaved_attempt(self) -> Attempt | None:
-        """The last call, if it drew noise and did not get to save."""
+    def unsaved_attempts(self) -> dict[str, Attempt]:
+        """Those of calls that drew noise and did not get to save."""
         with self.locked(), self._trying("read"):
             if not self._journal.exists():
-                return None
+                return {}
             with self._journal.open("rb") as file:
-                return Journal(file).attempt
+                return Journal(file).attempts
 
     @contextlib.contextmanager
-    def saving(self, size: int) -> Iterator[Callable[[LiveState], None]]:
+    def saving(self, size: int) -> Iterator[Callable[[SavedStudy], None]]:
         """Take `size` bytes of the disk now, and give the function that saves a state into them.
 
         The state is padded to that size, so neither the file nor a failure tells of the result.
         """
         draft = self._beside("draft")
 
-        def save(state: LiveState) -> None:
-            raw = state.encode(size)
+        def save(saved: SavedStudy) -> None:
+            body = saved.encode()
+            # The blanks go inside the last brace, so that a file cut short is seen to be damaged.
+            end = b"}\n".rjust(size - len(body))
             file.seek(0)
-            _write_through(file, raw)
+            file.write(body)
+            _write_through(file, end)
             file.close()
-            draft.replace(self._path)
-            self._seen = hashlib.sha256(raw).digest()
+            self._put_in_place(draft)
+            (digest := hashlib.sha256(body)).update(end)
+            self._seen, self._loaded = digest.digest(), saved
             self._flush_directory()
 
         with self.locked(), self._trying("saved, so no result is given"):
@@ -105,17 +124,36 @@ class StateFile:
                         _write_through(file, b" " * size)
                     yield save
             finally:
-                draft.unlink(missing_ok=True)
+                with contextlib.suppress(PermissionError):  # The next call clears it.
+                    draft.unlink(missing_ok=True)
 
     @contextlib.contextmanager
-    def journal(self, attempt: Attempt, room: int, *, resume: bool) -> Iterator[Journal]:
-        """For use while `saving`. It is deleted at the end, unless something has gone wrong."""
+    def journal(self, room: int) -> Iterator[Journal]:
+        """For use while `saving`. It is deleted at the end, unless a retry may yet need it."""
         with self._open_secret(self._journal, "r+b") as file:
             journal = Journal(file)
-            journal.begin(attempt, room, resume=resume)
+            journal.reserve(room)
             os.fsync(file.fileno())  # A network disk may not say before this that it is full.
             yield journal
-        self._journal.unlink()
+        if not journal.unfinished:
+            with contextlib.suppress(PermissionError):  # The result is saved, so it must be given.
+                self._journal.unlink()
+
+    def _put_in_place(self, draft: Path) -> None:
+        for wait in _WAITS:
+            with contextlib.suppress(PermissionError):
+                draft.replace(self._path)
+                return
+            time.sleep(wait)
+        try:
+            draft.replace(self._path)
+        except PermissionError:
+            raise self._error(
+                "the state cannot be saved, so no result is given. Another program may have it "
+                "open",
+                "close that program, or move the state out of a folder that is being synchronised, "
+                "and try again. The state is as it was, and nothing is lost",
+            ) from None
 
     def _beside(self, suffix: str) -> Path:
         return self._path.with_name(f".{self._path.name}.{suffix}")

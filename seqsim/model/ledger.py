@@ -47,7 +47,8 @@ class LookResult:
     approximate: bool = False
     """Whether the errors at the sizes that occurred rest on an approximation."""
     unused: Bools | None = None
-    """Who of the group is in no release, and so may be offered again. It rests on no outcome."""
+    """Who of the group is in no release. It rests on no outcome. In rounds, those at the group's
+    end are offered again. Others never are, since they may have been picked out by their arms."""
 
 
 class Ledger(abc.ABC):
@@ -55,7 +56,7 @@ class Ledger(abc.ABC):
 
     @abc.abstractmethod
     def next_look(self) -> int | None:
-        """How many people its next planned look needs, counting all those of earlier groups.
+        """How many people its next planned look needs, counting all whom earlier looks have used.
 
         None if it plans no more. It must rest on no outcome but through the releases.
         """
@@ -64,7 +65,8 @@ class Ledger(abc.ABC):
     def look(self, group: Group, occasion: Occasion) -> LookResult:
         """Release this group, and decide. Only a `final` group may be empty.
 
-        With two arms in any order, the first group has someone in each arm.
+        With two arms in any order, the first group has someone in each arm. All its randomness
+        must be drawn here, from the ledger's `rng`, so that a retry meets the same noise.
         """
 
     @abc.abstractmethod

@@ -82,7 +82,7 @@ def test_a_private_answer_is_the_same_for_any_outcomes_until_it_decides(command,
     for flags in ((), ("--json",)):
         ones, zeros = (command(data([x] * 3), "--epsilon", 1, *flags) for x in (1, 0))
         assert (ones.stdout, ones.stderr) == (zeros.stdout, "")
-        assert "spends ε again" in ones.stdout or "spends \\u03b5 again" in ones.stdout
+        assert "again on the same rows spends" in ones.stdout
     answer = json.loads(ones.stdout)
     assert answer["privacy"] == {"kind": "pure", "epsilon": 1, "delta": 0}
     assert (answer["method"], answer["finished"]) == ("grouped-sprt", False)
@@ -168,7 +168,8 @@ def test_a_pipe_is_tested_up_to_its_first_bad_row(command):
     assert command.end("-", stdin="1\n1\n1\n1\nU\n") == ("h1", 4)
     counts = ("--family", "poisson", "--h0", 1, "--h1", 9)
     assert command.end("-", *counts, stdin="9\n2.5\n") == ("h1", 1)
-    assert "spends ε again" in command.refusal("-", "--epsilon", 1, stdin="1\n1\nU\n")
+    wide = ("--epsilon", 1, "--method", "dp-sprt", "--option", "kappa=5")
+    assert "spends ε again" in command.refusal("-", *wide, stdin="1\n1\nU\n")
 
 
 def test_a_failing_plugin_gives_nothing_away(command, data, walk):

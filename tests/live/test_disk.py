@@ -11,7 +11,7 @@ import pytest
 from seqsim import InputError, LiveTest, PluginError
 from seqsim.live.journal import Attempt, Journal
 from seqsim.live.noise import OpenDpRng
-from seqsim.live.state import LiveState
+from seqsim.live.state import SavedStudy
 
 PRIVATE = {"h0": 0.3, "h1": 0.7, "epsilon": 10, "method": {"method": "dp-sprt", "kappa": 5}}
 DECIDING, UNDECIDING = [1] * 400, [1, 0] * 200
@@ -31,7 +31,7 @@ def drawn(monkeypatch):
 
 
 def kept_noise(path="s"):
-    streams = LiveState.decode(Path(path).read_bytes(), path).noise.values()
+    streams = SavedStudy.decode(Path(path).read_bytes(), path).tests[""].noise.values()
     return [x for stream in streams for draws in stream for x in memoryview(draws.values).cast("d")]
 
 
@@ -106,13 +106,13 @@ def test_a_retry_through_a_pipe_does_too(drawn, monkeypatch, command):
     from seqsim.live import feeding
 
     fail_to_save(monkeypatch, UNDECIDING[:50])
-    read = feeding.read_observations
+    read = feeding.read_records
 
-    def in_small_pieces(*args):
-        for values, _ in read(*args):
-            yield from ((values[i : i + 7], None) for i in range(0, len(values), 7))
+    def in_small_pieces(*args, **options):
+        for records in read(*args, **options):
+            yield from (records[i : i + 7] for i in range(0, len(records), 7))
 
-    monkeypatch.setattr(feeding, "read_observations", in_small_pieces)
+    monkeypatch.setattr(feeding, "read_records", in_small_pieces)
     flags = ("--epsilon", 10, "--method", "dp-sprt", "--option", "kappa=5", "--state", "s")
     assert command.end("-", *flags, stdin="1\n0\n" * 30) == ("undecided", 60)
     assert (kept_noise(), len(drawn)) == (drawn, 61)
@@ -157,7 +157,8 @@ def test_a_line_of_the_journal_that_was_cut_short_is_written_over():
     def draw(count, byte):
         with Path("j").open("r+b") as file:
             journal = Journal(file)
-            journal.begin(attempt, 0, resume=True)
+            journal.reserve(0)
+            journal.begin(attempt)
             return journal.draw(law, count, lambda count: byte * 8 * count)
 
     Path("j").touch()

@@ -16,6 +16,7 @@ from scipy.special import bdtr, bdtrc, ndtr
 from seqsim import Decision, LiveTest, Problem, Span
 from seqsim.live import settings
 from seqsim.live.noise import OpenDpRng
+from seqsim.live.observations import records_of
 from seqsim.live.session import LiveSession
 from seqsim.registry.nodes import from_python
 from seqsim.registry.options import Builder
@@ -112,9 +113,10 @@ def test_stopping_times_and_errors_agree_with_the_exact_ones(epsilon, method, tr
     chosen = settings.Settings(problem, Agent.read(from_python(method), Builder(Registry())), [])
     generator, ends = np.random.default_rng(1), []
     for _ in range(TRIALS):
-        trial = LiveSession(chosen, None)
+        trial = (session := LiveSession({"": chosen}, None)).test
         while not trial.state.finished:
-            trial.take([(generator.random(64) < truth).astype(float)])
+            trial.roll.add(records_of((generator.random(64) < truth).astype(float), None))
+            session.advance(settings.Request(), pytest.fail)
         ends.append((trial.state.steps, trial.state.decision))
     assert trial.privacy.proved
     steps, decisions = np.array(ends).T

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seqsim.live.state import LiveState
+from seqsim.live.state import SavedStudy
 
 FLAGS = ("--epsilon", 1, "--method", "dp-sprt", "--seed", 7, "--json")
 VALUES = (np.random.default_rng(3).random(1000) < 0.7).astype(int)
@@ -45,7 +45,7 @@ def lines(values):
 
 
 def saved_steps():
-    return LiveState.decode(Path("s").read_bytes(), "s").steps
+    return SavedStudy.decode(Path("s").read_bytes(), "s").tests[""].steps
 
 
 def test_a_pipe_decides_without_waiting_for_its_end(command):
@@ -94,7 +94,7 @@ def test_a_kill_does_not_lead_to_new_noise(command, data):
     assert stat.S_IMODE(Path(".s.journal").stat().st_mode) == 0o600
 
     assert command.end(*flags, "--state", "s") == ("undecided", 100)
-    kept = LiveState.decode(Path("s").read_bytes(), "s").noise["[]"]
+    kept = SavedStudy.decode(Path("s").read_bytes(), "s").tests[""].noise["[]"]
     assert b"".join(draws.values for draws in kept).startswith(lost)
     assert not Path(".s.journal").exists()
 

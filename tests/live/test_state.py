@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from seqsim.live import LiveTest
-from seqsim.live.state import LiveState
+from seqsim.live.state import SavedStudy
 from seqsim.live.state_file import StateFile
 
 STATE = Path("s")
@@ -20,11 +20,11 @@ NOISY = ("--epsilon", 1, "--method", "dp-sprt", "--option", "kappa=5", "--state"
 
 
 def stored():
-    return LiveState.decode(STATE.read_bytes(), "s")
+    return SavedStudy.decode(STATE.read_bytes(), "s").tests[""]
 
 
 def store(**changes):
-    STATE.write_bytes(attrs.evolve(stored(), **changes).encode())
+    STATE.write_bytes(SavedStudy({"": attrs.evolve(stored(), **changes)}).encode() + b"}")
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_bad_row_does_not_pass_a_decision_off_as_that_of_other_data(command, d
         (lambda raw: b"", "empty"),
         (lambda raw: b"outcome\n1\n", "not a seqsim state"),
         (lambda raw: b"[" * 100_000, "not a seqsim state"),
-        (lambda raw: raw.replace(b'"seqsim_state": 2', b'"seqsim_state": 3'), "upgrade seqsim"),
+        (lambda raw: raw.replace(b'"seqsim_state": 3', b'"seqsim_state": 4'), "upgrade seqsim"),
     ],
 )
 def test_a_spoilt_state_is_refused_and_left_alone(command, data, spoil, expected):

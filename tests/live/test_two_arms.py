@@ -187,10 +187,10 @@ def test_arms_that_the_allocation_cannot_explain_get_a_warning_each_time(command
     for _ in range(2):
         result = command(*OWN, "--state", "s")
         for text in (said(result), result.stderr):
-            assert "84 treated rows" in text
+            assert "6 control and 90 treated rows" in text
             assert "another ratio spends ε again" in text
-    with pytest.warns(UserWarning, match="84 treated rows") as caught:
-        thirds().observe_all([0] * 96, arms=[0] * 6 + [1] * 90)
+    with pytest.warns(UserWarning, match="6 control and 90 treated rows") as caught:
+        thirds().observe_all([0] * 96, arms=([0] + [1] * 15) * 6)
     assert caught[0].filename == __file__
 
 
@@ -212,7 +212,7 @@ def test_final_closes_a_trial_that_fell_short(command, rows, looks, new_rows):
     write_arms([0] * 30, [0] + [1] * (rows - 1) + [0] * 20)
     for again in ((), ("--final",)):
         later = command.json(*OWN, "--state", "s", *again)
-        assert later | {"notes": []} == answer | {"notes": []}
+        assert later | {"notes": [], "rows": {}} == answer | {"notes": [], "rows": {}}
     words = said(command(*OWN, "--state", "s"))
     assert "The power is 62.5%" in words
     assert "of accepting H0" not in words
