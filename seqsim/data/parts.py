@@ -27,10 +27,11 @@ def open_parts(
         while True:
             path = table.layout.origin.name
             origin.parts.append(part := Part(last, path, path.removeprefix(folder + os.sep)))
-            for batch in table.batches:
-                numbers = batch.numbers + part.rows_before
-                last = int(numbers.max(initial=last))
-                yield RowBatch(numbers, batch.columns)
+            with table.layout.origin.opening():
+                for batch in table.batches:
+                    numbers = batch.numbers + part.rows_before
+                    last = int(numbers.max(initial=last))
+                    yield RowBatch(numbers, batch.columns)
             if (following := next(tables, None)) is None:
                 return
             _refuse_another_header(following.layout, first)

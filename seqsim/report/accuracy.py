@@ -1,6 +1,6 @@
 """What the summary says of errors, undecided trials and the coverage of intervals."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from seqsim.model.errors import listed
 from seqsim.model.targets import GUARANTEED
@@ -15,11 +15,9 @@ from seqsim.presentation.wording import (
     percent,
 )
 from seqsim.report.grid import MOST_UNDECIDED, CellGrid
-from seqsim.report.styles import SeriesStyle
+from seqsim.report.styles import SeriesStyle, Styles
 
 _MOST_MISSES = 3
-
-Styles = Mapping[str, SeriesStyle]
 
 
 def accuracy(grid: CellGrid, styles: Styles) -> Iterator[str]:
@@ -44,7 +42,8 @@ def accuracy(grid: CellGrid, styles: Styles) -> Iterator[str]:
 
 
 def _place(grid: CellGrid, row: MeasuredRow, styles: Styles) -> str:
-    return f"{styles[row.agent].name} at {grid.name(row.cell)}"
+    name = styles[row.agent].name
+    return f"{name} at {grid.name(row.cell)}" if grid.swept else name
 
 
 def _targets(grid: CellGrid, rows: Sequence[MeasuredRow], styles: Styles) -> Iterator[str]:
@@ -79,7 +78,8 @@ def _misses(grid: CellGrid, style: SeriesStyle, rows: Sequence[MeasuredRow], jud
     )
     if error.ci:
         text += f"(95% interval {' to '.join(map(percent, error.ci))}) "
-    text += f"against {percent(target)}%, at {grid.name(worst.cell)}."
+    text += f"against {percent(target)}%"
+    text += f", at {grid.name(worst.cell)}." if grid.swept else "."
     if worst.error_guarantee in GUARANTEED and worst.in_scope:
         text += f" Yet its method calls its errors {worst.error_guarantee}."
     return text

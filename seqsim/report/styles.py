@@ -50,6 +50,9 @@ class SeriesStyle:
         return "white" if self.dashes else self.colour
 
 
+Styles = Mapping[str, SeriesStyle]
+
+
 def nth_style(place: int, label: str) -> SeriesStyle:
     """The style of the curve at this place in a legend, counted from 0."""
     lap, turn = divmod(place, len(COLOURS))

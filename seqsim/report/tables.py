@@ -1,6 +1,6 @@
 """The page's tables, as text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import attrs
 
@@ -14,13 +14,11 @@ from seqsim.presentation.rows import (
     ResultRow,
 )
 from seqsim.presentation.tables import ResultTables
-from seqsim.presentation.text_table import TextTable as TextTable
+from seqsim.presentation.text_table import TextTable
 from seqsim.presentation.wording import NOTHING, with_interval
 from seqsim.report.grid import CellGrid, left_out
 from seqsim.report.ranking import Ranking
-from seqsim.report.styles import SeriesStyle, in_cell
-
-Styles = Mapping[str, SeriesStyle]
+from seqsim.report.styles import SeriesStyle, Styles, in_cell
 
 MOST_CELLS = 24
 _MOST_ROWS = 66  # Every pair of twelve agents.
