@@ -10,7 +10,7 @@ import attrs
 
 from seqsim.data.cells import fold
 from seqsim.data.columns import Wanted, listed
-from seqsim.data.table import EmptyInput, Layout, OpenTable, Origin, Part, RowBatch
+from seqsim.data.table import EmptyInput, Layout, OpenTable, Origin, PartFile, RowBatch
 
 OpenFile = Callable[[Path, Wanted], AbstractContextManager[OpenTable]]
 
@@ -26,7 +26,7 @@ def open_parts(
         last = 0
         while True:
             path = table.layout.origin.name
-            origin.parts.append(part := Part(last, path, path.removeprefix(folder + os.sep)))
+            origin.parts.append(part := PartFile(last, path, path.removeprefix(folder + os.sep)))
             with table.layout.origin.opening():
                 for batch in table.batches:
                     numbers = batch.numbers + part.rows_before

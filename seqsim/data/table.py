@@ -30,7 +30,7 @@ class EmptyInput(InputError):
     """An input with no rows and no header."""
 
 
-class Part(NamedTuple):
+class PartFile(NamedTuple):
     """One of the files that make up a table."""
 
     # Its rows are numbered on from those of the parts before it.
@@ -46,7 +46,7 @@ class Origin:
     name: str
     live: bool = False
     # Of a table in several files, those that have been opened so far.
-    parts: list[Part] = attrs.field(factory=list, eq=False)
+    parts: list[PartFile] = attrs.field(factory=list, eq=False)
 
     def at(self, row: int) -> str:
         part = self._part(row)
@@ -57,9 +57,9 @@ class Origin:
         part = self._part(row)
         return f"row {row - part.rows_before}" + (f" of {part.name}" if part.name else "")
 
-    def _part(self, row: int) -> Part:
+    def _part(self, row: int) -> PartFile:
         earlier = (part for part in reversed(self.parts) if part.rows_before < row)
-        return next(earlier, Part(0, self.name, ""))
+        return next(earlier, PartFile(0, self.name, ""))
 
     def error(self, problem: str, fix: str, row: int | None = None) -> InputError:
         return InputError(problem, fix=fix, where=self.name if row is None else self.at(row))
