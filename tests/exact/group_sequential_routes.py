@@ -73,3 +73,11 @@ def _release(size, rate, epsilon, tail):
         chances = np.convolve(chances, stats.dlaplace.pmf(np.arange(least, 1 - least), epsilon))
     kept = np.flatnonzero(chances > tail)
     return least + kept[0], chances[kept[0] : kept[-1] + 1]
+
+
+def worst_error(problem, looks, count=25, tail=1e-9):
+    """The greatest error along the edge of H0, at rates that are dense near its ends."""
+    margin = problem.margin or 0
+    places = np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+    controls = max(-margin, 0) + places * (1 - abs(margin))
+    return max(type_one_error(problem, looks, min(rate, 1), tail=tail) for rate in controls)

@@ -104,6 +104,64 @@ def test_the_errors_counted_are_the_least_monotone_set_around_the_true_ones(
     assert epsilon != 6 or (hull != crossed).any()
 
 
+@pytest.mark.parametrize("allocation", ["1:1", "1:3", "5:2"])
+@pytest.mark.parametrize(
+    ("epsilon", "margin", "upper"), [(None, -0.1, 2), (6, 0.05, 4.4), (1, -0.2, 1)]
+)
+def test_the_errors_counted_with_a_margin_are_that_set_too(allocation, epsilon, margin, upper):
+    problem = attrs.evolve(UNEQUAL, allocation=allocation, margin=margin)
+    contrast = StoppingRule.in_rounds(problem, epsilon, (6,)).at(0)
+    control, treated = np.arange(-20.0, 150), np.arange(-200.0, 60)
+    crossed = contrast.z(Totals(control[:, None], treated)) >= upper - 1e-9
+    hull = np.maximum.accumulate(np.maximum.accumulate(crossed[::-1])[::-1], axis=1)
+    for rows in (slice(0, 70), slice(10, 22), slice(20, 27)):
+        least = type_one._least_treated(contrast, upper, control[rows], treated[-1])
+        assert np.array_equal(treated >= least[:, None], hull[rows])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sides": 2},
+        {"sides": 2, "h0": 0.7, "h1": 0.2, "epsilon": None},
+        {"h0": 0.4, "h1": 0.4, "margin": -0.3},
+        {"h0": 0.4, "h1": 0.4, "margin": 0.3, "epsilon": None},
+        {"margin": 0.1, "allocation": "1:1"},
+    ],
+)
+def test_two_sides_and_margins_by_another_route(changes):
+    problem = attrs.evolve(SMALL, **changes)
+    design = GroupSequential(looks=3).prepare(problem)
+    looks, margin = design.describe()["looks"], problem.margin or 0
+    for rates in [(0.5, 0.2), (0.3, 0.5), (0, 0.02)]:
+        law = design.exact_two_arms(*rates)
+        assert np.array([law.h0, law.h1]) == pytest.approx(
+            routes.outcomes(problem, looks, rates), abs=1e-8
+        )
+    power = routes.outcomes(problem, looks, (problem.h0, problem.h1), hoped_only=True)[1].sum()
+    assert 0.8 <= power == pytest.approx(laws.power(design.rule))
+    assert 0.75 * problem.alpha < routes.worst_error(problem, looks, 60) <= problem.alpha
+    for control, treated in np.random.default_rng(1).random((20, 2)):
+        if problem.sides == 1 and problem.direction * (treated - control - margin) < 0:
+            assert routes.type_one_error(problem, looks, control, treated) <= problem.alpha
+
+
+@pytest.mark.parametrize(
+    ("term", "allocation", "epsilon", "rounds", "rate"),
+    [("_third_moment", "1:9", None, 1000, 0.98), ("_covariance", "1:4", 0.1, 2000, 0.02)],
+)
+def test_the_limit_needs_each_allowance(term, allocation, epsilon, rounds, rate, monkeypatch):
+    problem = attrs.evolve(UNEQUAL, allocation=allocation, epsilon=epsilon)
+    rule = StoppingRule.in_rounds(problem, epsilon, (rounds,), (2.0,))
+    look = rule.sizes[0]._asdict() | {"upper": 2.0, "lower": None}
+    error = routes.type_one_error(problem, [look], rate, tail=1e-9)
+    monkeypatch.setattr(type_one, "_is_carried", lambda rule, rate: False)
+    assert error < type_one.error_at(rule, rate) < 1.03 * error
+    monkeypatch.setattr(type_one, term, lambda contrast, rates: 0.0)
+    assert type_one.error_at(rule, rate) < error
+
+
 def test_the_bound_between_two_rates_holds_and_can_be_reached():
     size, low, high = 200, 0.3, 0.33
     rates = np.linspace(low, high, 301)

@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 import pytest
 from exact import group_sequential_routes as routes
+from exact.group_sequential_drives import begun
 from scipy import stats
 
-from seqsim import Block, Problem, Rng, Span
+from seqsim import Block, Group, Problem, Rng, Span
 from seqsim_builtin import GroupSequential
 from seqsim_builtin.group_sequential.estimates import estimate
 from seqsim_builtin.group_sequential.lattice import LatticeWalk
@@ -193,3 +194,38 @@ def test_with_two_arms_the_interval_covers_and_agrees_with_the_decision(control,
     assert steps.mean() == pytest.approx(
         ends.sum(axis=0) @ design.rule.steps, abs=4 * steps.std() / 100
     )
+
+
+@pytest.mark.parametrize(("allocation", "rates"), [("1:4", (0.01, 0.05)), ("4:1", (0.05, 0.01))])
+def test_with_rare_events_in_a_small_arm_each_limit_errs_about_alpha(allocation, rates):
+    problem = attrs.evolve(TRIAL, h0=0.05, h1=0.15, epsilon=None, allocation=allocation)
+    rule, effect = GroupSequential().prepare(problem).rule, rates[1] - rates[0]
+    walk, missed = LatticeWalk(rule, rates, 1e-9), np.zeros(2)
+    for look in range(4):
+        walk.advance()
+        stops = (walk.z >= rule.upper[look]) | (walk.z <= rule.lower[look])
+        totals = Totals(*(counts[stops] for counts in np.meshgrid(*walk.counts, indexing="ij")))
+        value, low, high = estimate(rule, look, rule.at(look), totals)
+        assert np.all((low < value) & (value < high))
+        missed += np.array([low > effect, high < effect]) @ walk.mass[stops]
+        walk.remove(stops)
+    assert 0.02 < missed.max() < 0.033
+
+
+@pytest.mark.parametrize("changes", [{}, {"sides": 2}, {"margin": -0.1}])
+def test_out_of_rounds_each_trial_has_the_z_of_its_own_arms(changes):
+    design = GroupSequential(size=12, looks=2, private=False).prepare(
+        attrs.evolve(TRIAL, **changes)
+    )
+    rows, rng = np.arange(40), np.random.default_rng(1)
+    values, treated = 1.0 * (rng.random((40, 6)) < 0.5), rng.random((40, 6)) < 2 / 3
+    batch = design.start(40, Rng.seeded(1, 40))
+    for a, b in [(0, 4), (4, 6)]:
+        block = Block(rows, a, b - a, values[:, a:b], treated=treated[:, a:b], in_rounds=False)
+        verdict = batch.advance(block)
+    assert treated.all(axis=1).any()
+    for z, outcomes, arms in zip(verdict.looks[0][1]["z"], values, treated, strict=True):
+        alone = (
+            0 if arms.all() else begun(design).look(Group(outcomes, arms), "planned").figures["z"]
+        )
+        assert z == pytest.approx(alone)
