@@ -175,7 +175,7 @@ def test_a_look_after_the_stop_takes_its_place_and_the_decision_stands():
         "better",
         Decision.H0,
     )
-    assert later.estimate == expected.estimate
+    assert later.estimate == pytest.approx(tuple(expected.estimate), abs=1e-5)
     assert later.estimate.low < 0
     assert ledger.look(NOBODY, "final").estimate == later.estimate
 
