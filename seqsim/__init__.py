@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from seqsim.model.source import Feed, Source
     from seqsim.model.stepwise import Stepwise, TrialRng
     from seqsim.report import write_report
+    from seqsim.study.api import monitor
 
 # Names are imported on first use, so that `seqsim --help` does not wait for NumPy.
 _HOMES = {
@@ -51,6 +52,7 @@ _HOMES = {
     "model.source": ["Feed", "Source"],
     "model.stepwise": ["Stepwise", "TrialRng"],
     "report": ["write_report"],
+    "study.api": ["monitor"],
 }
 
 __all__ = [
@@ -95,6 +97,7 @@ __all__ = [
     "compiled",
     "exact",
     "hookimpl",
+    "monitor",
     "open_run",
     "plan",
     "resume",

@@ -99,7 +99,7 @@ def privacy(answers: Sequence[Answer], total: Privacy) -> str:
                 f"not private. With {seed} anyone can work out the noise: it is for demonstrations."
             )
         return f"not private. For a private test, give {settings.spell('epsilon')}."
-    whom = "any one person" if settings.unit else "any one observation"
+    whom = "any one person" if settings.has_units else "any one observation"
     if settings.unit:
         whom += f", as only the first row of each {shown(settings.unit)} is used"
     covered = ["the decision", "the stopping time"]
@@ -113,9 +113,9 @@ def privacy(answers: Sequence[Answer], total: Privacy) -> str:
         f"{claimed}differentially private with {total}, for {whom}. That covers {covers}. "
         f"Only outcomes are protected, not {listed(_public(first), 'or')}."
     )
-    selections = [answer.settings.selection for answer in answers]
-    if any(selection and selection.missing == "skip" for selection in selections):
-        said += " Nor is which outcomes are missing: this answer publishes how many are."
+    if any(answer.settings.skips for answer in answers):
+        said += " Which outcomes are missing is public too: this answer publishes how many are."
+    selections = (answer.settings.selection for answer in answers)
     if any(selection and selection.blank is not None for selection in selections):
         said += " A blank that is read as a value is protected like any other outcome."
     return said
@@ -123,7 +123,7 @@ def privacy(answers: Sequence[Answer], total: Privacy) -> str:
 
 def _public(answer: Answer) -> Iterator[str]:
     yield "the number and order of the rows"
-    if answer.settings.unit:
+    if answer.settings.has_units:
         yield "whose they are"
     if answer.problem.arms == 2:
         yield "each row's arm"
@@ -169,7 +169,7 @@ def assumed(answer: Answer) -> Iterator[str]:
     settings, problem = answer.settings, answer.problem
     kind = "" if problem.family in ("bernoulli", "bounded") else f"{problem.family} "
     what = f"{kind}outcomes of independent people"
-    if not settings.unit:
+    if not settings.has_units:
         what = f"independent {kind}observations"
     if problem.family == "gaussian":
         what += f" with sd {problem.sd or 1:g},"
@@ -178,7 +178,7 @@ def assumed(answer: Answer) -> Iterator[str]:
         yield "Arms were assigned at random, with one chance of treatment throughout."
     elif answer.arms_taken == "waves":
         wave = f"each wave of {answer.outline.wave:,} people"
-        if settings.selection and settings.selection.period:
+        if settings.has_periods:
             wave += ", which never spans two periods"
         yield f"Arms were assigned at random, with one chance of treatment within {wave}."
     elif answer.arms_taken == "queue":
@@ -194,7 +194,7 @@ def assumed(answer: Answer) -> Iterator[str]:
 
 def _settled(answer: Answer) -> str:
     selection = answer.settings.selection
-    if selection is None or selection.wait is None:
+    if selection is None or not answer.settings.waits:
         return "Outcomes were taken as first seen, so none may still have been changing."
     if not selection.waiting[0]:
         return "Outcomes are known at once, and do not change."

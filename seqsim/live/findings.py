@@ -4,7 +4,6 @@ from seqsim.live import figures
 from seqsim.live.answer import Answer, ByArm
 from seqsim.live.assumptions import is_claimed, people
 from seqsim.model.blocks import Decision
-from seqsim.model.ledger import Finding
 from seqsim.presentation import claims
 from seqsim.presentation.claims import ANY_ARMS, ArmNames
 from seqsim.presentation.wording import counted, mean_noun
@@ -16,28 +15,16 @@ _INTERVAL_GROUNDS = {
 }
 
 
-def finding_of(answer: Answer) -> Finding | None:
-    """The method's own finding or, if it gives none, as much as its decision says."""
-    problem = answer.problem
-    if answer.finding is not None:
-        return answer.finding
-    if answer.decision is not Decision.H1:
-        return "not-shown" if answer.decision is Decision.H0 else None
-    if problem.sides == 2:
-        return None
-    return "not-worse" if (problem.margin or 0) * problem.direction < 0 else "better"
-
-
 def verdict(answer: Answer) -> str:
     """The finding in a word or two."""
-    if (found := finding_of(answer)) is not None:
-        return found.replace("-", " ")
+    if answer.finding is not None:
+        return answer.finding.replace("-", " ")
     return "different" if answer.decision is Decision.H1 else "undecided"
 
 
 def finding(answer: Answer, arms: ArmNames = ANY_ARMS) -> str:
     """What the data show, or do not show."""
-    problem, found = answer.problem, finding_of(answer)
+    problem, found = answer.problem, answer.finding
     claim = claims.alternative(problem, arms)
     if found is None and answer.decision is Decision.UNDECIDED:
         yet = "" if answer.finished else " yet"

@@ -44,7 +44,7 @@ def _figure(answer: Answer, name: str, scale: float = 1) -> list[Figure]:
 
 def _people(answer: Answer) -> tuple[list[float], Scale]:
     """The place of each look, and the axis."""
-    label = "People so far" if answer.settings.unit else "Observations so far"
+    label = "People so far" if answer.settings.has_units else "Observations so far"
     if answer.looks[-1].steps < 50_000:
         return [look.steps for look in answer.looks], Scale(label, "count")
     return [look.steps / 1000 for look in answer.looks], Scale(f"{label} (thousands)", "count")

@@ -1,6 +1,7 @@
 """Reading a study's file: its data, and a live test for each metric and variant."""
 
 import contextlib
+import itertools
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -54,16 +55,18 @@ _STUDY_KEYS = (*_WHOLE_STUDY, "alpha", "metrics", *_INHERITED)
 _METRIC_KEYS = (*_PROBLEM, *_CELLS, "share", "method", "options", "looks")
 
 
-@attrs.frozen
-class Comparison:
-    """One metric of one variant against the control, which is one live test."""
+@attrs.frozen(kw_only=True)
+class Metric:
+    """One outcome of a study, with a live test of each variant against the control."""
 
-    metric: str
-    variant: str | None
-    """None stands for the one value other than the control's."""
-    settings: Settings
+    name: str
+    part: float
+    """Of the study's ε, from 0 to 1."""
+    selection: Selection
+    """What to read for all the variants."""
+    tests: dict[str, Settings]
+    """In the order of the variants, by the names that the state knows them by."""
     node: Node = attrs.field(repr=False)
-    """The metric, as it was written."""
 
 
 @attrs.frozen(kw_only=True)
@@ -74,56 +77,49 @@ class Study:
     data: Path | Query | None
     state: Path | None
     """Beside the study's file, if it has one."""
+    control: str
+    variants: tuple[str, ...]
+    """Empty for the one value other than the control's."""
     epsilon: float | None
-    alpha: float
-    corrected: bool
-    """Whether the comparisons without a margin share alpha."""
-    comparisons: list[Comparison]
+    shared_alpha: float | None
+    """That which the comparisons without a margin divide among them. None if each has its own."""
+    metrics: list[Metric]
     node: Node = attrs.field(repr=False)
 
 
 def read_study(study: StudyLike, registry: Registry) -> Study:
     """The study in this YAML file, or in a mapping of the same shape."""
-    path = None if isinstance(study, Mapping) else Path(study)
+    path = None if isinstance(study, Mapping) else Path(study).expanduser()
     root = from_python(study, "study") if path is None else _load(path)
     builder = Builder(registry, Path() if path is None else path.parent)
     top = _Keys(root, root.entries(_STUDY_KEYS), builder)
     for key, example in _REQUIRED.items():
         if not top.has(key):
             raise root.error(f"the key {key!r} is missing", f"add it, such as {example}")
-    metrics, variants = _metrics(top), _variants(top)
-    if len(metrics) * len(variants) > MAX_COMPARISONS:
+    try:
+        Selection(order=top.read("order", str), wait=top.read("wait", str)).check()
+    except InputError as error:
+        raise top.given["wait"].locate(error) from None
+    written, variants = _metric_keys(top), _variants(top)
+    if len(written) * len(variants) > MAX_COMPARISONS:
         problem = f"there are more comparisons than the limit of {MAX_COMPARISONS}"
         raise top.given["metrics"].error(problem, "keep the metrics that the decision rests on")
-    budget = _Budget.read(top, list(metrics.values()), len(variants))
-    seed = top.read("seed", int | None)
-    comparisons: list[Comparison] = []
-    for name, metric in metrics.items():
-        for variant, allocation in zip(variants, _allocations(top, len(variants)), strict=True):
-            own_seed = None if seed is None else seed + len(comparisons)
-            with metric.locating():
-                problem = _problem(metric, budget, allocation)
-                selection = _selection(metric, name, variant).for_problem(problem)
-                selection.check()
-                agent, others = choose_agent(
-                    problem,
-                    _method(metric, problem),
-                    metric.read("looks", int | None),
-                    registry,
-                    flags=False,
-                )
-            settings = Settings(problem, agent, others, own_seed, selection.clip, selection)
-            comparisons.append(Comparison(name, variant, settings, metric.node))
-    _refuse_exposed_columns(comparisons, top)
+    budget = _Budget.read(top, written, len(variants) or 1)
+    metrics: list[Metric] = []
+    for keys in written:
+        with keys.locating():
+            metrics.append(_metric(keys, variants, budget, len(metrics)))
+    _refuse_clashes(metrics)
     default_name = "study" if path is None else path.stem
     return Study(
         name=read_title(top.given["name"], builder) if top.has("name") else default_name,
         data=_data(top),
         state=None if path is None else path.with_suffix(".state"),
+        control=top.read("control", str),
+        variants=variants,
         epsilon=budget.epsilon,
-        alpha=budget.alpha,
-        corrected=budget.corrected,
-        comparisons=comparisons,
+        shared_alpha=budget.alpha if budget.corrected else None,
+        metrics=metrics,
         node=root,
     )
 
@@ -148,6 +144,7 @@ class _Keys:
     node: Node
     given: dict[str, Node]
     builder: Builder
+    name: str = ""
 
     def has(self, key: str) -> bool:
         return key in self.given and self.given[key].value is not None
@@ -166,37 +163,38 @@ class _Keys:
             raise self.node.locate(error) from None
 
 
-def _metrics(top: _Keys) -> dict[str, _Keys]:
+def _metric_keys(top: _Keys) -> list[_Keys]:
     """Each metric's own keys, over those that it takes from the study."""
     listed = top.given["metrics"]
     if not isinstance(listed.value, dict) or not listed.value:
         raise listed.error(f"{listed} names no metric", f"write {_REQUIRED['metrics']}")
     shared = {key: top.given[key] for key in (*_WHOLE_STUDY, *_INHERITED) if key in top.given}
-    metrics = {}
+    metrics = []
     for name, node in listed.entries().items():
         for key, child in node.entries().items() if isinstance(node.value, dict) else ():
             if key in _WHOLE_STUDY:
                 fix = "give this metric a `share` of it" if key == "epsilon" else "move it up"
                 raise child.error("this is set for the whole study, beside `metrics`", fix)
-        metric = _Keys(node, shared | node.entries(_METRIC_KEYS), top.builder)
+        title = read_title(attrs.evolve(node, value=name, text=None), top.builder)
+        metric = _Keys(node, shared | node.entries(_METRIC_KEYS), top.builder, title)
         for key in ("h0", "h1"):
             if not metric.has(key):
                 fix = "give the control's expected mean as h0, and the mean hoped for as h1"
                 raise node.error(f"the key {key!r} is missing", fix)
-        metrics[read_title(attrs.evolve(node, value=name, text=None), top.builder)] = metric
+        metrics.append(metric)
     return metrics
 
 
-def _variants(top: _Keys) -> list[str | None]:
+def _variants(top: _Keys) -> tuple[str, ...]:
     if not top.has("variants"):
-        return [None]
+        return ()
     variants, node = top.read("variants", list[str]), top.given["variants"]
     arms = [fold(arm) for arm in (top.read("control", str), *variants)]
     if not variants:
         raise node.error("no variant is listed", "list them, such as [B, C]")
     if len(set(arms)) < len(arms):
         raise node.error(f"{node} names an arm twice", "list each once, without the control")
-    return list(variants)
+    return tuple(variants)
 
 
 def _allocations(top: _Keys, variants: int) -> list[str | None]:
@@ -216,28 +214,34 @@ class _Budget:
 
     epsilon: float | None
     shares: float
-    """Of all the comparisons. A control is in each."""
+    variants: int
     alpha: float
     corrected: bool
     sharing_alpha: int
 
     @classmethod
     def read(cls, top: _Keys, metrics: list[_Keys], variants: int) -> "_Budget":
-        epsilon, alpha = top.read("epsilon", float | None), top.read("alpha", float, 0.05)
+        # An epsilon that was left empty must not pass for a wish to have no privacy.
+        epsilon, alpha = top.read("epsilon", float), top.read("alpha", float, 0.05)
         with top.locating():
             require_between("alpha", alpha, 0, 1)
             if epsilon is not None:
                 require_between("epsilon", epsilon, 0, math.inf)
         return cls(
             epsilon=epsilon,
-            shares=variants * math.fsum(map(_share, metrics)),
+            shares=math.fsum(map(_share, metrics)),
+            variants=variants,
             alpha=alpha,
             corrected=top.read("correction", Literal["bonferroni", "none"]) != "none",
             sharing_alpha=variants * sum(not _has_margin(metric) for metric in metrics),
         )
 
+    def part_of(self, metric: _Keys) -> float:
+        return _share(metric) / self.shares
+
     def epsilon_of(self, metric: _Keys) -> float | None:
-        return None if self.epsilon is None else self.epsilon * (_share(metric) / self.shares)
+        """For each variant, since a control is in the comparisons of them all."""
+        return self.epsilon and self.epsilon * self.part_of(metric) / self.variants
 
     def alpha_of(self, metric: _Keys) -> float:
         if _has_margin(metric) or not self.corrected:
@@ -259,6 +263,33 @@ def _has_margin(metric: _Keys) -> bool:
     return bool(metric.read("margin", float | None))
 
 
+def _metric(keys: _Keys, variants: tuple[str, ...], budget: _Budget, number: int) -> Metric:
+    fields, tests = options_of(Selection), {}
+    given = {k: keys.read(k, fields[k].annotation) for k in (*_ROWS, *_CELLS) if keys.has(k)}
+    selection = Selection(**{"column": keys.name} | given, spelling="keys")
+    seed, looks = keys.read("seed", int | None), keys.read("looks", int | None)
+    for place, allocation in enumerate(_allocations(keys, budget.variants)):
+        problem = _problem(keys, budget, allocation)
+        selection = attrs.evolve(selection.for_problem(problem), treated=variants[place:][:1])
+        selection.check()
+        method, registry = _method(keys, problem), keys.builder.registry
+        agent, plugins = choose_agent(problem, method, looks, registry, flags=False)
+        own_seed = None if seed is None else seed + number * budget.variants + place
+        name = f"{keys.name} ({variants[place]})" if len(variants) > 1 else keys.name
+        tests[name] = Settings(
+            problem, agent, plugins, own_seed, selection.clip, selection, goes_on=True
+        )
+    # Private with a seed too, so that a rehearsal is read as the real study is.
+    private = budget.epsilon is not None
+    return Metric(
+        name=keys.name,
+        part=budget.part_of(keys),
+        selection=attrs.evolve(selection, treated=variants, pooled=False, private=private),
+        tests=tests,
+        node=keys.node,
+    )
+
+
 def _problem(metric: _Keys, budget: _Budget, allocation: str | None) -> Problem:
     given = {key: metric.read(key, annotation) for key, annotation in _PROBLEM.items()}
     given["alpha"] = budget.alpha_of(metric)
@@ -267,13 +298,6 @@ def _problem(metric: _Keys, budget: _Budget, allocation: str | None) -> Problem:
     if _has_margin(metric):
         given["sides"] = 1
     return problem_from(**given, epsilon=budget.epsilon_of(metric), arms=2, allocation=allocation)
-
-
-def _selection(metric: _Keys, name: str, variant: str | None) -> Selection:
-    fields = options_of(Selection)
-    given = {k: metric.read(k, fields[k].annotation) for k in (*_ROWS, *_CELLS) if metric.has(k)}
-    treated = () if variant is None else (variant,)
-    return Selection(**{"column": name} | given, treated=treated, spelling="keys")
 
 
 def _method(metric: _Keys, problem: Problem) -> Node:
@@ -291,19 +315,22 @@ def _method(metric: _Keys, problem: Problem) -> Node:
     return attrs.evolve(metric.node, value=entries)
 
 
-def _refuse_exposed_columns(comparisons: list[Comparison], top: _Keys) -> None:
-    """What one metric publishes of a column must not be what another keeps private."""
-    first: dict[str, tuple[str, object]] = {}
-    for each in comparisons:
-        selection = each.settings.selection
-        assert selection is not None
-        missing = selection.blank is None, set(map(fold, selection.missing_values))
-        other, its_missing = first.setdefault(fold(selection.column or ""), (each.metric, missing))
-        if missing != its_missing:
-            raise each.node.error(
-                f"it differs from {shown(other)}, of the same column, in which values are missing",
-                "give both the same `blank` and `missing_values`, as the missing are counted in "
-                "public",
+def _refuse_clashes(metrics: list[Metric]) -> None:
+    """No two may share a name, nor may one publish of a column what another keeps private."""
+
+    def missing(metric: Metric) -> object:
+        return metric.selection.blank is None, set(map(fold, metric.selection.missing_values))
+
+    for earlier, later in itertools.combinations(metrics, 2):
+        other = shown(earlier.name)
+        if earlier.tests.keys() & later.tests.keys():
+            raise later.node.error(f"its name cannot be told from {other}", "rename it")
+        columns = {fold(each.selection.column or "") for each in (earlier, later)}
+        if len(columns) == 1 and missing(earlier) != missing(later):
+            raise later.node.error(
+                f"it has the column of {other}, but other values count as missing",
+                "give both the same `blank` and `missing_values`, since the number of missing "
+                "outcomes is published",
             )
 
 
