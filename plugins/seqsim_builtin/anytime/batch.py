@@ -9,7 +9,7 @@ from seqsim import Block, Decision, Estimate, Rng, Span, Verdict
 from seqsim_builtin.anytime.betting import Betting
 from seqsim_builtin.anytime.groups import OpenGroups
 from seqsim_builtin.anytime.loops import Figures
-from seqsim_builtin.anytime.units import Ints, wave_size
+from seqsim_builtin.anytime.units import Ints
 from seqsim_builtin.evidence import Floats
 
 
@@ -32,7 +32,7 @@ class AnytimeBatch:
         if betting.in_rounds:
             released = self._groups.add_rounds(looks, block.values, ends, block.start)
         else:
-            wave = wave_size(betting.problem)
+            wave = betting.tuning.wave
             cuts = np.arange(wave - block.start % wave, block.width + 1, wave, dtype=np.int64)
             released = self._groups.add_waves(looks, block.values, ends, block.treated, cuts)
         if not len(ends):

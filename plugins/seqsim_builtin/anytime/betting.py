@@ -11,7 +11,7 @@ from seqsim_builtin.anytime import loops
 from seqsim_builtin.anytime.bets import Bets, ReleasePlan
 from seqsim_builtin.anytime.sums import COLUMNS, SQUARES, UNITS
 from seqsim_builtin.anytime.tuning import Tuning, error_of_end
-from seqsim_builtin.anytime.units import Bools, Ints, Units, wave_size
+from seqsim_builtin.anytime.units import Bools, Ints, Units
 from seqsim_builtin.evidence import Floats
 
 _RESERVE = 0.02
@@ -24,7 +24,10 @@ class Betting:
     problem: Problem
     epsilon: float | None
     tuning: Tuning
-    in_rounds: bool
+
+    @property
+    def in_rounds(self) -> bool:
+        return not self.tuning.wave
 
     @cached_property
     def units(self) -> Units:
@@ -107,7 +110,7 @@ class Betting:
     def looks(self) -> Ints:
         """The step of every look. The last takes all that it can within the step limit."""
         tuning, size, last = self.tuning, self.problem.round_size, self.problem.max_steps
-        stride = 1 if self.in_rounds else wave_size(self.problem) // size
+        stride = 1 if self.in_rounds else tuning.wave // size
         if self.in_rounds:
             last -= last % size
         rounds, ends = tuning.first_group, []

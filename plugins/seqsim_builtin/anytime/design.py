@@ -23,8 +23,7 @@ from seqsim_builtin.anytime import protocol
 from seqsim_builtin.anytime.batch import AnytimeBatch
 from seqsim_builtin.anytime.betting import Betting
 from seqsim_builtin.anytime.ledger import AnytimeLedger
-from seqsim_builtin.anytime.tuning import Tuning, for_waves, interval_level
-from seqsim_builtin.anytime.units import wave_size
+from seqsim_builtin.anytime.tuning import Tuning, for_waves, interval_level, wave_size
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -41,12 +40,12 @@ class AnytimeDesign(Design):
 
     @cached_property
     def _in_rounds(self) -> Betting:
-        return Betting(self.problem, self.epsilon, self.tuning, in_rounds=True)
+        return Betting(self.problem, self.epsilon, self.tuning)
 
     @cached_property
     def _in_waves(self) -> Betting:
         tuning = for_waves(self.tuning, self.problem, self.epsilon)
-        return Betting(self.problem, self.epsilon, tuning, in_rounds=False)
+        return Betting(self.problem, self.epsilon, tuning)
 
     def guarantees(self) -> Guarantees:
         return Guarantees(
@@ -71,7 +70,7 @@ class AnytimeDesign(Design):
             figures.append(LookFigure("control_mean", "control mean"))
         return Outline(
             endless=True,
-            wave=wave_size(self.problem) if paired else None,
+            wave=wave_size(self.tuning, self.problem) if paired else None,
             figures=tuple(figures),
             reading=protocol.stopping_rule(self.problem),
         )

@@ -12,7 +12,7 @@ from seqsim_builtin.anytime.groups import OpenGroups
 from seqsim_builtin.anytime.standing import Finding, Standing
 from seqsim_builtin.anytime.sums import COUNT
 from seqsim_builtin.anytime.tuning import Tuning
-from seqsim_builtin.anytime.units import Bools, Ints, wave_size
+from seqsim_builtin.anytime.units import Bools, Ints
 
 _TRIAL = np.zeros(1, np.int64)
 
@@ -97,7 +97,7 @@ class AnytimeLedger(Ledger):
             raise ValueError("a group in waves needs each person's arm and wave")
         starts = np.r_[0, np.flatnonzero(np.diff(group.waves)) + 1].astype(np.int64)
         sizes = np.diff(starts, append=people)
-        if sizes.max() > (most := wave_size(problem)):  # The lattice allows for no more.
+        if sizes.max() > (most := self._betting.tuning.wave):  # The lattice allows for no more.
             raise ValueError(f"a wave has {sizes.max():,} people, and may have {most:,}")
         released = self._groups.add_waves(look, values, end, treated[None], starts[1:])
         in_treated = np.add.reduceat(treated, starts, dtype=np.int64)

@@ -121,7 +121,7 @@ def take_looks(
     means, square_guesses, cube_guesses, least_squares, chases = strategy.guesses
     patience, hedge, surprise, units_noise, squares_noise, least, most, lattice = strategy.learning
     zero, span, floor, ceiling, log_weights, nulls, thresholds, futile_gain, futile_reach = rule
-    aims, upward = len(log_weights), np.int64(0)
+    aims, upward = len(log_weights), int(np.int64(0))  # As a literal, 0 would be compiled apart.
     u = np.uint64  # An unsigned index needs no test of its sign.
     for i in range(len(rows)):
         row, stop = u(rows[i]), -1

@@ -3,7 +3,7 @@
 from seqsim import Problem
 from seqsim_builtin.anytime.betting import Betting
 from seqsim_builtin.anytime.tuning import interval_level
-from seqsim_builtin.anytime.units import Units, wave_size
+from seqsim_builtin.anytime.units import Units
 
 _RELEASED = ("their sum", "their sum and sum of squares", "the sums of their first three powers")
 
@@ -25,7 +25,7 @@ def methods_paragraph(betting: Betting) -> str:
     if paired:
         sentences.append(
             f"Participants are allocated {problem.ratio} (control:treated), and compared within "
-            f"waves of {wave_size(problem):,} in order of assignment. Everyone in a wave must have "
+            f"waves of {tuning.wave:,} in order of assignment. Everyone in a wave must have "
             "the same chance of treatment; the baseline may then drift, or with permuted blocks "
             "may change between waves."
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from seqsim import Problem
 from seqsim_builtin.anytime.bets import Bets, ReleasePlan
-from seqsim_builtin.anytime.units import Units, wave_size
+from seqsim_builtin.anytime.units import Units
 from seqsim_builtin.evidence import Floats
 
 # Sums of 10⁹ terms fit in 63 bits, and noise passes 2⁵³ with a chance below exp(−1000).
@@ -21,6 +21,9 @@ _WRONG_BY = (1 / 3, 1, 3)  # The variances to do well at, as multiples of the gu
 _OPEN_LOOKS = 64  # Without noise a look costs only time, so take about this many.
 _MIXTURE = {0.04: 0.02, 0.15: 0.1, 0.4: 0.2, 1.0: 0.48, 2.5: 0.2}  # Each aim has a weight.
 _MEANS_SHARE = 0.05
+_SHORTEST_WAVE, _LONGEST_WAVE = 8, 32  # In rounds.
+_MOST_UNITS = 128  # That a wave is planned to have, or else those of one round.
+_LONGER_IN_WAVES = 1.4  # Private groups of waves stop soonest, in simulation, at about this much.
 
 
 @attrs.frozen(kw_only=True)
@@ -51,6 +54,8 @@ class Tuning:
     its share of the stake."""
     means_share: float = 0.0
     """The share of ε of the sum of both arms, which gives their means. With 0 it is withheld."""
+    wave: int = 0
+    """The rows of a wave. 0 for rounds."""
 
     def described(self) -> dict[str, Any]:
         """As JSON values, without those at their defaults."""
@@ -72,17 +77,43 @@ def tuned(problem: Problem, epsilon: float | None, sd: float | None, mixed: bool
     return _searched(problem, units, epsilon, _guess_variance(problem, units, sd), mixed)
 
 
+def wave_size(tuning: Tuning, problem: Problem) -> int:
+    """The rows of a wave, from the design for rounds.
+
+    A long wave is better balanced, but looks fall between waves. So it has 32 rounds' worth, unless
+    the test is so quick that it would look more often, or a ratio like 47:53 makes rounds long.
+    """
+    rounds = min(max(tuning.group, _SHORTEST_WAVE), _LONGEST_WAVE)
+    return min(rounds, math.ceil(_MOST_UNITS / min(problem.allocation))) * problem.round_size
+
+
 def for_waves(tuning: Tuning, problem: Problem, epsilon: float | None) -> Tuning:
     """The design for waves that goes with this one for rounds. Published seeds rest on it."""
-    if Units.of(problem).whole:  # In waves they are not, and need a lattice and other shares.
+    wave, in_rounds = wave_size(tuning, problem), Units.of(problem)
+    variance = _rounded(tuning.variance / in_rounds.spread * _spread_in_waves(problem, wave))
+    if in_rounds.whole:  # In waves they are not, and need a lattice and other shares.
         units = Units.of(problem, in_rounds=False)
-        tuning = _searched(problem, units, epsilon, tuning.variance, len(tuning.aims) > 1)
-    wave = wave_size(problem)
-    stride = wave // problem.round_size
-    first, group = (max(1, round(n / stride)) * stride for n in (tuning.first_group, tuning.group))
-    # Floating-point error in the sums of a wave of n is below n²·2⁻⁴⁸, so a quarter of a step.
-    lattice = min(tuning.lattice, 2 ** (46 - 2 * (wave - 1).bit_length()))
-    return attrs.evolve(tuning, first_group=first, group=group, lattice=lattice)
+        tuning = _searched(problem, units, epsilon, variance, len(tuning.aims) > 1)
+    stride, longer = wave // problem.round_size, 1 if epsilon is None else _LONGER_IN_WAVES
+    return attrs.evolve(
+        tuning,
+        first_group=max(1, round(longer * tuning.first_group / stride)) * stride,
+        group=max(1, round(longer * tuning.group / stride)) * stride,
+        # Floating-point error in the sums of a wave of n is below n²·2⁻⁴⁸, so a quarter of a step.
+        lattice=min(tuning.lattice, 2 ** (46 - 2 * (wave - 1).bit_length())),
+        variance=variance,
+        wave=wave,
+    )
+
+
+def _spread_in_waves(problem: Problem, wave: int) -> float:
+    """As `Units.spread`, on average over the waves that a coin gives."""
+    (control, treated), k = problem.allocation, np.arange(1, wave)
+    log_chances = np.cumsum(np.log((wave - k + 1) / k * treated / control))
+    chances, units = np.exp(log_chances - log_chances.max()), np.minimum(k, wave - k)
+    few, larger = np.divmod(wave - units, units)
+    spreads = units + (units - larger) / few + larger / (few + 1)
+    return float(chances @ spreads / (chances @ units))
 
 
 def _searched(
@@ -135,7 +166,7 @@ def _guess_variance(problem: Problem, units: Units, sd: float | None) -> float:
         outcome = most if problem.bounds is None else most / 3
     else:
         outcome = min(min(sd / units.span, 1) ** 2, most)
-    return _rounded(outcome * float(np.sum(units.weights**2)) / units.per_round)
+    return _rounded(outcome * units.spread)
 
 
 def finest_lattice(epsilon: float | None) -> int:

@@ -1,7 +1,5 @@
 """Turning outcomes into units in a known range, and what one outcome can do to their sums."""
 
-import math
-
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +9,6 @@ from seqsim_builtin.evidence import Floats
 
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-
-_ROUNDS_IN_WAVE, _MOST_UNITS_IN_WAVE = 32, 128
-
-
-def wave_size(problem: Problem) -> int:
-    """The rows of a wave: 32 rounds' worth, or fewer of the long rounds of a ratio like 47:53."""
-    rounds = min(_ROUNDS_IN_WAVE, math.ceil(_MOST_UNITS_IN_WAVE / min(problem.allocation)))
-    return rounds * problem.round_size
 
 
 @attrs.frozen(eq=False)
@@ -76,6 +66,11 @@ class Units:
     @property
     def per_round(self) -> int:
         return int(self.slots.max()) + 1
+
+    @property
+    def spread(self) -> float:
+        """In rounds, a unit's variance over an outcome's."""
+        return float(np.sum(self.weights**2)) / self.per_round
 
     @property
     def zero(self) -> float:
