@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from seqsim_builtin.anytime.sums import BOTH, UNITS
+from seqsim_builtin.anytime.sums import BOTH, SLACK, UNITS
 from seqsim_builtin.anytime.units import Units
 from seqsim_builtin.evidence import Floats
 from seqsim_builtin.noises import geometric_variance
@@ -50,7 +50,9 @@ class ReleasePlan:
 
     def by_column(self) -> dict[int, float]:
         """The sums that are released, each with its noise's parameter: 0 without privacy."""
-        rates = dict(enumerate(self.rates or (0.0,) * self.powers, UNITS))
+        rates = dict(enumerate(self.rates, UNITS))
+        if not rates:
+            rates = dict.fromkeys([*range(UNITS, UNITS + self.powers), SLACK], 0.0)
         return rates if self.both_rate is None else rates | {BOTH: self.both_rate}
 
     def variance(self, power: int) -> float:
@@ -71,6 +73,8 @@ class Bets:
     null: float
     gains: Floats
     """For each bet, the coefficients of 1, u, ξ² and ξ³ in a lower bound on that factor's log."""
+    refunds: Floats
+    """With two arms, that log exceeds the bound by at least this times u² − u⁴."""
     noise_costs: Floats
     """The log of the moment generating function of all that a group's noise adds to its gain."""
     slopes: Floats
@@ -99,7 +103,8 @@ class Bets:
         for power, rate in enumerate(releases.rates, 1):
             costs += log_geometric_mgf(gains[:, power] / releases.lattice, rate)
         usable = useful & np.isfinite(costs)
-        return cls(null, gains[usable], costs[usable], (bets / (1 + fair))[usable])
+        refunds, slopes = bets**4 / (4 + 4 * np.abs(bets)), bets / (1 + fair)
+        return cls(null, gains[usable], refunds[usable], costs[usable], slopes[usable])
 
 
 def _log_bounds(units: Units, bets: Floats, powers: int) -> Floats:

@@ -79,7 +79,7 @@ class Betting:
         return loops.Strategy(self._table(), self._guesses(), self._learning())
 
     def _table(self) -> loops.BetTable:
-        upward, downward = (np.c_[b.gains, b.noise_costs, b.slopes] for b in self.bets)
+        upward, downward = (np.c_[b.gains, b.refunds, b.noise_costs, b.slopes] for b in self.bets)
         fence = np.full(upward.shape[1], np.nan)
         return loops.BetTable(*np.vstack([fence, upward, fence, downward, fence]).T.copy())
 

@@ -34,7 +34,7 @@ class OpenGroups:
         units, releases = betting.units, betting.releases
         self._scaling = Scaling(units.origin, units.span, units.centre, 1.0 * releases.lattice)
         rates = releases.by_column()
-        self._withheld = [column for column in _STREAMS if column not in rates]
+        self._withheld = [column for column in COLUMNS[UNITS:] if column not in rates]
         self._noises = [
             (column, rng.child(_STREAMS[column]), rate) for column, rate in rates.items() if rate
         ]
@@ -44,7 +44,7 @@ class OpenGroups:
             unfinished = np.zeros((trials, units.per_round)), np.zeros(trials)
             self._held = OpenRounds(units.slots, units.weights, *unfinished, sums)
         else:
-            self._held = OpenWaves(np.zeros((trials, 8)), sums)
+            self._held = OpenWaves(np.zeros((trials, 10)), sums)
 
     def add_rounds(self, looks: Span, values: Floats, ends: Ints, start: int) -> Ints:
         """Take outcomes that follow `start` steps, and release the groups that end among them."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seqsim import compiled
-from seqsim_builtin.anytime.sums import BOTH, COUNT, CUBES, SQUARES, UNITS
+from seqsim_builtin.anytime.sums import BOTH, COUNT, CUBES, SLACK, SQUARES, UNITS
 from seqsim_builtin.anytime.units import Ints
 from seqsim_builtin.evidence import Floats
 
@@ -20,6 +20,7 @@ class BetTable(NamedTuple):
     per_unit: Floats
     per_square: Floats
     per_cube: Floats
+    refund: Floats
     noise_cost: Floats
     slope: Floats
 
@@ -117,7 +118,7 @@ def take_looks(
     A group with fewer units than `planned` gets the bets for that many.
     """
     sums, looks_so_far, bets, gains, slopes = purse
-    per_count, per_unit, per_square, per_cube, noise_cost, slope = strategy.table
+    per_count, per_unit, per_square, per_cube, refund, noise_cost, slope = strategy.table
     means, square_guesses, cube_guesses, least_squares, chases = strategy.guesses
     patience, hedge, surprise, units_noise, squares_noise, least, most, lattice = strategy.learning
     zero, span, floor, ceiling, log_weights, nulls, thresholds, futile_gain, futile_reach = rule
@@ -131,7 +132,7 @@ def take_looks(
             if stop < 0 and n:
                 looks, size = looks_so_far[row], max(n, np.float64(planned))
                 ones, squares = released[i, k, UNITS] / lattice, released[i, k, SQUARES] / lattice
-                cubes = released[i, k, CUBES] / lattice
+                cubes, slack = released[i, k, CUBES] / lattice, released[i, k, SLACK] / lattice
                 # Too large a bet costs far more than too small, so a greater spread than was
                 # guessed is believed at once.
                 seen, doubt = max(sums[row, SQUARES], 0.0), 1 + looks * squares_noise
@@ -161,7 +162,9 @@ def take_looks(
                         b = bet - u(1)
                     bets[row, j] = bet
                     gain = per_count[bet] * n + per_unit[bet] * ones + per_square[bet] * squares
-                    gains[row, j] += gain + per_cube[bet] * cubes - noise_cost[bet]
+                    gains[row, j] += (
+                        gain + per_cube[bet] * cubes + refund[bet] * slack - noise_cost[bet]
+                    )
                     slopes[row, j] += slope[bet] * n
                 looks_so_far[row] += 1
                 sums[row, COUNT] += n

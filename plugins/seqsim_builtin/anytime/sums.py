@@ -8,9 +8,9 @@ from seqsim import compiled
 from seqsim_builtin.anytime.units import Bools, Ints
 from seqsim_builtin.evidence import Floats
 
-COUNT, UNITS, SQUARES, CUBES, BOTH = COLUMNS = range(5)
-"""The columns of a group's sums: of 1, u, ξ² and ξ³ over its units, and of their treated mean plus
-their control mean. The count is public. The others are on the lattice."""
+COUNT, UNITS, SQUARES, CUBES, BOTH, SLACK = COLUMNS = range(6)
+"""The columns of a group's sums: of 1, u, ξ² and ξ³ over its units; of their treated mean plus their
+control mean; and at most that of u² − u⁴. The count is public. The others are on the lattice."""
 
 
 class Scaling(NamedTuple):
@@ -46,7 +46,7 @@ class OpenWaves(NamedTuple):
     """Each trial's unfinished wave and group, which are secret."""
 
     powers: Floats
-    """The sums of 1, x, x² and x³ over the controls' outcomes x, and then over the treated's."""
+    """The sums of 1, x, x², x³ and x⁴ over the controls' outcomes x, and then over the treated's."""
     sums: Ints
 
 
@@ -88,7 +88,7 @@ def sum_rounds(
                     count += per_round
                     boths += np.int64(np.rint(lattice * both))
                     place, first, both = np.uint64(0), 0.0, 0.0
-            for column, added in enumerate((count, ones, squares, cubes, boths)):
+            for column, added in enumerate((count, ones, squares, cubes, boths, np.int64(0))):
                 open_sums[row, column] += added
                 if k < len(ends):
                     sums[i, k, column], open_sums[row, column] = open_sums[row, column], 0
@@ -109,15 +109,16 @@ def sum_waves(
     origin, scale, lattice = scaling.origin, 1 / scaling.span, scaling.lattice
     for i in range(len(rows)):
         row, start, k = rows[i], np.uint64(0), 0
-        c0, c1, c2, c3, t0, t1, t2, t3 = powers[row]
+        c0, c1, c2, c3, c4, t0, t1, t2, t3, t4 = powers[row]
         for wave in range(len(cuts) + 1):
             end = np.uint64(cuts[wave] if wave < len(cuts) else values.shape[1])
             for j in range(start, end):
                 x = min(max((values[i, j] - origin) * scale, 0.0), 1.0)
                 arm = np.float64(treated[i, j])  # Multiplied, as a branch would be mispredicted.
                 c, t = x - arm * x, arm * x
-                c0, c1, c2, c3 = c0 + (1 - arm), c1 + c, c2 + c * c, c3 + c * c * c
-                t0, t1, t2, t3 = t0 + arm, t1 + t, t2 + t * t, t3 + t * t * t
+                cc, tt = c * c, t * t
+                c0, c1, c2, c3, c4 = c0 + (1 - arm), c1 + c, c2 + cc, c3 + cc * c, c4 + cc * cc
+                t0, t1, t2, t3, t4 = t0 + arm, t1 + t, t2 + tt, t3 + tt * t, t4 + tt * tt
             start = end
             if wave == len(cuts):
                 break
@@ -132,12 +133,16 @@ def sum_waves(
                 open_sums[row, COUNT] += np.int64(count)
                 for column, term in enumerate((count * gap, squares, cubes, both)):
                     open_sums[row, UNITS + column] += np.int64(np.rint(lattice * term))
-            c0 = c1 = c2 = c3 = t0 = t1 = t2 = t3 = 0.0
+                # By Jensen, u⁴ averages no more than (t − c)⁴ does over all pairs.
+                pairs = t4 * c0 - 4 * t3 * c1 + 6 * t2 * c2 - 4 * t1 * c3 + t0 * c4
+                slack = squares - count * pairs / (t0 * c0)
+                open_sums[row, SLACK] += np.int64(max(lattice * slack - 1, 0.0))
+            c0 = c1 = c2 = c3 = c4 = t0 = t1 = t2 = t3 = t4 = 0.0
             if k < len(ends) and cuts[wave] == ends[k]:
                 for column in range(open_sums.shape[1]):
                     sums[i, k, column], open_sums[row, column] = open_sums[row, column], 0
                 k += 1
-        for place, total in enumerate((c0, c1, c2, c3, t0, t1, t2, t3)):
+        for place, total in enumerate((c0, c1, c2, c3, c4, t0, t1, t2, t3, t4)):
             powers[row, place] = total
 
 

@@ -21,7 +21,7 @@ _WRONG_BY = (1 / 3, 1, 3)  # The variances to do well at, as multiples of the gu
 _OPEN_LOOKS = 64  # Without noise a look costs only time, so take about this many.
 _MIXTURE = {0.04: 0.02, 0.15: 0.1, 0.4: 0.2, 1.0: 0.48, 2.5: 0.2}  # Each aim has a weight.
 _MEANS_SHARE = 0.05
-_SHORTEST_WAVE, _LONGEST_WAVE = 8, 32  # In rounds.
+_SHORTEST_WAVE, _LONGEST_WAVE = 10, 32  # In rounds.
 _MOST_UNITS = 128  # That a wave is planned to have, or else those of one round.
 _LONGER_IN_WAVES = 1.4  # Private groups of waves stop soonest, in simulation, at about this much.
 
