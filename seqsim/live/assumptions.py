@@ -129,7 +129,7 @@ def _public(answer: Answer) -> Iterator[str]:
         yield "each row's arm"
     if given := answer.settings.selection:
         columns = dict.fromkeys(filter(None, [given.order, given.period, *given.where]))
-        yield from (f"its {shown(column)}" for column in columns)
+        yield from (f"the column {shown(column)}" for column in columns)
 
 
 def errors(answer: Answer, arms: ArmNames = ANY_ARMS) -> str:

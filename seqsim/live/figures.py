@@ -72,7 +72,7 @@ def looks_table(answer: Answer) -> TextTable:
             columns.append((figure.heading, _column(values, by_kind[figure.kind])))
     legend = [outline.reading] if outline.reading else []
     if "effect" in by_kind and scale_of(answer.problem) == 100:
-        legend.append("An estimate of 0.01 is one percentage point.")
+        legend.append("Estimates are proportions, so 0.01 is one percentage point.")
     if any(count is not None and count < 0 for count in by_kind.get("count", ())):
         legend.append(
             "A count can fall below zero, as noise is added to it. The test allows for that."

@@ -133,14 +133,22 @@ def means(answer: Answer, arms: ArmNames = ANY_ARMS) -> str | None:
         return None
     control, treated = figures.rounded_means(answer)
     said = f"an estimated {control} with {arms.control} and {treated} with {arms.treated}."
+    if means_are_rough(answer):
+        return f"{said} These are still mostly noise, and give no useful ratio."
     if (ratio := answer.ratio) is None:
         return said
-    if ratio.low is None and ratio.high is None:
-        noun = mean_noun(answer.problem)
-        return f"{said} The control's {noun} is too uncertain to give their ratio."
     value, low, high = figures.rounded(ratio)
     lift = figures.rounded_lift(ratio)[0]
     return f"{said} Their ratio is {value} ({low} to {high}), a change of {lift}."
+
+
+def means_are_rough(answer: Answer) -> bool:
+    """Whether the noise leaves the control's mean too uncertain to divide by."""
+    if answer.means is None or not answer.design.privacy.proved:
+        return False
+    if answer.ratio is None:
+        return answer.means[0] <= 0 < answer.problem.h0
+    return None in answer.ratio
 
 
 def next_look(answer: Answer) -> str | None:

@@ -44,7 +44,12 @@ def looks(answer: Answer) -> Passage:
     if not answer.looks:
         return Passage("Looks", None)
     table = looks_table(answer)
-    return Passage("Looks", " ".join([who_may_see(answer), *table.legend]), table)
+    # The counts come first, and then what is made of them.
+    results = {
+        figure.heading for figure in answer.outline.figures if figure.kind in ("z", "effect")
+    }
+    fold = next((place for place, name in enumerate(table.headings) if name in results), 0)
+    return Passage("Looks", " ".join([who_may_see(answer), *table.legend]), table, fold)
 
 
 def who_may_see(answer: Answer) -> str:

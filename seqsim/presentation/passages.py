@@ -19,6 +19,8 @@ class Passage:
     label: str
     text: str | None
     table: TextTable | None = None
+    fold: int = 0
+    """If the table is too wide, the column with which its second part should begin."""
 
 
 def as_lines(passages: Iterable[Passage], width: int, whole: Sequence[str] = ()) -> str:
@@ -28,7 +30,7 @@ def as_lines(passages: Iterable[Passage], width: int, whole: Sequence[str] = ())
         if passage.text:
             lines.append(_wrap(passage.label, passage.text, width, whole))
         if passage.table:
-            for part in _split(passage.table, width):
+            for part in _split(passage.table, passage.fold, width):
                 lines += ["", *part]
             lines += [*(" " * _GAP + note for note in passage.table.notes), ""]
     return "\n".join(lines)
@@ -59,31 +61,26 @@ def _wrap(label: str, said: str, width: int, whole: Sequence[str]) -> str:
     ).replace("\0", " ")
 
 
-def _split(table: TextTable, width: int) -> Iterator[list[str]]:
-    """The table in as few parts as fit, of about one width, each with the columns of names."""
+def _split(table: TextTable, fold: int, width: int) -> Iterator[list[str]]:
+    """The lines of the table, in parts that fit the width. Each has the columns of names."""
     texts = list(enumerate(zip(table.headings, *table.rows, strict=True)))
     for height in (1, 2):
         columns = [_column(text, height, left=place < table.names) for place, text in texts]
-        if sum(len(column[0]) for column in columns) <= width:
+        if fits := _width(columns) <= width:
             break
-    names, figures = columns[: table.names], columns[table.names :]
-    room = width - sum(len(column[0]) for column in names)
-    parts = _dealt(figures, room)
-    while room > 0 and len(narrower := _dealt(figures, room := room - 1)) == len(parts):
-        parts = narrower
+    names, parts = columns[: table.names], [[columns[table.names]]]
+    for place, column in list(enumerate(columns))[table.names + 1 :]:
+        if not fits and (place == fold or _width([*names, *parts[-1], column]) > width):
+            parts.append([])
+        parts[-1].append(column)
     for part in parts:
         height = max(map(len, names + part))
         padded = ([" " * len(c[0])] * (height - len(c)) + c for c in names + part)
         yield ["".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
-def _dealt(columns: Sequence[list[str]], room: int) -> list[list[list[str]]]:
-    parts: list[list[list[str]]] = [[]]
-    for column in columns:
-        if parts[-1] and sum(len(each[0]) for each in [*parts[-1], column]) > room:
-            parts.append([])
-        parts[-1].append(column)
-    return parts
+def _width(columns: Iterable[list[str]]) -> int:
+    return sum(len(column[0]) for column in columns)
 
 
 def _column(texts: Sequence[str], height: int, *, left: bool) -> list[str]:

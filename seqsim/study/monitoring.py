@@ -54,7 +54,7 @@ def run_study(
                 session.take(rows, request, tell)
         finally:
             session.release()
-    answers = session.answers()
+    answers = {name: attrs.evolve(a, state_note=None) for name, a in session.answers().items()}
     return Standing(
         name=study.name,
         results=[
@@ -122,6 +122,6 @@ def _rows_of(study: Study, records: Records, name: str) -> Records:
 
 def _state_note(study: Study, name: str, *, new: bool) -> str:
     if not new:
-        return f"The study was carried on from {name}."
+        return f"This carries on the study in {name}."
     again = "" if study.epsilon is None else " Each new study of the same people spends ε again."
     return f"This is a new study. Its state is in {name}: keep that file secret.{again}"

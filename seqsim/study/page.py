@@ -71,7 +71,7 @@ def _write(standing: Standing, out: Path, kind: str, description: str) -> Path:
         still_open=rest,
         harm=any(answer.finding == "worse" for answer in standing.answers),
         unblinded=words.unblinded(standing),
-        effects=words.effects(standing) if several else None,
+        effects=_overview(standing) if several else None,
         metrics=list(_metrics(standing)),
         rows=words.rows(standing) if several else assumptions.rows(first.answer),
         privacy=words.privacy(standing),
@@ -82,6 +82,14 @@ def _write(standing: Standing, out: Path, kind: str, description: str) -> Path:
         version=__version__,
     )
     return files.publish(out, page, {})
+
+
+def _overview(standing: Standing) -> TextTable:
+    """The effects and the means side by side, as a page has the room."""
+    left, right = words.effects(standing), words.means(standing)
+    rows = [[*start, *end[right.names :]] for start, end in zip(left.rows, right.rows, strict=True)]
+    headings = left.headings + right.headings[right.names :]
+    return TextTable(headings, rows, left.names + 1, legend=left.legend + right.legend)
 
 
 def _metrics(standing: Standing) -> Iterator[_MetricPart]:

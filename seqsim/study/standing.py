@@ -66,8 +66,9 @@ class Standing:
         """As `seqsim monitor --json` prints it."""
         results = []
         for result in self.results:
-            answer = attrs.evolve(result.answer, state_note=None)
-            fields = {"rows": answer.to_dict()["rows"]} if self.dry_run else answer.to_dict()
+            fields = result.answer.to_dict()
+            if self.dry_run:
+                fields = {key: fields[key] for key in ("rows", "epsilon", "alpha")}
             results.append({"metric": result.metric, "variant": result.arms.treated, **fields})
         epsilon = self.epsilon if self.privacy.proved else None
         return {"epsilon": epsilon, "results": results, "notes": list(self.notes)}

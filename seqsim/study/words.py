@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+import attrs
+
 from seqsim.live import assumptions, figures, findings, words
 from seqsim.live.answer import Answer
 from seqsim.model.errors import listed
@@ -12,11 +14,12 @@ from seqsim.study.standing import Compared, Standing
 
 # Harm comes first, so that it is not missed.
 _FOUND = {
-    "worse": "{variant} is worse than {control} on {metrics}.",
-    "better": "{variant} is better than {control} on {metrics}.",
-    "different": "{variant} differs from {control} on {metrics}.",
-    "not worse": "{variant} is within the margin on {metrics}.",
+    "worse": "Variant {variant} is worse than {control} on {metrics}.",
+    "better": "Variant {variant} is better than {control} on {metrics}.",
+    "different": "Variant {variant} differs from {control} on {metrics}.",
+    "not worse": "Variant {variant} is within the margin on {metrics}.",
 }
+_INTERVAL = "{} ({} to {})"
 
 
 def passages(standing: Standing) -> list[Passage]:
@@ -28,19 +31,23 @@ def passages(standing: Standing) -> list[Passage]:
         (only,) = standing.results
         return [Passage("Study", scope(standing)), *words.passages(only.answer, only.arms), *notes]
     found = " ".join([headline(standing), *still_open(standing)])
-    effect = effects(standing)
     return [
         Passage("Study", scope(standing)),
         Passage("Findings", found),
-        Passage("Effects", " ".join([*effect.legend, *unblinded(standing)]), effect),
+        _explained("Effects", effects(standing)),
+        _explained("Means", means(standing)),
         *_planned_looks(standing),
-        Passage("Rows", " ".join((table := rows(standing)).legend), table),
+        _explained("Rows", rows(standing)),
         Passage("Privacy", privacy(standing)),
         Passage("Errors", errors(standing), budget(standing)),
         Passage("Assumes", " ".join(assumed(standing))),
-        *(Passage("Note", note) for note in cautions(standing)),
+        *(Passage("Note", note) for note in (*unblinded(standing), *cautions(standing))),
         *notes,
     ]
+
+
+def _explained(label: str, table: TextTable) -> Passage:
+    return Passage(label, " ".join(table.legend), table)
 
 
 def _checked(standing: Standing) -> list[Passage]:
@@ -57,7 +64,7 @@ def _planned_looks(standing: Standing) -> Iterator[Passage]:
         if result.answer.outline.looks:
             upcoming, looks = findings.next_look(result.answer), words.looks(result.answer)
             yield Passage("Next", upcoming and f"for {result.label}, {upcoming}")
-            yield Passage("Looks", looks.text and f"for {result.label}, {looks.text}", looks.table)
+            yield attrs.evolve(looks, text=looks.text and f"for {result.label}, {looks.text}")
 
 
 def scope(standing: Standing) -> str:
@@ -83,11 +90,11 @@ def still_open(standing: Standing) -> Iterator[str]:
     guardrails = [result for result in standing.results if _is_guardrail(result.answer)]
     others = [result for result in standing.results if not _is_guardrail(result.answer)]
     for variant, metrics in _by_variant(guardrails, "not shown", "undecided"):
-        yield f"{variant} is not shown to be within the margin on {metrics}."
+        yield f"Variant {variant} is not shown to be within the margin on {metrics}."
     for variant, metrics in _by_variant(others, "not shown"):
-        yield f"The gain that was hoped for from {variant} is not shown on {metrics}."
+        yield f"The gain that was hoped for from variant {variant} is not shown on {metrics}."
     for variant, metrics in _by_variant(others, "undecided"):
-        yield f"{variant} is undecided on {metrics}."
+        yield f"Variant {variant} is undecided on {metrics}."
 
 
 def _is_guardrail(answer: Answer) -> bool:
@@ -118,28 +125,39 @@ def _table(
 
 
 def effects(standing: Standing) -> TextTable:
-    """Each comparison's finding, difference, means and lift."""
+    """Each comparison's finding, and its difference with an interval."""
 
     def cells(answer: Answer) -> list[str]:
-        difference = lift = NOTHING
-        if answer.estimate is not None:
-            scale = figures.scale_of(answer.problem)
-            difference = "{} ({} to {})".format(
-                *figures.rounded(answer.estimate, scale, signed=True)
-            )
-        if answer.ratio is not None and None not in answer.ratio:
-            lift = "{} ({} to {})".format(*figures.rounded_lift(answer.ratio))
-        means = figures.rounded_means(answer) if answer.means else [NOTHING, NOTHING]
-        return [findings.verdict(answer), difference, *means, lift]
+        if answer.estimate is None:
+            return [findings.verdict(answer), NOTHING, NOTHING]
+        difference = figures.rounded(answer.estimate, figures.scale_of(answer.problem), signed=True)
+        level = answer.design.interval_level
+        confidence = NOTHING if level is None else f"{100 * level:.4g}%"
+        return [findings.verdict(answer), _INTERVAL.format(*difference), confidence]
 
     control = standing.results[0].arms.control
-    legend = [f"Each difference is the variant less {control}, with its confidence interval."]
+    legend = [f"A difference is the variant less {control}, with its interval."]
     if any(figures.scale_of(answer.problem) == 100 for answer in standing.answers):
         legend.append("For a rate it is in percentage points.")
-    if any(answer.ratio and None in answer.ratio for answer in standing.answers):
-        legend.append("Where there is no lift, the means are too uncertain to give one.")
-    headings = ["finding", "difference", "control mean", "variant mean", "lift"]
-    return _table(standing, headings, cells, *legend)
+    return _table(standing, ["finding", "difference", "confidence"], cells, *legend)
+
+
+def means(standing: Standing) -> TextTable:
+    """Each comparison's two means, and the lift from one to the other."""
+
+    def cells(answer: Answer) -> list[str]:
+        both = figures.rounded_means(answer) if answer.means else [NOTHING, NOTHING]
+        if answer.ratio is None or None in answer.ratio:
+            return [
+                *(f"~{mean}" if findings.means_are_rough(answer) else mean for mean in both),
+                NOTHING,
+            ]
+        return [*both, _INTERVAL.format(*figures.rounded_lift(answer.ratio))]
+
+    legend = ["The means are estimates, and the lift is the difference over the control's mean."]
+    if any(map(findings.means_are_rough, standing.answers)):
+        legend.append("Those marked ~ are still mostly noise, and give no lift.")
+    return _table(standing, ["control mean", "variant mean", "lift"], cells, *legend)
 
 
 def rows(standing: Standing) -> TextTable:
@@ -162,16 +180,14 @@ def budget(standing: Standing) -> TextTable:
     """Each comparison's part of ε and α."""
 
     def cells(answer: Answer) -> list[str]:
-        problem, level = answer.problem, answer.design.interval_level
         return [
             f"{answer.privacy.epsilon:.3g}" if answer.privacy.proved else NOTHING,
-            f"{percent(problem.alpha)}%",
-            str(problem.sides),
-            NOTHING if level is None else f"{100 * level:.4g}%",
+            str(answer.problem.sides),
+            f"{answer.problem.alpha:.4g}",
             NOTHING if answer.p_value is None else figures.rounded_p(answer.p_value),
         ]
 
-    return _table(standing, ["ε", "α", "sides", "interval level", "p-value"], cells)
+    return _table(standing, ["ε", "sides", "α", "p-value"], cells)
 
 
 def privacy(standing: Standing) -> str:
