@@ -99,6 +99,15 @@ def test_boundaries_that_only_a_normal_z_keeps_within_alpha_are_refused():
     assert caught.value.key == "efficacy"
 
 
+def test_a_size_at_which_given_boundaries_err_too_often_is_passed_over():
+    problem, options = Problem(h0=0.3, h1=0.55, alpha=0.025, beta=0.2), {"efficacy": [2.05]}
+    with pytest.raises(InputError, match="alone use up alpha"):
+        GroupSequential(looks=2, size=31, **options).prepare(problem)
+    looks = GroupSequential(looks=2, **options).prepare(problem).describe()["looks"]
+    assert looks[-1]["steps"] < 45
+    assert routes.type_one_error(problem, looks, 0.3) <= 0.025
+
+
 PLAN = ["plan", "--arms", 2, "--h0", 0.3, "--h1", 0.6, "--alpha", 0.025, "--workers", 1]
 
 

@@ -60,6 +60,12 @@ class Sizer:
     def sized(self, rounds: int) -> SizedRule:
         """The design of this size, whatever its power."""
         *_, rule = self._rising(rounds)
+        if self._leaves_no_alpha(rule):
+            raise InputError(
+                "z is so far from normal in this trial that these boundaries alone use up alpha",
+                key="efficacy",
+                fix="raise them, or leave out `efficacy` so that `spending` sets them",
+            )
         return self._with_futility(rule)
 
     def smallest(self) -> SizedRule:
@@ -78,6 +84,8 @@ class Sizer:
         rounds = max(crossing - math.ceil(reach / stride) * stride, self._shape.least_rounds)
         while (found := self._powered(rounds)) is None:
             rounds += max(stride, (rounds - crossing - reach) // 8)
+            if self._shape.efficacy is not None and rounds > 1.25 * crossing + reach:
+                self.sized(rounds)  # Which refuses boundaries that only a far larger trial allows.
         return found
 
     def _crossing(self) -> int:
@@ -90,6 +98,8 @@ class Sizer:
             rule = next(rising)
             if attempt == 1:  # Near enough now for its worst rates to be of use.
                 rule = next(rising, rule)
+            if self._leaves_no_alpha(rule):  # A size nearby may leave some.
+                rule = attrs.evolve(rule, upper=self._nominal)
             found = self._with_futility(rule)
             fails, meets = (fails, rounds) if found.has_power else (rounds, meets)
             if meets - fails <= max(1, rounds // 2000):
@@ -106,7 +116,7 @@ class Sizer:
     def _powered(self, rounds: int) -> SizedRule | None:
         found = None
         for rule in self._rising(rounds):
-            if not (found := self._with_futility(rule)).has_power:
+            if self._leaves_no_alpha(rule) or not (found := self._with_futility(rule)).has_power:
                 return None
         return found
 
@@ -122,15 +132,11 @@ class Sizer:
             scaled = (level * (z / self._nominal[-1]) for z in self._nominal)
             return attrs.evolve(unbounded, upper=tuple(on_grid(level) for level in scaled))
 
-        for rule in self._search.rising(member):
-            if given is not None and rule.upper[-1] == math.inf:
-                raise InputError(
-                    f"with {rule.steps[-1]:,} observations, z is far enough from normal that these "
-                    "boundaries alone use up alpha",
-                    key="efficacy",
-                    fix="raise them, or leave out `efficacy` so that `spending` sets them",
-                )
-            yield rule
+        return self._search.rising(member)
+
+    def _leaves_no_alpha(self, rule: StoppingRule) -> bool:
+        """Whether the given boundaries alone err too often at this size."""
+        return self._shape.efficacy is not None and rule.upper[-1] == math.inf
 
     def _unbounded(self, rounds: int) -> StoppingRule:
         return StoppingRule.in_rounds(self._problem, self._epsilon, self._shape.rounds(rounds))
