@@ -149,7 +149,11 @@ def plan(
     if study is not None:
         check_study(problem, _path(study))
     request = planning.PlanRequest(
-        looks=looks, agent=agent, dropout=dropout, for_page=report is not None
+        looks=looks,
+        agent=agent,
+        dropout=dropout,
+        for_page=report is not None,
+        for_study=study is not None,
     )
     planned = blocking(partial(planning.plan, problem, request, registry, workers, Observer()))
     if report is not None:

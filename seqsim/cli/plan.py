@@ -95,6 +95,7 @@ def plan(
             agent=agent,
             dropout=dropout,
             for_page=report,
+            for_study=study is not None,
             plugin_words=flags.plugin_words(plugin),
         )
         planned = blocking(partial(planning.plan, problem, request, registry, workers, observer))

@@ -59,6 +59,12 @@ def candidates(
     return list(agents.values()), skipped
 
 
+def as_in_a_study(agent: Agent, problem: Problem, registry: Registry) -> Agent:
+    """The agent with a study's defaults for the options that it does not give."""
+    defaults = registry.study_method(problem, agent.method.name, looks=False)
+    return Agent.read(from_python({**defaults, **agent.node.entries()}), Builder(registry))
+
+
 def _applies(method: type[Method], problem: Problem) -> bool:
     return (
         problem.arms in arms_of(method)
@@ -71,7 +77,8 @@ def _applies(method: type[Method], problem: Problem) -> bool:
 
 def live_command(problem: Problem, definition: str | Mapping[str, Any], more: Sequence[str]) -> str:
     """The `seqsim test` command for this agent. The words in capitals are for the user to fill."""
-    method, options = name_and_options(definition)
+    options: dict[str, Any]
+    options = {"method": definition} if isinstance(definition, str) else dict(definition)
     words = ["seqsim", "test", "DATA"]
     if problem.arms == 2:
         words += ["--arm", "COLUMN", "--control", "VALUE"]
@@ -82,7 +89,7 @@ def live_command(problem: Problem, definition: str | Mapping[str, Any], more: Se
         words += ["--family", problem.family]
     for key, value in settings(problem).items():
         words += [f"--{key}", in_flow(value)]
-    words += ["--method", method]
+    words += ["--method", options.pop("method")]
     if LOOKS in options:
         words += ["--looks", in_flow(options.pop(LOOKS))]
     for key, value in options.items():
@@ -90,11 +97,6 @@ def live_command(problem: Problem, definition: str | Mapping[str, Any], more: Se
     if problem != with_step_limit(problem, None):
         words += ["--max-steps", str(problem.max_steps)]
     return shell.command([*words, "--state", "trial.state", *more])
-
-
-def name_and_options(definition: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    options = {"method": definition} if isinstance(definition, str) else dict(definition)
-    return options.pop("method"), options
 
 
 def settings(problem: Problem) -> dict[str, float]:

@@ -22,7 +22,7 @@ from seqsim.model.errors import InputError
 from seqsim.model.law import Law
 from seqsim.model.problem import Problem
 from seqsim.model.targets import AGAINST_A_GUARANTEE, GUARANTEED
-from seqsim.planning.candidates import LOOKS, candidates, live_command
+from seqsim.planning.candidates import LOOKS, as_in_a_study, candidates, live_command
 from seqsim.planning.curves import curves
 from seqsim.planning.evaluation import EvaluationResult
 from seqsim.planning.fixed import fixed_size
@@ -62,6 +62,8 @@ class PlanRequest:
     dropout: float | None = None
     for_page: bool = False
     """Whether to find the curves too, and what the noise does to the decision."""
+    for_study: bool = False
+    """Whether each agent is to have the options that a study would give it."""
     plugin_words: Sequence[str] = ()
     """The flags with which its commands load the same plug-ins."""
 
@@ -83,6 +85,8 @@ async def plan(
         problem.model.require_sampling(mean)
     asked = request.agent
     agents, skipped = ([asked], []) if asked else candidates(problem, request.looks, registry)
+    if request.for_study:
+        agents = [as_in_a_study(agent, problem, registry) for agent in agents]
     joining = all(goes_by_name(type(agent.method)) for agent in agents)
     protocol = drawn = None
     async with open_pool(workers, joining=joining) as pool, trio.open_nursery() as nursery:
@@ -105,7 +109,9 @@ async def plan(
                 changes = await _noise_changes(problem, best.planned, pool) if noisy else None
                 protocol = attrs.evolve(protocol, noise_changes=changes)
     if asked and planner.refusals:
-        raise asked.node.locate(planner.refusals[0])
+        refusal = planner.refusals[0]
+        is_option = refusal.key in options_of(type(asked.method))
+        raise asked.node.locate(refusal) if is_option else refusal
 
     analysers = Analysers(registry)
     ranking = [

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from seqsim.model.errors import InputError
 from seqsim.model.problem import Problem, with_step_limit
-from seqsim.planning.candidates import name_and_options, settings
+from seqsim.planning.candidates import settings
 from seqsim.planning.results import Plan
 from seqsim.registry.options import in_flow
 
@@ -38,7 +38,8 @@ def write_study(plan: Plan, path: Path) -> None:
     if plan.chosen is None or plan.protocol is None:
         fix = "change the plan until it recommends a method"
         raise InputError("there is no design to write", key="study", fix=fix)
-    problem, (method, options) = plan.problem, name_and_options(plan.chosen.agent.definition)
+    # As they were given, since an option at the method's default may not be at a study's.
+    problem, options = plan.problem, plan.chosen.agent.node.plain()
     metric = {key: in_flow(value) for key, value in settings(problem).items()}
     study = {key: metric.pop(key) for key in _OF_THE_STUDY if key in metric}
     if problem.allocation != (1, 1):
@@ -51,7 +52,7 @@ def write_study(plan: Plan, path: Path) -> None:
         metric["max_steps"] = str(problem.max_steps)
     if plan.protocol.dropout:
         metric["missing"] = "skip"
-    metric["method"] = method
+    metric["method"] = options.pop("method")
     if options:
         metric["options"] = json.dumps(options)
     lines = [f"{key}: {value}\n" for key, value in study.items()]
