@@ -152,9 +152,7 @@ def bounded(trials: str = "40000") -> None:
             size = f"{described['size']}{'*' if 'note' in described else ''}"
             found.append(f"{size:>5} {null[0].mean() / ALPHA:.2f}α {coverage:.3f}")
         print(f"{kind:14} {allocation} ε {epsilon!s:5}", *found, sep="  ", flush=True)
-    print(
-        f"The sd is guessed at 1/3, 1 and 3 times. An error's SE is {math.sqrt(39 / int(trials)):.2f}α."
-    )
+    print(f"The sd is guessed at 1/3, 1 and 3 times. SE: {math.sqrt(39 / int(trials)):.2f}α.")
 
 
 if __name__ == "__main__":
