@@ -9,7 +9,7 @@ import re
 
 from seqsim.data.cells import CellValue, fold, is_blank, is_heading_text, is_missing_code, text_of
 from seqsim.data.coding import BinaryCoding, Missing, NumberCoding, RuledOut, Unreadable, skip_them
-from seqsim.data.columns import listed, misspelt
+from seqsim.data.columns import misspelt, quoted_list
 from seqsim.data.faults import says_missing
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout
@@ -77,7 +77,7 @@ class Advice:
             return problem, fix
         unknown = f"Only for a value that means not known, use {skip_them(selection, ['VALUE'])}"
         if isinstance(coding, NumberCoding):
-            return problem, f"write {listed(real)} as plain numbers. {unknown}"
+            return problem, f"write {quoted_list(real)} as plain numbers. {unknown}"
         return self._advise_coding(problem, coding, real, unknown)
 
     def _advise_coding(
@@ -90,13 +90,11 @@ class Advice:
             problem += f" ({shown(coding.inferred)} was taken as the failure value)"
         if selection.success and True not in coding.met:
             problem += f", and no row{self._so_far} has the success value "
-            problem += listed(selection.success)
+            problem += quoted_list(selection.success)
             meant = misspelt(selection.success[0], others)
             if meant and len(selection.success) == 1:
-                return (
-                    problem,
-                    f"did you mean {spell(success=[meant])}? The column holds {listed(others)}",
-                )
+                held = quoted_list(others)
+                return problem, f"did you mean {spell(success=[meant])}? The column holds {held}"
         failure_unknown = coding.inferred or False not in coding.met
         if selection.success and failure_unknown and _one_scale([*selection.success, *others]):
             kept = selection.failure if selection.spelling == "keys" else ()
@@ -105,7 +103,7 @@ class Advice:
         both = spell(success=["VALUE"], failure=["VALUE"])
         return problem, (
             f"correct it, or name every code with {both}, each as often as needed. "
-            f"Not yet named: {listed(others)}\n  {unknown}"
+            f"Not yet named: {quoted_list(others)}\n  {unknown}"
         )
 
     def _is_no_outcome(self, value: str) -> bool:

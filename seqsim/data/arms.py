@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqsim.data.cells import MISSING, CellValue, fold, is_missing_code, text_of
-from seqsim.data.columns import choose, listed, misspelt
+from seqsim.data.columns import choose, misspelt, quoted_list
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.records import CONTROL, NO_ARM, TREATED
 from seqsim.data.selection import Selection
@@ -34,7 +34,7 @@ class ArmColumn:
         }
         if not selection.pooled and not len(self.variants) == len(self._arms) <= _MOST_VARIANTS:
             fix = f"name each once, and at most {_MOST_VARIANTS}"
-            raise InputError(f"the variants are {listed(self.variants)}", fix=fix)
+            raise InputError(f"the variants are {quoted_list(self.variants)}", fix=fix)
         if fold(self._control) in self._arms:
             fix = f"take it out of {selection.spell(treated=[self._control])}"
             raise InputError(f"{shown(self._control)} is named as both arms", fix=fix)
@@ -55,10 +55,11 @@ class ArmColumn:
             if self._faults.enough:
                 break
         if len(rows) == len(column.codes):
-            return by_value[column.codes]
+            return by_value.take(column.codes)
 
         names = [fold(cell) for cell in column.values]
-        arms = np.array([self._arms.get(name, NO_ARM) for name in names], np.int8)[column.codes]
+        known = np.array([self._arms.get(name, NO_ARM) for name in names], np.int8)
+        arms: NDArray[np.int8] = known.take(column.codes)
         if waiting:
             # Row by row, so that no arm depends on where the batch ends.
             early = [names[code] for code in column.codes[:named_at].tolist()]
@@ -93,7 +94,7 @@ class ArmColumn:
             if is_missing_code(fold(cell))
             else f"{value} is a third arm",
             f"name the treated arm with {self._selection.spell(treated=['VALUE'])}, from "
-            f"{listed(others)}. Several are pooled, and the rows of the rest are left out",
+            f"{quoted_list(others)}. Several are pooled, and the rows of the rest are left out",
             row,
             self._slot,
         )
@@ -112,9 +113,9 @@ class ArmColumn:
             if misspelt(value, rest):
                 raise self._no_rows("treated", value)
         if absent:
-            tell(f"Warning: no row is in the treated arm {listed(absent)}.")
+            tell(f"Warning: no row is in the treated arm {quoted_list(absent)}.")
         if rest:
-            tell(f"Note: the rows of other arms are left out: {listed(rest)}.")
+            tell(f"Note: the rows of other arms are left out: {quoted_list(rest)}.")
 
     def _no_rows(self, arm: str, value: str | None) -> InputError:
         def spell(choice: str) -> str:
@@ -125,7 +126,7 @@ class ArmColumn:
         values = sorted(self._met.values())
         problem = f"the {arm} arm has no rows{' so far' * origin.live}: {column} "
         problem += (
-            f"holds only {listed(values)}" if value is None else f"never holds {shown(value)}"
+            f"holds only {quoted_list(values)}" if value is None else f"never holds {shown(value)}"
         )
         fix = (
             "check the column, and any filter"

@@ -4,7 +4,7 @@ This only speeds things up. Whatever is doubtful goes back to the splitter, whic
 what is an error.
 """
 
-import re
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,12 +13,13 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from seqsim.data.labels import SUMMARY_LABELS, TOTAL_SIGNS
+from seqsim.data.labels import SUMMARY_LABELS
 from seqsim.data.splitting import PADDING
 from seqsim.data.table import ArrowCells, CodedColumn
 
 _QUOTE, _NEWLINE = b'"\n'
 _SUMMARY_STARTS = [int.from_bytes(label[:3].encode()) for label in SUMMARY_LABELS]
+_OTAL = int.from_bytes(b"otal", "little")
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -55,7 +56,9 @@ def split_in_bulk(
     starts = np.append(0, ends[:-1] + 1)
     lines = np.append(0, last_lines[:-1] + 1)
 
-    table = _parse(raw[: ends[-1] + 1], delimiter, width, [*columns, *spare])
+    spanning = lines < last_lines
+    whole = memoryview(raw)[: ends[-1] + 1]
+    table = _parse(whole, delimiter, width, [*columns, *spare], bool(spanning.any()))
     parsed = starts < ends
     if table is None or table.num_rows != np.count_nonzero(parsed):
         return None
@@ -67,10 +70,10 @@ def split_in_bulk(
     kept = (content < ends) | lone_quotes
     lower = [data.take(content + i, mode="clip").astype(np.int32) | 0x20 for i in range(3)]
     summary = np.isin(lower[0] << 16 | lower[1] << 8 | lower[2], _SUMMARY_STARTS, kind="sort")
-    for sign in filter(raw.__contains__, map(str.encode, TOTAL_SIGNS)):
-        found = np.searchsorted(ends, [match.start() for match in re.finditer(sign, raw)])
-        summary[found[found < len(ends)]] = True
-    unusual = np.flatnonzero(summary | (lines < last_lines))
+    # A total's label may stand further in, after a blank or an outcome.
+    if 0 in columns or (content > starts + (data[starts] == _QUOTE)).any():
+        summary[np.searchsorted(ends, _totals(data[: ends[-1]]))] = True
+    unusual = np.flatnonzero(summary | spanning)
     chosen = [_column(table, index) for index in columns]
     # Picking rows out copies them, and usually keeps them all.
     taken = slice(None) if kept.all() else kept[parsed]
@@ -83,7 +86,7 @@ def split_in_bulk(
     )
 
 
-def _parse(raw: bytes, delimiter: str, width: int, columns: list[int]) -> Any:
+def _parse(raw: memoryview, delimiter: str, width: int, columns: list[int], spanning: bool) -> Any:
     names = [str(index) for index in dict.fromkeys(columns)]
     # Arrow gets a copy of its own. Its reading thread may free the buffer after we return, and
     # freeing Python's while the interpreter is shutting down aborts the process.
@@ -97,7 +100,7 @@ def _parse(raw: bytes, delimiter: str, width: int, columns: list[int]) -> Any:
                 use_threads=False,
                 block_size=len(raw) + 1,
             ),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=spanning),
             pyarrow.csv.ConvertOptions(
                 include_columns=names, column_types=dict.fromkeys(names, _TEXT), check_utf8=False
             ),
@@ -125,5 +128,13 @@ def _skip_padding(
     return content
 
 
+def _totals(data: NDArray[np.uint8]) -> NDArray[np.intp]:
+    """Where "otal" stands, in any case. Four bytes at a time is much faster than a search."""
+    words = (data[skip:][: max(len(data) - skip, 0) // 4 * 4].view("<u4") for skip in range(4))
+    found = (np.flatnonzero(each | 0x20202020 == _OTAL) for each in words)
+    return np.concatenate([4 * places + skip for skip, places in enumerate(found)])
+
+
+@functools.cache
 def _byte_set(characters: str) -> NDArray[np.bool_]:
     return np.isin(np.arange(256), list(characters.encode()))

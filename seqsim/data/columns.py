@@ -181,7 +181,7 @@ def _clocks(
     names: Sequence[str], sample: Sequence[TableRow], outcomes: list[int], selection: Selection
 ) -> list[int]:
     """The first columns that plainly hold times, unless the sample shows them going forward."""
-    found = []
+    found: list[int] = []
     for index, name in enumerate(names):
         if index in outcomes or re.search("birth|dob", fold(name)) or len(found) == _CLOCKS:
             continue
@@ -229,11 +229,12 @@ def misspelt(word: str, choices: Iterable[str]) -> str | None:
 def choose(word: str, choices: Sequence[str], spell: Callable[[str], str], blank: str) -> str:
     """A fix for a word that is not among the choices. `blank` stands for one, such as NAME."""
     if (meant := misspelt(word, choices)) is not None:
-        return f"did you mean {spell(meant)}? The choices are {listed(choices)}"
-    return f"give one of {listed(choices)} with {spell(blank)}"
+        return f"did you mean {spell(meant)}? The choices are {quoted_list(choices)}"
+    return f"give one of {quoted_list(choices)} with {spell(blank)}"
 
 
-def listed(values: Sequence[str]) -> str:
+def quoted_list(values: Sequence[str]) -> str:
+    """Cells or headings for a message, each as it would be typed."""
     more = ", ..." if len(values) > _LISTED else ""
     return ", ".join(map(shown, values[:_LISTED])) + more
 
@@ -311,14 +312,16 @@ def _only_candidate(
     selection, labels = wanted.selection, _labels(names)
     choices = [labels[index] for index in candidates or used or range(len(names))]
     if candidates:
-        problem = f"several columns could hold the observations: {listed(choices)}"
+        problem = f"several columns could hold the observations: {quoted_list(choices)}"
         fix = f"choose one with {selection.spell(column='NAME')}"
         if wanted.blind:
             fix += ". A private test cannot look for the column that holds the success value"
         if not selection.binary and not any(names) and len(names) == 2:
             fix += f"; if a row is one number, add {selection.spell(decimal='comma')}"
     else:
-        problem = f"no column plainly holds the observations. The columns are {listed(choices)}"
+        problem = (
+            f"no column plainly holds the observations. The columns are {quoted_list(choices)}"
+        )
         fix = f"choose one with {selection.spell(column='NAME')}"
         if selection.binary and not selection.success:
             fix += f", and name its coding with {selection.spell(success=['VALUE'])}"

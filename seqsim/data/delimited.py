@@ -128,7 +128,9 @@ class _Body:
         splitter = self._splitter
         for block in blocks:
             to_go = BULK_AFTER_ROWS - splitter.number
-            if len(block) > BULK_BLOCK_SIZE and (to_go < 0 or block.count(b"\n") > to_go):
+            # A block as large as this is likely to be followed by more.
+            large = to_go < 0 or len(block) > 40 * BULK_AFTER_ROWS or block.count(b"\n") > to_go
+            if len(block) > BULK_BLOCK_SIZE and large:
                 # Finish a quoted cell that the last block left open.
                 while splitter.inside_quotes and block:
                     line, _, block = block.partition(b"\n")

@@ -12,6 +12,7 @@ from seqsim.data.faults import Faults
 from seqsim.data.records import Fate
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout, Origin, RowBatch
+from seqsim.maths.arrays import Bools
 from seqsim.model.errors import shown
 
 _REMEMBERED = 1000
@@ -34,7 +35,8 @@ class Filters:
         """PLACED for rows that match. Those that might, but for a missing cell, are reported."""
         size = len(batch.numbers)
         matching, possible = np.ones(size, bool), np.ones(size, bool)
-        unknown, unflagged = {}, {}
+        unknown: dict[int, Bools] = {}
+        unflagged: dict[int, Bools] = {}
         filters = enumerate(self._selection.where.items(), self._layout.outcomes)
         for slot, (name, wanted) in filters:
             values, codes = batch.columns[slot]

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from seqsim.data.columns import Wanted, listed
+from seqsim.data.columns import Wanted, quoted_list
 from seqsim.data.inputs import DATABASES, ArrowTable, DataInput, Query, files_of
 from seqsim.data.json_rows import read_text
 from seqsim.data.parts import open_parts
@@ -133,5 +133,5 @@ def _only_member(file: Any, origin: Origin) -> Any:
         raise origin.error(problem, "unpack it first") from None
     if not names:
         raise origin.empty()
-    problem = f"this archive holds several files: {listed(names)}"
+    problem = f"this archive holds several files: {quoted_list(names)}"
     raise origin.error(problem, "unpack it, and give the one with the data")

@@ -24,8 +24,6 @@ from seqsim.data.table import (
 )
 
 SUMMARY_LABELS = ("total", "totals", "subtotal", "grand total", "sum", "mean", "average")
-# What every total holds, and can be found quickly anywhere in a large block of text.
-TOTAL_SIGNS = ("otal", "OTAL")
 _DATE_OR_TIME = re.compile(r"\d{1,4}[-/.:]\d").match
 _SERIAL = re.compile(r"[\w#-]*\d[\w-]*").fullmatch
 
@@ -41,8 +39,7 @@ def summary_label(row: TableRow, layout: Layout, wanted: Wanted) -> int | None:
                 return column
             leading = leading and not wanted.is_filled(cell)
         elif not is_blank(cell):
-            total = labelled and any(sign in str(cell) for sign in TOTAL_SIGNS)
-            return column if total or (labelled and leading) else None
+            return column if labelled and (leading or "total" in str(cell).lower()) else None
     return None
 
 

@@ -1,5 +1,6 @@
 """Puts rows in the order of assignment, and finds those too recent to have settled."""
 
+import re
 import time
 from collections.abc import Callable
 
@@ -16,6 +17,7 @@ from seqsim.data.times import DAY, Written, midnights, read_times
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError, shown
 
+_ISO = re.compile(r"\d{4}-").match
 # A column of numbers is a time only if all lie in one of these spans: (from, to, unit, seconds).
 # They hold the years 1990 to 2090 or so, counted from 1900 (Excel), 1960 (SAS, Stata) or 1970.
 _COUNTS = [
@@ -43,6 +45,8 @@ class OrderColumn:
         self._kinds: dict[int, tuple[int, str]] = {}
         self._only: dict[str, tuple[int, str]] = {}
         self._either: tuple[int, str] | None = None
+        # The first that a format with types, such as a workbook, may hold as a date.
+        self._typed: tuple[int, str] | None = None
 
     def read(self, batch: RowBatch, rows: Rows) -> None:
         """Take in a batch, of which these rows need a time."""
@@ -69,6 +73,10 @@ class OrderColumn:
             self._faults.add(unreadable[0], lambda: error)
             self._faults.enough = True
 
+        if self._layout.delimiter is None:
+            self._typed = self._typed or first(
+                (kinds > Written.NUMBER) & (day_first == month_first)
+            )
         self._day_first.add(day_first[column.codes])
         if not self._month_first.size and np.array_equal(day_first, month_first, equal_nan=True):
             return
@@ -138,7 +146,7 @@ class OrderColumn:
                 f"latest in {self._name}, which is in the future. If that is a slip, recent "
                 "outcomes are not held back."
             )
-        return times >= latest - length
+        return times >= float(latest - length)
 
     def _reading(self) -> str:
         stated, only = self._selection.dates, self._only
@@ -148,6 +156,14 @@ class OrderColumn:
         if len(only) == 2:
             problem = f"is day-first, but {self._row(only['month-first'])} is month-first"
             raise self._error(only["day-first"], problem, "write them all as 2024-01-31")
+        # A spreadsheet that expects the other habit converts 01/02/2024, and leaves 13/02/2024.
+        if only and not self._either and self._typed and _ISO(self._typed[1]):
+            raise self._error(
+                next(iter(only.values())),
+                f"is text, but {self._row(self._typed)} has a date, whose day and month a "
+                "spreadsheet may have swapped",
+                "import the column again as text, or check and write them all as 2024-01-31",
+            )
         if self._either and not stated and not only:
             raise self._error(
                 self._either,

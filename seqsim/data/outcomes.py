@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from seqsim.data.advice import Advice
 from seqsim.data.cells import CellValue, is_blank
 from seqsim.data.coding import BinaryCoding, Missing, NumberCoding, RuledOut, Unreadable
-from seqsim.data.columns import listed
+from seqsim.data.columns import quoted_list
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.piles import Pile
 from seqsim.data.selection import Selection
@@ -111,7 +111,7 @@ class OutcomeColumn:
         if self._selection.missing == "skip":
             unread = np.flatnonzero(np.isnan(cells.meanings)).tolist()
             usable[unread] = [not self._coding.is_missing(cells.column.values[i]) for i in unread]
-        return usable[cells.column.codes]
+        return usable.take(cells.column.codes)
 
     def read(self, cells: OutcomeCells, rows: Rows, numbers: NDArray[np.integer]) -> Floats:
         """The outcomes in these rows. A coding learns as it goes, so it is asked in row order."""
@@ -156,7 +156,7 @@ class OutcomeColumn:
                 )
             return
         if coding.inferred and coding.met == {False}:
-            tell(f"Warning: no row has the success value {listed(selection.success)}.")
+            tell(f"Warning: no row has the success value {quoted_list(selection.success)}.")
         if coding.met == {True} and gaps:
             tell(
                 "Warning: every outcome is a success, and missing ones are left out. If those "

@@ -9,7 +9,7 @@ from pathlib import Path
 import attrs
 
 from seqsim.data.cells import fold
-from seqsim.data.columns import Wanted, listed
+from seqsim.data.columns import Wanted, quoted_list
 from seqsim.data.table import EmptyInput, Layout, OpenTable, Origin, PartFile, RowBatch
 
 OpenFile = Callable[[Path, Wanted], AbstractContextManager[OpenTable]]
@@ -68,8 +68,8 @@ def _refuse_another_header(layout: Layout, first: Layout) -> None:
         return [fold(own.headings[column]) for column in columns]
 
     if header(layout) != header(first):
-        problem = f"its columns are {listed(layout.headings)}, but those of"
-        problem += f" {first.origin.name} are {listed(first.headings)}"
+        problem = f"its columns are {quoted_list(layout.headings)}, but those of"
+        problem += f" {first.origin.name} are {quoted_list(first.headings)}"
     elif (layout.open_ended, layout.delimiter) != (first.open_ended, first.delimiter):
         problem = f"it has another format or delimiter than {first.origin.name}"
     else:

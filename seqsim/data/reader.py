@@ -267,5 +267,7 @@ class _ValueReader:
         self.faults.review_gaps(max(each.used for each in self._outcomes), self._tell)
         if self._people:
             self._people.review(self._tell)
-        for each in (*self._clocks, *self._outcomes):
-            each.review()
+        for clock in self._clocks:
+            clock.review()
+        for outcome in self._outcomes:
+            outcome.review()

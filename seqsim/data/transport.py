@@ -7,7 +7,7 @@ header and then its rows, end to end, with spaces to fill the last record.
 import re
 
 from seqsim.data.cells import fold
-from seqsim.data.columns import choose, listed
+from seqsim.data.columns import choose, quoted_list
 from seqsim.data.selection import Selection
 from seqsim.data.table import Origin
 from seqsim.model.errors import shown
@@ -34,7 +34,7 @@ def one_table(content: bytes, selection: Selection, origin: Origin) -> bytes:
         raise origin.error(f"there is no table {shown(asked)}", fix)
     if len(chosen) > 1:
         count = "two" if len(names) == 2 else len(names)
-        problem = f"this SAS transport file holds {count} tables: {listed(names)}"
+        problem = f"this SAS transport file holds {count} tables: {quoted_list(names)}"
         raise origin.error(problem, f"choose one with {selection.spell(sheet='NAME')}")
     return content[: headers[0].start()] + content[headers[chosen[0]].start() : ends[chosen[0]]]
 

@@ -113,9 +113,9 @@ class BackwardWatch:
         if self._rows >= _FEWEST and (self._down > 10 * self._up).any():
             heading = self._layout.headings[self._column] or str(self._column + 1)
             self._tell(
-                f"Warning: {self._layout.name(self._column)} runs backwards, and rows are taken "
-                "in the order of the file, so a person's last row would pass for their first. "
-                f"If it is the time of assignment, add {self._selection.spell(order=heading)}."
+                f"Warning: {self._layout.name(self._column)} runs backwards, so later rows are "
+                "taken as the earlier ones. If it is the time of assignment, add "
+                f"{self._selection.spell(order=heading)}."
             )
 
 

@@ -18,7 +18,7 @@ from python_calamine import (
 )
 
 from seqsim.data.cells import CellValue, fold, is_blank, to_cell
-from seqsim.data.columns import Wanted, choose, listed
+from seqsim.data.columns import Wanted, choose, quoted_list
 from seqsim.data.header import named_header, read_top, refuse_summary
 from seqsim.data.table import SAMPLE_ROWS, Lookahead, OpenTable, Origin, TableRow, gather
 from seqsim.data.xlsx import check_archive, error_cells, sheet_parts, without_styles
@@ -105,7 +105,7 @@ def _only_sheet(sheets: dict[str, Lookahead[TableRow]], wanted: Wanted, origin: 
         names = list(filter(test, names)) or names
     if len(names) > 1:
         raise origin.error(
-            f"several sheets could hold the observations: {listed(names)}",
+            f"several sheets could hold the observations: {quoted_list(names)}",
             f"choose one with {wanted.selection.spell(sheet='NAME')}",
         )
     return names[0]

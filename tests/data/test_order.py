@@ -133,6 +133,11 @@ def test_typed_times(kind):
     assert found.values.tolist() == [1, 2]
 
 
+def test_dates_that_a_spreadsheet_has_half_converted(refusal):
+    content = '[{"at": "2024-01-02", "x": 1}, {"at": "13/02/2024", "x": 0}]'
+    assert "may have swapped" in refusal(content, **ORDERED)
+
+
 def test_ties_survive_a_new_sorting_of_the_file(read):
     rows = [f"2024-01-0{1 + i // 20},u{i},{i}\n" for i in range(60)]
     found = read("at,id,x\n" + "".join(rows), **ORDERED, unit="id")
