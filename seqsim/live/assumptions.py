@@ -199,7 +199,7 @@ def _settled(answer: Answer) -> str:
     if not selection.waiting[0]:
         return "Outcomes are known at once, and do not change."
     closing = ", and all had settled when the test was closed" if answer.closed else ""
-    return f"Outcomes do not change later than {selection.wait} after assignment{closing}."
+    return f"No outcome changes after the wait of {selection.wait}{closing}."
 
 
 def method(answer: Answer) -> str:

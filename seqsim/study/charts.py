@@ -5,33 +5,37 @@ from collections.abc import Sequence
 from seqsim.live.answer import Answer, Figure
 from seqsim.live.figures import scale_of
 from seqsim.model.outline import INTERVAL_FIGURES
-from seqsim.presentation.wording import mean_noun
-from seqsim.report.figures.chart import GREY, Chart, Guide, Subplot
+from seqsim.model.problem import Problem
+from seqsim.report.figures.chart import Chart, Guide, Subplot
 from seqsim.report.figures.lines import Curve, Scale, line_plot
 from seqsim.report.styles import SeriesStyle, nth_style
 from seqsim.study.standing import Compared
 
 _ESTIMATE = nth_style(0, "Estimate, with its interval")
 _NO_EFFECT, _H0 = Guide("No difference"), Guide("H0")
-_MARGIN, _HOPED = Guide("Margin", (6, 2.5), "#d55e00"), Guide("Hoped for", (1, 1.6), GREY)
+_MARGIN, _HOPED = Guide("Margin", (6, 2.5), "#d55e00"), Guide("Hoped for", (1, 1.6))
 
 
 def chart(results: Sequence[Compared], stem: str) -> Chart | None:
     """For the comparisons of one metric. None if their looks have nothing to draw."""
     panels: list[Subplot] = []
     legend: dict[SeriesStyle, None] = {}
+    axis = _effects([result.answer for result in results])
     for result in results:
         answer = result.answer
         title = "{1} against {0}".format(*result.arms) if len(results) > 1 else ""
         if any(value is not None for value in _figure(answer, INTERVAL_FIGURES[0])):
-            panels.append(_interval(answer, title))
+            panels.append(_interval(answer, title, axis))
             legend[_ESTIMATE] = None
         if curves := _z_curves(answer):
             panels.append(line_plot(title, curves, _people(answer)[1], Scale("z")))
             legend |= dict.fromkeys(curve.style for curve in curves)
     if not panels:
         return None
-    title, caption = "Over the looks", "The interval of an early look may run off the scale."
+    title, caption = (
+        "Over the looks",
+        "Each look is drawn as it stood then. Early intervals may be cut off.",
+    )
     return Chart(
         stem=stem, title=title, caption=caption, setting="", panels=panels, legend=list(legend)
     )
@@ -50,25 +54,36 @@ def _people(answer: Answer) -> tuple[list[float], Scale]:
     return [look.steps / 1000 for look in answer.looks], Scale(f"{label} (thousands)", "count")
 
 
-def _interval(answer: Answer, title: str) -> Subplot:
-    problem, scale = answer.problem, scale_of(answer.problem)
-    value, low, high = (_figure(answer, name, scale) for name in INTERVAL_FIGURES)
+def _marks(problem: Problem) -> list[tuple[float, Guide]]:
+    """The heights that an interval is read against."""
+    marks = [(0, _NO_EFFECT), (problem.margin, _MARGIN), (problem.effect or None, _HOPED)]
     if problem.arms == 1:
-        label = mean_noun(problem).capitalize() + (" (%)" if scale == 100 else "")
         marks = [(problem.h0, _H0), (problem.h1, _HOPED)]
-    else:
-        label = "Difference" + (" (percentage points)" if scale == 100 else "")
-        marks = [(0, _NO_EFFECT), (problem.margin, _MARGIN), (problem.effect or None, _HOPED)]
-    lines = [(place * scale, guide) for place, guide in marks if place is not None]
-    x, people = _people(answer)
-    # The first intervals can be so wide that the last would be a hairline beside them.
-    late = next(place for place, steps in enumerate(x) if steps >= x[-1] / 6)
-    seen = [y for ys in (value, low, high) for y in ys[late:] if y is not None]
-    seen += [place for place, _ in lines]
+    return [(place * scale_of(problem), guide) for place, guide in marks if place is not None]
+
+
+def _effects(answers: Sequence[Answer]) -> Scale:
+    """One axis for all the variants. It leaves out the first intervals, which dwarf the rest."""
+    problem, scale = answers[0].problem, scale_of(answers[0].problem)
+    seen = [place for place, _ in _marks(problem)]
+    for answer in answers:
+        late = (look for look in answer.looks if look.steps >= answer.looks[-1].steps / 6)
+        figures = (look.figures.get(name) for look in late for name in INTERVAL_FIGURES)
+        seen += [figure * scale for figure in figures if figure is not None]
+    label = "Difference (percentage points)" if scale == 100 else "Difference"
+    if problem.arms == 1:
+        label = "Rate (%)" if scale == 100 else "Mean"
     room = (max(seen) - min(seen)) / 10
-    height = Scale(label, limits=(min(seen) - room, max(seen) + room))
+    return Scale(label, limits=(min(seen) - room, max(seen) + room))
+
+
+def _interval(answer: Answer, title: str, axis: Scale) -> Subplot:
+    value, low, high = (
+        _figure(answer, name, scale_of(answer.problem)) for name in INTERVAL_FIGURES
+    )
+    x, people = _people(answer)
     curve = Curve(_ESTIMATE, x, value, band=(low, high))
-    return line_plot(title, [curve], people, height, horizontal=lines)
+    return line_plot(title, [curve], people, axis, horizontal=_marks(answer.problem))
 
 
 def _z_curves(answer: Answer) -> list[Curve]:

@@ -54,10 +54,10 @@ def write_study(standing: Standing, out: Path) -> Path:
 def _write(standing: Standing, out: Path, kind: str, description: str) -> Path:
     first, several = standing.results[0], len(standing.results) > 1
     if several:
-        headline, rest = words.headline(standing), list(words.still_open(standing))
+        headline, rest = words.headline(standing), words.still_open(standing)
         errors = words.errors(standing)
     else:
-        headline, rest = findings.finding(first.answer, first.arms), []
+        headline, rest = [findings.finding(first.answer, first.arms)], []
         errors = assumptions.errors(first.answer, first.arms)
     page = html.render(
         "seqsim.study",
@@ -87,7 +87,11 @@ def _write(standing: Standing, out: Path, kind: str, description: str) -> Path:
 def _overview(standing: Standing) -> TextTable:
     """The effects and the means side by side, as a page has the room."""
     left, right = words.effects(standing), words.means(standing)
-    rows = [[*start, *end[right.names :]] for start, end in zip(left.rows, right.rows, strict=True)]
+    # A cell may break before its interval, and not within it.
+    rows = [
+        [cell.replace(" to ", "\xa0to\xa0") for cell in (*start, *end[right.names :])]
+        for start, end in zip(left.rows, right.rows, strict=True)
+    ]
     headings = left.headings + right.headings[right.names :]
     return TextTable(headings, rows, left.names + 1, legend=left.legend + right.legend)
 

@@ -12,13 +12,6 @@ from seqsim.presentation.text_table import TextTable
 from seqsim.presentation.wording import NOTHING, counted, percent
 from seqsim.study.standing import Compared, Standing
 
-# Harm comes first, so that it is not missed.
-_FOUND = {
-    "worse": "Variant {variant} is worse than {control} on {metrics}.",
-    "better": "Variant {variant} is better than {control} on {metrics}.",
-    "different": "Variant {variant} differs from {control} on {metrics}.",
-    "not worse": "Variant {variant} is within the margin on {metrics}.",
-}
 _INTERVAL = "{} ({} to {})"
 
 
@@ -30,7 +23,7 @@ def passages(standing: Standing) -> list[Passage]:
     if len(standing.results) == 1:
         (only,) = standing.results
         return [Passage("Study", scope(standing)), *words.passages(only.answer, only.arms), *notes]
-    found = " ".join([headline(standing), *still_open(standing)])
+    found = " ".join(headline(standing) + still_open(standing))
     return [
         Passage("Study", scope(standing)),
         Passage("Findings", found),
@@ -74,40 +67,43 @@ def scope(standing: Standing) -> str:
     return f"{variants} against {standing.results[0].arms.control}, on {metrics}."
 
 
-def headline(standing: Standing) -> str:
-    """The findings, in the fewest words."""
-    control = standing.results[0].arms.control
+def headline(standing: Standing) -> list[str]:
+    """The findings, in the fewest words. Harm comes first, so that it is not missed."""
+    control, results = standing.results[0].arms.control, standing.results
     said = [
-        sentence.format(variant=variant, control=control, metrics=metrics)
-        for verdict, sentence in _FOUND.items()
-        for variant, metrics in _by_variant(standing.results, verdict)
+        *_sentences(results, f"worse than {control}", "worse"),
+        *_sentences(results, f"better than {control}", "better"),
+        *_sentences(results, f"different from {control}", "different"),
+        *_sentences(results, "within the margin", "not worse"),
     ]
-    return " ".join(said) or ("Nothing was shown." if standing.finished else "No finding yet.")
+    return said or ["Nothing was shown." if standing.finished else "No finding yet."]
 
 
-def still_open(standing: Standing) -> Iterator[str]:
-    """A sentence for each variant's comparisons without a finding. A guardrail's is a warning."""
+def still_open(standing: Standing) -> list[str]:
+    """The comparisons without a finding. For a guardrail that is a warning."""
     guardrails = [result for result in standing.results if _is_guardrail(result.answer)]
     others = [result for result in standing.results if not _is_guardrail(result.answer)]
-    for variant, metrics in _by_variant(guardrails, "not shown", "undecided"):
-        yield f"Variant {variant} is not shown to be within the margin on {metrics}."
-    for variant, metrics in _by_variant(others, "not shown"):
-        yield f"The gain that was hoped for from variant {variant} is not shown on {metrics}."
-    for variant, metrics in _by_variant(others, "undecided"):
-        yield f"Variant {variant} is undecided on {metrics}."
+    return [
+        *_sentences(guardrails, "not shown to be within the margin", "not shown", "undecided"),
+        *_sentences(others, "not shown to be better", "not shown"),
+        *_sentences(others, "undecided", "undecided"),
+    ]
 
 
 def _is_guardrail(answer: Answer) -> bool:
     return (answer.problem.margin or 0) * answer.problem.direction < 0
 
 
-def _by_variant(results: Iterable[Compared], *verdicts: str) -> list[tuple[str, str]]:
-    """Each variant that has one of these verdicts, with the metrics on which it does."""
+def _sentences(results: Iterable[Compared], state: str, *verdicts: str) -> Iterator[str]:
+    """Which variants are in this state on which metrics, going by these verdicts."""
     metrics: dict[str, list[str]] = {}
     for result in results:
         if findings.verdict(result.answer) in verdicts:
             metrics.setdefault(result.arms.treated, []).append(result.metric)
-    return [(variant, listed(names)) for variant, names in metrics.items()]
+    for names in dict.fromkeys(map(tuple, metrics.values())):
+        alike = [variant for variant, own in metrics.items() if tuple(own) == names]
+        subject = f"Variants {listed(alike)} are" if alike[1:] else f"Variant {alike[0]} is"
+        yield f"{subject} {state} on {listed(names)}."
 
 
 def unblinded(standing: Standing) -> list[str]:

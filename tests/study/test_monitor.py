@@ -48,7 +48,7 @@ def test_it_goes_on_after_a_finding_until_it_is_closed(shop):
     widths = [a["bought", "B"]["estimate"] for a in (early, late)]
     assert widths[1]["high"] - widths[1]["low"] < 0.7 * (widths[0]["high"] - widths[0]["low"])
     assert widths[1]["low"] < 0.25 < widths[1]["high"]
-    assert late["bought", "B"]["ratio"]["low"] < 0.55 / 0.3 < late["bought", "B"]["ratio"]["high"]
+    assert 1 < late["bought", "B"]["ratio"]["low"] < 0.55 / 0.3
     assert late["crashed", "B"]["finding"] == "not-worse"
     assert all(each["closed"] and each["rows"]["used"] > 13_000 for each in late.values())
     shop.export(21_000)

@@ -13,7 +13,7 @@ from seqsim.report.figures import scales
 from seqsim.report.figures.chart import Guide, Subplot, colour, line, marker
 from seqsim.report.styles import SeriesStyle
 
-_MOST_MARKERS = 12
+_MOST_MARKERS, _MOST_BARS = 12, 5
 
 
 @attrs.frozen
@@ -88,9 +88,9 @@ def _draw(
 
 
 def _draw_band(axes: Axes, curve: Curve, ends: Floats, limits: tuple[float, float]) -> None:
-    """As bars, if each point has a marker, and otherwise as a shaded area."""
+    """As bars, if there are few points, and otherwise as a shaded area."""
     low, high = np.where(np.isnan(ends), np.array(limits)[:, None], ends)
-    if len(curve.x) <= _MOST_MARKERS:
+    if len(curve.x) <= _MOST_BARS:
         axes.vlines(curve.x, low, high, color=colour(curve.style), alpha=0.45, linewidth=3)
     else:
         axes.fill_between(curve.x, low, high, color=colour(curve.style), alpha=0.18, linewidth=0)
