@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from seqsim.model.errors import InputError, NotExact, PluginError
     from seqsim.model.hookspecs import hookimpl
     from seqsim.model.law import Law
-    from seqsim.model.ledger import Group, Ledger, LookResult
+    from seqsim.model.ledger import Finding, Group, Ledger, LookResult, Occasion
     from seqsim.model.method import Batch, Design, Guarantees, Method
     from seqsim.model.noise import Noise, OutsideInterval
     from seqsim.model.outline import LookFigure, Outline, PlannedLook
@@ -42,7 +42,7 @@ _HOMES = {
     "model.errors": ["InputError", "NotExact", "PluginError"],
     "model.hookspecs": ["hookimpl"],
     "model.law": ["Law"],
-    "model.ledger": ["Group", "Ledger", "LookResult"],
+    "model.ledger": ["Finding", "Group", "Ledger", "LookResult", "Occasion"],
     "model.method": ["Batch", "Design", "Guarantees", "Method"],
     "model.noise": ["Noise", "OutsideInterval"],
     "model.outline": ["LookFigure", "Outline", "PlannedLook"],
@@ -66,6 +66,7 @@ __all__ = [
     "Estimate",
     "Events",
     "Feed",
+    "Finding",
     "Group",
     "Guarantees",
     "InputError",
@@ -77,6 +78,7 @@ __all__ = [
     "Method",
     "Noise",
     "NotExact",
+    "Occasion",
     "Outline",
     "OutsideInterval",
     "PlannedLook",

@@ -71,7 +71,7 @@ def _write(standing: Standing, out: Path, kind: str, description: str) -> Path:
         still_open=rest,
         harm=any(answer.finding == "worse" for answer in standing.answers),
         unblinded=words.unblinded(standing),
-        effects=_overview(standing) if several else None,
+        effects=_overview(standing) if several and standing.has_estimates else None,
         metrics=list(_metrics(standing)),
         rows=words.rows(standing) if several else assumptions.rows(first.answer),
         privacy=words.privacy(standing),

@@ -53,6 +53,10 @@ class Standing:
         return all(answer.finished for answer in self.answers)
 
     @property
+    def has_estimates(self) -> bool:
+        return any(answer.estimate is not None for answer in self.answers)
+
+    @property
     def privacy(self) -> Privacy:
         """That of someone who is in every comparison, as a control is."""
         each = [answer.privacy for answer in self.answers]

@@ -24,11 +24,11 @@ def passages(standing: Standing) -> list[Passage]:
         (only,) = standing.results
         return [Passage("Study", scope(standing)), *words.passages(only.answer, only.arms), *notes]
     found = " ".join(headline(standing) + still_open(standing))
+    estimates = ("Effects", effects(standing)), ("Means", means(standing))
     return [
         Passage("Study", scope(standing)),
         Passage("Findings", found),
-        _explained("Effects", effects(standing)),
-        _explained("Means", means(standing)),
+        *(_explained(*pair) for pair in estimates if standing.has_estimates),
         *_planned_looks(standing),
         _explained("Rows", rows(standing)),
         Passage("Privacy", privacy(standing)),
@@ -87,7 +87,17 @@ def still_open(standing: Standing) -> list[str]:
         *_sentences(guardrails, "not shown to be within the margin", "not shown", "undecided"),
         *_sentences(others, "not shown to be better", "not shown"),
         *_sentences(others, "undecided", "undecided"),
+        *_first_looks(standing),
     ]
+
+
+def _first_looks(standing: Standing) -> Iterator[str]:
+    needs = [each.next_look.needs for each in standing.answers if each.next_look and not each.looks]
+    if needs:
+        yield (
+            f"There has been no look yet in {counted(len(needs), 'comparison')}. "
+            f"The nearest needs {counted(min(needs), 'more outcome')}."
+        )
 
 
 def _is_guardrail(answer: Answer) -> bool:
@@ -150,7 +160,9 @@ def means(standing: Standing) -> TextTable:
             ]
         return [*both, _INTERVAL.format(*figures.rounded_lift(answer.ratio))]
 
-    legend = ["The means are estimates, and the lift is the difference over the control's mean."]
+    legend = ["The lift is the difference over the control's mean."]
+    if any(answer.design.privacy.proved for answer in standing.answers):
+        legend.append("The means are noisy and have no interval, so rely on the difference.")
     if any(map(findings.means_are_rough, standing.answers)):
         legend.append("Those marked ~ are still mostly noise, and give no lift.")
     return _table(standing, ["control mean", "variant mean", "lift"], cells, *legend)
