@@ -103,7 +103,7 @@ class Betting:
             squares_noise=self.releases.variance(SQUARES),
             least_offset=units.least - units.centre,
             most_offset=1 - units.centre,
-            lattice=float(tuning.lattice),
+            spacing=1 / tuning.lattice,
         )
 
     @cached_property

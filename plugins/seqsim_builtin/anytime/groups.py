@@ -32,8 +32,8 @@ class OpenGroups:
 
     def __init__(self, betting: Betting, trials: int, rng: Rng) -> None:
         units, releases = betting.units, betting.releases
-        self._scaling = Scaling(units.origin, units.span, units.centre, 1.0 * releases.lattice)
-        rates = releases.by_column()
+        rates, lattice = releases.by_column(), float(releases.lattice)
+        self._scaling = Scaling(units.origin, units.span, units.centre, lattice, BOTH in rates)
         self._withheld = [column for column in COLUMNS[UNITS:] if column not in rates]
         self._noises = [
             (column, rng.child(_STREAMS[column]), rate) for column, rate in rates.items() if rate

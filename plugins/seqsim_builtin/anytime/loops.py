@@ -48,7 +48,8 @@ class Learning(NamedTuple):
     least_offset: float
     most_offset: float
     """The range of ξ."""
-    lattice: float
+    spacing: float
+    """Of the lattice: what a release of 1 stands for."""
 
 
 class Rule(NamedTuple):
@@ -120,7 +121,7 @@ def take_looks(
     sums, looks_so_far, bets, gains, slopes = purse
     per_count, per_unit, per_square, per_cube, refund, noise_cost, slope = strategy.table
     means, square_guesses, cube_guesses, least_squares, chases = strategy.guesses
-    patience, hedge, surprise, units_noise, squares_noise, least, most, lattice = strategy.learning
+    patience, hedge, surprise, units_noise, squares_noise, least, most, spacing = strategy.learning
     zero, span, floor, ceiling, log_weights, nulls, thresholds, futile_gain, futile_reach = rule
     aims, upward = len(log_weights), int(np.int64(0))  # As a literal, 0 would be compiled apart.
     u = np.uint64  # An unsigned index needs no test of its sign.
@@ -131,8 +132,8 @@ def take_looks(
             n, before = np.float64(released[i, k, COUNT]), sums[row, COUNT]
             if stop < 0 and n:
                 looks, size = looks_so_far[row], max(n, np.float64(planned))
-                ones, squares = released[i, k, UNITS] / lattice, released[i, k, SQUARES] / lattice
-                cubes, slack = released[i, k, CUBES] / lattice, released[i, k, SLACK] / lattice
+                ones, squares = released[i, k, UNITS] * spacing, released[i, k, SQUARES] * spacing
+                cubes, slack = released[i, k, CUBES] * spacing, released[i, k, SLACK] * spacing
                 # Too large a bet costs far more than too small, so a greater spread than was
                 # guessed is believed at once.
                 seen, doubt = max(sums[row, SQUARES], 0.0), 1 + looks * squares_noise
@@ -171,7 +172,7 @@ def take_looks(
                 sums[row, UNITS] += ones
                 sums[row, SQUARES] += squares
                 sums[row, CUBES] += cubes
-                sums[row, BOTH] += released[i, k, BOTH] / lattice
+                sums[row, BOTH] += released[i, k, BOTH] * spacing
 
                 estimate = min(max(zero + span * sums[row, UNITS] / (before + n), floor), ceiling)
                 both = sums[row, BOTH] / (before + n)

@@ -20,6 +20,8 @@ class Scaling(NamedTuple):
     span: float
     centre: float
     lattice: float
+    with_both: bool
+    """Whether the sum of both arms is wanted. Rounds are quicker without it."""
 
 
 class GivenOutcomes(NamedTuple):
@@ -60,7 +62,7 @@ def sum_rounds(
     """
     values, rows, ends = given
     slots, weights, open_units, open_both, open_sums = held
-    origin, span, centre, lattice = scaling
+    origin, span, centre, lattice, with_both = scaling
     size, per_round, scale = np.uint64(len(slots)), open_units.shape[1], 1 / span
     for i in range(len(rows)):
         row, place, start = rows[i], np.uint64(phase), np.uint64(0)
@@ -86,7 +88,8 @@ def sum_rounds(
                         squares += np.int64(np.rint(square))
                         cubes += np.int64(np.rint(square * (unit - centre)))
                     count += per_round
-                    boths += np.int64(np.rint(lattice * both))
+                    if with_both:
+                        boths += np.int64(np.rint(lattice * both))
                     place, first, both = np.uint64(0), 0.0, 0.0
             for column, added in enumerate((count, ones, squares, cubes, boths, np.int64(0))):
                 open_sums[row, column] += added

@@ -20,7 +20,7 @@ _CUBES_SHARES = (0.02, 0.05, 0.1)
 _WRONG_BY = (1 / 3, 1, 3)  # The variances to do well at, as multiples of the guess.
 _OPEN_LOOKS = 64  # Without noise a look costs only time, so take about this many.
 _MIXTURE = {0.04: 0.02, 0.15: 0.1, 0.4: 0.2, 1.0: 0.48, 2.5: 0.2}  # Each aim has a weight.
-_MEANS_SHARE = 0.05
+_LEAST_MEANS_SHARE, _MOST_MEANS_SHARE = 0.05, 0.15
 _SHORTEST_WAVE, _LONGEST_WAVE = 10, 32  # In rounds.
 _MOST_UNITS = 128  # That a wave is planned to have, or else those of one round.
 _LONGER_IN_WAVES = 1.4  # Private groups of waves stop soonest, in simulation, at about this much.
@@ -120,8 +120,11 @@ def _searched(
     problem: Problem, units: Units, epsilon: float | None, variance: float, mixed: bool
 ) -> Tuning:
     mixture = _MIXTURE if mixed else {1.0: 1.0}
-    means_share = _MEANS_SHARE if mixed and units.paired else 0.0
     gap = units.aimed_at(True, 1) - units.aimed_at(True, 0)
+    means_share = 0.0
+    if mixed and units.paired:
+        planned = -2 * math.log(problem.alpha) * variance / gap**2
+        means_share = _means_share(planned * abs(problem.h0) / units.span, epsilon)
     smallest = _rounded(min(min(mixture) * gap / 4, (epsilon or math.inf) / 400))
     lattice = 1 if units.whole else finest_lattice(epsilon)
     most = max(1, problem.max_steps // problem.round_size)
@@ -136,14 +139,16 @@ def _searched(
     if epsilon is None:
         rounds = min(math.exp(costs[shares][0]), most)
         first = group = max(1, round(rounds / _OPEN_LOOKS))
+        growth = _OPEN_LOOKS
     else:
         # A look soon after the start seldom decides, so uneven groups beat the best even ones.
         even = sizes[costs[shares].argmin()]
         first, group = round(4 / 3 * even), round(2 / 3 * even)
+        growth = 6 if mixed else 12  # A mixture goes on for long, and every look adds noise.
     return Tuning(
         first_group=first,
         group=group,
-        growth=_OPEN_LOOKS if epsilon is None else 12,
+        growth=growth,
         shares=shares,
         lattice=lattice,
         variance=variance,
@@ -156,6 +161,17 @@ def _searched(
         weights=tuple(mixture.values()),
         means_share=means_share,
     )
+
+
+def _means_share(total: float, epsilon: float | None) -> float:
+    """The share at which the noise of eight looks is a tenth of an arm's planned total, or near it.
+
+    The midpoint has half the noise of the sum of both arms, whose sd is √2 / (share·ε) a look.
+    """
+    if epsilon is None:
+        return _LEAST_MEANS_SHARE
+    needed = 20 / max(epsilon * total, 1)
+    return round(min(max(needed, _LEAST_MEANS_SHARE), _MOST_MEANS_SHARE), 2)
 
 
 def _guess_variance(problem: Problem, units: Units, sd: float | None) -> float:
