@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any
 
 from measuring import SEQSIM, measure, write_bytecode, write_workload
-from release import holds
 
 RATES = {"h0": 0.17, "h1": 0.09, "arms": 2}
 RATINGS = {"family": "bounded", "bounds": [1, 5], "h0": 3.75, "h1": 3.9, "sd": 1.14, "arms": 2}
@@ -26,6 +25,7 @@ CASES = [
     ("anytime", RATINGS, 15_000),
 ]
 TURNS = 3
+OUTCOMES = ("accept_h0", "accept_h1", "mean_steps", "quantiles")
 
 
 def run(command: Sequence[str], folder: Path, **keys: Any) -> tuple[float, Any]:
@@ -56,10 +56,11 @@ def compare(other: str, folder: Path, trials: int, **keys: Any) -> str:
         )
     against_other = statistics.median(rounds / theirs for theirs, rounds, _ in rates)
     against_rounds = statistics.median(by_coin / rounds for _, rounds, by_coin in rates)
-    same = "same" if holds(runs[1][1], runs[0][1]) else "DIFFERENT"
+    before, now = ([[row[name] for name in OUTCOMES] for row in rows] for _, rows in runs[:2])
+    same = "same" if before == now else "DIFFERENT"
     return (
         f"rounds {statistics.median(rate[1] for rate in rates) / 1e6:4.0f} million a second, "
-        f"{against_other:.2f} times the other's, {same} results | "
+        f"{against_other:.2f} times the other's, {same} outcomes | "
         f"a coin {against_rounds:.2f} times rounds"
     )
 

@@ -1,6 +1,6 @@
 """Measures the audit with default settings: its time, its false accusations and its power.
 
-Run: python benchmarks/audit.py [time] [sound] [broken] [estimates] [--seeds N] [--workers K]
+Run: python benchmarks/audit.py [time] [sound] [broken] [estimates] [arms] [--seeds N] [--workers K]
 
 The broken agents are those of the test suite, so run it from a checkout.
 """
@@ -47,13 +47,26 @@ WITH_ESTIMATES = {
     "group-sequential": {"h0": 0.17, "h1": 0.09},
     "anytime": {"family": "bounded", "bounds": [1, 5], "h0": 3.75, "h1": 3.9, "sd": 1.14},
 }
-PARTS = ["time", "sound", "broken", "estimates"]
+TWO_ARMS = [
+    ("group-sequential", WITH_ESTIMATES["group-sequential"], "coin"),
+    ("anytime", WITH_ESTIMATES["anytime"], "coin"),
+    ("group-sequential", WITH_ESTIMATES["anytime"] | {"h0": 3.5}, "rounds"),
+    ("group-sequential", WITH_ESTIMATES["group-sequential"] | {"sides": 2}, "rounds"),
+    ("anytime", {"h0": 0.4, "h1": 0.4, "margin": -0.1}, "coin"),
+]
+PARTS = ["time", "sound", "broken", "estimates", "arms"]
 
 
 def audit(
-    agents: list[Any], epsilon: float, seed: int, workers: int, hypotheses: dict[str, Any]
+    agents: list[Any],
+    epsilon: float,
+    seed: int,
+    workers: int,
+    hypotheses: dict[str, Any],
+    assignment: str = "rounds",
 ) -> list[dict[str, Any]]:
-    cell = {"hypotheses": hypotheses, "epsilon": epsilon, "truth": "h0"}
+    source = {"kind": "iid", "assignment": assignment}
+    cell = {"hypotheses": hypotheses, "epsilon": epsilon, "truth": "h0", "source": source}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "audit.yaml")
         path.write_text(json.dumps({**cell, "seed": seed, "agents": agents}))
@@ -84,10 +97,18 @@ def time_each() -> None:
 
 
 def over_seeds(
-    agents: list[Any], epsilon: float, seeds: int, workers: int, hypotheses: dict[str, Any] = PLAIN
+    agents: list[Any],
+    epsilon: float,
+    seeds: int,
+    workers: int,
+    hypotheses: dict[str, Any] = PLAIN,
+    assignment: str = "rounds",
 ) -> None:
-    print(f"{hypotheses}, ε = {epsilon:g}, seeds 1 to {seeds}", flush=True)
-    audits = [audit(agents, epsilon, seed, workers, hypotheses) for seed in range(1, seeds + 1)]
+    print(f"{hypotheses}, {assignment}, ε = {epsilon:g}, seeds 1 to {seeds}", flush=True)
+    audits = [
+        audit(agents, epsilon, seed, workers, hypotheses, assignment)
+        for seed in range(1, seeds + 1)
+    ]
     for rows in zip(*audits, strict=True):
         bounds = [row["epsilon_lower_bound"] for row in rows]
         print(
@@ -98,11 +119,15 @@ def over_seeds(
         )
 
 
+def with_thinned(method: str) -> list[Any]:
+    return [method, {"method": "thinned", "inner": method, "label": "with a third of the noise"}]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument(
-        "--seeds", type=int, help="default: 20 for sound, 5 for broken, 3 for estimates"
+        "--seeds", type=int, help="default: 20 for sound, 5 for broken, 3 for the others"
     )
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
@@ -117,9 +142,12 @@ def main() -> None:
             over_seeds(BROKEN, epsilon, options.seeds or 5, options.workers)
     if "estimates" in options.parts:
         for (method, given), arms in itertools.product(WITH_ESTIMATES.items(), (1, 2)):
-            thinned = {"method": "thinned", "inner": method, "label": "with a third of the noise"}
             seeds = options.seeds or 3
-            over_seeds([method, thinned], 1, seeds, options.workers, given | {"arms": arms})
+            over_seeds(with_thinned(method), 1, seeds, options.workers, given | {"arms": arms})
+    if "arms" in options.parts:
+        for method, given, assignment in TWO_ARMS:
+            agents, hypotheses = with_thinned(method), given | {"arms": 2}
+            over_seeds(agents, 1, options.seeds or 3, options.workers, hypotheses, assignment)
 
 
 if __name__ == "__main__":

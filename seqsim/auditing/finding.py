@@ -1,16 +1,15 @@
 """One audit: choose a witness with some trials, then measure it with fresh ones."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
 
 from seqsim.auditing.candidates import candidates
 from seqsim.auditing.runner import AuditRunner
-from seqsim.auditing.search import Witness, search
+from seqsim.auditing.search import search
+from seqsim.auditing.witness import MeasuredStream, MeasuredWitness
 from seqsim.maths.intervals import lower_share, upper_share
-from seqsim.model.blocks import ARM_NAMES
 from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 
@@ -42,7 +41,7 @@ class AuditResult:
     claim: Claim | None
     bound: float
     trials: int
-    witness: dict[str, Any]
+    witness: MeasuredWitness
     note: str | None
     """Why passing says little, if so."""
 
@@ -72,15 +71,12 @@ def examine(
         note = f"most trials run past the {runner.longest:,} steps that an audit can follow"
     elif claim and _epsilon(*_shares(n, 0, n, risk), delta) <= claim.epsilon:
         note = f"{n:,} trials are too few to refute ε={claim.epsilon:g}, whatever the agent does"
-    sides = [
-        {"stream": stream.written(), "count": count, "probability": count / n}
-        for stream, count in zip(streams, counts, strict=True)
-    ]
-    witness = {
-        **_setting(choice, runner),
-        "likelier": {**sides[0], "at_least": at_least},
-        "rarer": {**sides[1], "at_most": at_most},
-    }
+    values = choice.pair.values[:: -1 if choice.best.likelier else 1]
+    likelier, rarer = map(MeasuredStream, streams, values, counts, (at_least, at_most))
+    arms = None
+    if runner.arms is not None:
+        arms = "".join(np.where(runner.arms[: choice.pair.base.length], "T", "C"))
+    witness = MeasuredWitness(runner.problem, arms, choice.pair.step, event, likelier, rarer, n)
     return AuditResult(claim, bound, n, witness, note)
 
 
@@ -91,21 +87,3 @@ def _shares(likelier: int, rarer: int, trials: int, risk: float) -> tuple[float,
 def _epsilon(p: float, q: float, delta: float) -> float:
     """The least ε for which p ≤ exp(ε) · q + δ."""
     return math.log(max((p - delta) / q, 1))
-
-
-def _setting(choice: Witness, runner: AuditRunner) -> dict[str, Any]:
-    pair, likelier, problem = choice.pair, choice.best.likelier, runner.problem
-    change: dict[str, Any] = {
-        "step": pair.step,
-        "likelier": pair.values[likelier],
-        "rarer": pair.values[1 - likelier],
-    }
-    setting: dict[str, Any] = {"change": change, "event": choice.best.event.written()}
-    if problem.arms == 2:
-        arms = problem.is_treated(np.arange(1, pair.step + 1))
-        setting["allocation"] = problem.ratio
-        if runner.arms is not None:
-            arms = runner.arms[: pair.base.length]
-            setting["arms"] = "".join(np.where(arms, "T", "C"))
-        change["arm"] = ARM_NAMES[int(arms[pair.step - 1])]
-    return setting | ({"final": True} if pair.base.final else {})

@@ -67,7 +67,7 @@ class Patterns:
         )
         if len(set(control)) == len(set(treated)) == 1:
             control, treated = control[:1], treated[:1]
-        return Stretch(control, steps, () if treated == control else treated)
+        return Stretch(control, steps, treated)
 
     @property
     def middle(self) -> float:

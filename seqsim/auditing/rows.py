@@ -13,8 +13,11 @@ from seqsim.engine.jobs import Place
 from seqsim.engine.observer import Observer
 from seqsim.engine.pool import available_cores, open_pool
 from seqsim.engine.preparation import assignments_of, prepare_all
+from seqsim.model.cell import Cell
 from seqsim.model.errors import InputError, PluginError, shown
+from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
+from seqsim.scenario.agents import Agent
 from seqsim.scenario.reader import MAX_TRIALS, Scenario
 
 NOTICE = "Passing an audit is evidence, not proof: a leak may lie in streams that were not tried."
@@ -45,10 +48,72 @@ class _Audit:
         return f"auditing {self.label!r} for {self.runner.problem}"
 
 
+@attrs.frozen
+class AgentAudit:
+    """One agent's stated privacy for one problem, and what its audit found or why it failed."""
+
+    agent: Agent
+    privacy: Privacy
+    result: AuditResult | str
+
+    def row(self, number: int, cell: Cell) -> dict[str, Any]:
+        row = {"agent": self.agent.label, "method": self.agent.method.name, "cell": number}
+        row |= cell.fields() | {"privacy": attrs.asdict(self.privacy)}
+        if isinstance(result := self.result, str):
+            unknown = ("held_to", "epsilon_lower_bound", "violated", "trials", "witness", "note")
+            return row | dict.fromkeys(unknown) | {"failure": result}
+        return row | {
+            "held_to": result.claim and attrs.asdict(result.claim),
+            "epsilon_lower_bound": result.bound,
+            "violated": result.violated,
+            "trials": result.trials,
+            "witness": result.witness.written(),
+            "note": result.note,
+            "failure": None,
+        }
+
+
+@attrs.frozen
+class ScenarioAudit:
+    """The audits of a scenario's agents, for each problem of its cells."""
+
+    cells: list[Cell]
+    by_problem: dict[Problem, list[AgentAudit]]
+    seed: int
+
+    @property
+    def refuted(self) -> bool:
+        results = (one.result for own in self.by_problem.values() for one in own)
+        return any(isinstance(result, AuditResult) and result.violated for result in results)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A row for each cell and agent, as `seqsim audit --json` prints them."""
+        rows, failures = [], []
+        for number, cell in enumerate(self.cells):
+            for one in self.by_problem[cell.problem]:
+                rows.append(one.row(number, cell))
+                if isinstance(why := one.result, str):
+                    failures.append(agent_failure(one.agent.label, number, cell, self.seed, why))
+        return {
+            "rows": rows,
+            "failures": failures,
+            "seed": self.seed,
+            "audits": sum(map(len, self.by_problem.values())),
+            "confidence": 1 - RISK,
+            "notice": NOTICE,
+        }
+
+
 async def audit(
     scenario: Scenario, *, trials: int | None, workers: int | None, observer: Observer
 ) -> dict[str, Any]:
-    """A row for each cell and agent, as `seqsim audit --json` prints them."""
+    """`audit_scenario`, as JSON values."""
+    return (await audit_scenario(scenario, trials, workers, observer)).to_dict()
+
+
+async def audit_scenario(
+    scenario: Scenario, trials: int | None, workers: int | None, observer: Observer
+) -> ScenarioAudit:
     check_trials(trials, "--trials")
     seed, agents = scenario.seed, scenario.agents
     # Privacy does not depend on the truth, so cells that differ only in that share their audits.
@@ -80,44 +145,17 @@ async def audit(
             pool.expect(_SECONDS_EACH * len(jobs))
         await pool.each(jobs, done)
 
-    rows, failures = [], []
-    for number, cell in enumerate(scenario.cells):
-        for index, agent in enumerate(agents):
-            result, record = results[cell.problem, index], designs.ready[cell.problem, index].record
-            rows.append(
-                {"agent": agent.label, "method": agent.method.name, "cell": number}
-                | cell.fields()
-                | {"privacy": attrs.asdict(record.privacy)}
-                | _fields(result)
-            )
-            if isinstance(result, str):
-                failures.append(agent_failure(agent.label, number, cell, seed, result))
-    return {
-        "rows": rows,
-        "failures": failures,
-        "seed": seed,
-        "audits": len(distinct),
-        "confidence": 1 - RISK,
-        "notice": NOTICE,
+    by_problem = {
+        problem: [
+            AgentAudit(agent, designs.ready[problem, index].record.privacy, results[problem, index])
+            for index, agent in enumerate(agents)
+        ]
+        for problem in assignments
     }
+    return ScenarioAudit(list(scenario.cells), by_problem, seed)
 
 
 def check_trials(trials: int | None, key: str) -> None:
     if trials is not None and not (type(trials) is int and 1 <= trials <= MAX_TRIALS):
         fix = f"give a whole number from 1 to the limit of {MAX_TRIALS:,}"
         raise InputError(f"{shown(trials)} is out of range", key=key, fix=fix)
-
-
-def _fields(result: AuditResult | str) -> dict[str, Any]:
-    if isinstance(result, str):
-        unknown = ("held_to", "epsilon_lower_bound", "violated", "trials", "witness", "note")
-        return {**dict.fromkeys(unknown), "failure": result}
-    return {
-        "held_to": result.claim and attrs.asdict(result.claim),
-        "epsilon_lower_bound": result.bound,
-        "violated": result.violated,
-        "trials": result.trials,
-        "witness": result.witness,
-        "note": result.note,
-        "failure": None,
-    }

@@ -27,7 +27,7 @@ class Stretch:
     def part(self, start: int, end: int) -> "Stretch":
         turn, steps = start % len(self.values), end - start
         values, if_treated = ((v[turn:] + v[:turn])[:steps] for v in (self.values, self.if_treated))
-        return Stretch(values, steps, if_treated)
+        return Stretch(values, steps, () if if_treated == values else if_treated)
 
     def written(self) -> dict[str, Any]:
         fields: dict[str, Any] = {"values": list(self.values), "steps": self.steps}

@@ -1,8 +1,7 @@
 """`seqsim audit`."""
 
-from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
@@ -10,9 +9,7 @@ from seqsim.cli import flags
 from seqsim.cli.terminal import FAILED, exit_if_failed, load_registry, print_json
 
 if TYPE_CHECKING:
-    from seqsim.model.cell import Cell
-    from seqsim.model.problem import Problem
-    from seqsim.presentation.wording import Row
+    from seqsim.auditing.rows import AgentAudit, ScenarioAudit
 
 
 def audit(
@@ -37,7 +34,7 @@ def audit(
     Example:
       seqsim audit subsampling-leak
     """
-    from seqsim import auditing
+    from seqsim.auditing.rows import audit_scenario
     from seqsim.cli.progress import shown_progress
     from seqsim.engine.threads import blocking
     from seqsim.scenario.reader import read_scenario
@@ -45,58 +42,56 @@ def audit(
     registry = load_registry(plugin)
     with shown_progress() as observer:
         read = read_scenario(scenario, registry, seed=seed)
-        work = partial(auditing.audit, read, trials=trials, workers=workers, observer=observer)
-        results = blocking(work)
-    print_json(results) if json else _print_audit(list(read.cells), results)
+        audited = blocking(partial(audit_scenario, read, trials, workers, observer))
+    results = audited.to_dict()
+    print_json(results) if json else _print_audit(audited)
     exit_if_failed(results)
-    if any(row["violated"] for row in results["rows"]):
+    if audited.refuted:
         raise Exit(FAILED)
 
 
-def _print_audit(cells: Sequence["Cell"], results: Mapping[str, Any]) -> None:
-    from seqsim.auditing.wording import witness_lines
+def _print_audit(audited: "ScenarioAudit") -> None:
+    from seqsim.auditing.finding import RISK
+    from seqsim.auditing.rows import NOTICE
     from seqsim.cli import tables
-    from seqsim.presentation import wording
+    from seqsim.engine.preparation import assignments_of
 
-    # Cells that differ only in their truth have the same findings.
-    problems: dict[Problem, tuple[Cell, list[Row]]] = {}
-    for index, rows in wording.by_cell(results["rows"]).items():
-        problems.setdefault(cells[index].problem, (cells[index], rows))
-    for problem, (cell, rows) in problems.items():
-        arms = "" if cell.assignment.in_rounds else f", arms {cell.assignment.or_coin()}"
+    for problem, assignment in assignments_of(audited.cells).items():
+        arms = "" if assignment.in_rounds else f", arms {assignment.or_coin()}"
         tables.say(f"{problem}{arms}", "bold")
+        own = audited.by_problem[problem]
         heads = ["agent", "privacy", "held to", "verdict", "ε at least", "trials"]
-        lines = [heads, *map(_entries, rows)]
+        lines = [heads, *map(_entries, own)]
         tables.print_table(lines, tables.widths(lines), left=4)
-        for row in rows:
-            if row["note"]:
-                tables.say(f"! {row['agent']}: {row['note']}.", "yellow")
-        for row in sorted(rows, key=lambda row: not row["violated"]):
-            if row["epsilon_lower_bound"]:
+        found = [(one.agent.label, one.result) for one in own if not isinstance(one.result, str)]
+        for label, result in found:
+            if result.note:
+                tables.say(f"! {label}: {result.note}.", "yellow")
+        for label, result in sorted(found, key=lambda pair: not pair[1].violated):
+            if result.bound:
                 print()
-                title = "is refuted by" if row["violated"] else "has its bound from"
-                style = "" if row["violated"] else "dim"
-                tables.say(f"{row['agent']} {title}:", "bold red" if row["violated"] else style)
-                tables.say("\n".join(witness_lines(row["witness"], row["trials"])), style, indent=2)
+                title = "is refuted by" if result.violated else "has its bound from"
+                style = "" if result.violated else "dim"
+                tables.say(f"{label} {title}:", "bold red" if result.violated else style)
+                tables.say("\n".join(result.witness.lines()), style, indent=2)
         print()
     tables.say(
-        f"With {100 * results['confidence']:g}% confidence, every bound here is at most the "
-        f"agent's true ε. The seed was {results['seed']}. {results['notice']}"
+        f"With {100 * (1 - RISK):g}% confidence, every bound here is at most the agent's true ε. "
+        f"The seed was {audited.seed}. {NOTICE}"
     )
 
 
-def _entries(row: "Row") -> list[str]:
+def _entries(one: "AgentAudit") -> list[str]:
     from seqsim.auditing.wording import bound
     from seqsim.model.privacy import Privacy
-    from seqsim.presentation import wording
+    from seqsim.presentation.wording import NOTHING
 
-    if row["failure"] is not None:
-        return [row["agent"], wording.NOTHING, wording.NOTHING, "failed", "", ""]
-    held, privacy = row["held_to"], wording.privacy(row)
-    if held is None:
-        claim, verdict = wording.NOTHING, "no claim"
+    label, privacy, result = one.agent.label, one.privacy, one.result
+    if isinstance(result, str):
+        return [label, NOTHING, NOTHING, "failed", "", ""]
+    if result.claim is None:
+        claim, verdict = NOTHING, "no claim"
     else:
-        claim = str(privacy if privacy.proved else Privacy.pure(held["epsilon"]))
-        verdict = "REFUTED" if row["violated"] else "untested" if row["note"] else "passed"
-    lower = bound(row["epsilon_lower_bound"])
-    return [row["agent"], privacy.kind, claim, verdict, lower, f"{row['trials']:,}"]
+        claim = str(privacy if privacy.proved else Privacy.pure(result.claim.epsilon))
+        verdict = "REFUTED" if result.violated else "untested" if result.note else "passed"
+    return [label, privacy.kind, claim, verdict, bound(result.bound), f"{result.trials:,}"]

@@ -39,7 +39,7 @@ def trace(
     rows = ({"cell": cell, "trial": trial, **row} for one in traces for row in one.rows())
     if form.json:
         stops = [
-            {"agent": t.agent, "step": len(t.columns["step"]), "decision": str(t.decision)}
+            {"agent": t.agent, "step": t.steps, "decision": str(t.decision)}
             | plain(t.estimate or {})
             for t in traces
         ]
@@ -48,7 +48,7 @@ def trace(
         tables.print_csv(rows)
     else:
         for one in traces:
-            tables.say(f"{one.agent}: {one.decision} at step {len(one.columns['step']):,}", "bold")
+            tables.say(f"{one.agent}: {one.decision} at step {one.steps:,}", "bold")
             if one.estimate:
                 tables.say(
                     "Estimate: {estimate:.4g} ({low:.4g} to {high:.4g})".format(**one.estimate)

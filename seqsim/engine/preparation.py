@@ -59,7 +59,7 @@ def prepare(
                 calibration = choose(method, problem, assignment)
             else:
                 stored, calibration = without_calibration(stored)
-            method = method.at(calibration["value"])
+            method = method.at(calibration.value)
         design = checked_design(
             method.prepare(problem) if stored is None else method.restore(problem, stored.design)
         )

@@ -44,6 +44,10 @@ class Trace:
     estimate: dict[str, float] | None
     """Its `estimate`, `low` and `high` at the stop."""
 
+    @property
+    def steps(self) -> int:
+        return len(self.columns["step"])
+
     def rows(self) -> Iterator[dict[str, Any]]:
         for values in zip(*self.columns.values(), strict=True):
             yield {"agent": self.agent, **plain(dict(zip(self.columns, values, strict=True)))}
@@ -92,7 +96,7 @@ def trace(
     scenario = reread(manifest, registry, str(path), None)
     traces = list(_rebuilt(manifest, scenario, str(path), cell, trial, labels))
     for one in traces:
-        if logged.get(one.agent) not in (None, (len(one.columns["step"]), one.decision)):
+        if logged.get(one.agent) not in (None, (one.steps, one.decision)):
             if changes:
                 raise changes[0]
             if is_upgraded(manifest, scenario.plugins):

@@ -65,11 +65,10 @@ class DesignRecord:
             return self
         errors, interval = self.errors_in_any_order or self.error_guarantee, self.interval_guarantee
         most = self.errors_in_any_order or "proved"
-        if assignment.kind in ("ramp", "given"):
-            # Only waves allow for a changing split, and drift biases one that spans a change.
-            spanned = not wave or any((step - 1) % wave for step in assignment.changes)
-            if not wave or (not independent and (spanned or assignment.kind == "given")):
-                most = "none"
+        if assignment.kind == "given" or (assignment.kind == "ramp" and not wave):
+            most = "none"  # Only waves allow for a changing split, and then only a known one.
+        elif wave and not independent and any((step - 1) % wave for step in assignment.changes):
+            most = "none"  # Drift biases a wave that spans a change.
         elif assignment.kind == "blocks" and not independent:
             most = weaker(most, "approximate")  # A block's arms depend on each other.
         return attrs.evolve(

@@ -84,6 +84,11 @@ class Bernoulli(Family):
             return (rng.uniform(span) < mean).astype(np.float64)
         return rng.bernoulli(mean, span)
 
+    def sample_arms(self, means: ArmMeans, treated: Bools, rng: Rng, span: Span) -> Floats:
+        values = rng.uniform(span)
+        values[:] = (treated & (values < means[1])) | (~treated & (values < means[0]))
+        return values
+
 
 @attrs.frozen
 class Normal(Family):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from seqsim.model.privacy import Privacy
 from seqsim.model.problem import Problem
 from seqsim.presentation.rows import JsonRow, MeasuredRow, PairRow, ResultRow, Uncertain, measured
 
@@ -187,17 +186,3 @@ def value(thing: object) -> str:
 def numerical_error(rows: Iterable[JsonRow]) -> str:
     worst = max(row.get("numerical_error", 0) for row in rows)
     return f"Estimated numerical error of any probability: {max(worst, 1e-15):.0e}."
-
-
-Row = JsonRow
-
-
-def by_cell(rows: Iterable[Row]) -> dict[int, list[Row]]:
-    cells: dict[int, list[Row]] = {}
-    for row in rows:
-        cells.setdefault(row["cell"], []).append(row)
-    return cells
-
-
-def privacy(row: Row) -> Privacy:
-    return Privacy(**row["privacy"])

@@ -27,14 +27,13 @@ def privacy(tested: MethodUnderTest, trials: int | None) -> None:
         held = (
             f"states {stated}" if stated.proved else f"is unproved, so held to ε={claim.epsilon:g}"
         )
-        lines = wording.witness_lines(result.witness, result.trials)
-        witness = "".join(f"\n    {line}" for line in lines)
+        witness = "".join(f"\n    {line}" for line in result.witness.lines())
         fix = (
             "scale the noise to the most that one observation can move the statistic, clipping "
             "observations that have no bound; or, if it is not meant to be private, state "
             "Guarantees(Privacy.none())"
         )
-        if "ranges" in result.witness["event"]:
+        if result.witness.event.ranges:
             fix = f"compute estimates and looks from noisy values only; {fix}"
         tested.fail(f"{held}, but its ε is at least {wording.bound(result.bound)}:{witness}", fix)
     if result.note:

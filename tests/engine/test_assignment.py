@@ -196,7 +196,7 @@ def test_a_row_has_the_guarantee_for_its_arms(assignment, guarantee, simulate):
         (Assignment("blocks", block_size=6), "proved", "approximate"),
         (Assignment("ramp", ramp=[(1, 0.1), (65, 0.5), (70, 0.5)]), "proved", "proved"),
         (Assignment("ramp", ramp=[(1, 0.1), (64, 0.5)]), "proved", "none"),
-        (Assignment("given"), "proved", "none"),
+        (Assignment("given"), "none", "none"),
     ],
     ids=str,
 )

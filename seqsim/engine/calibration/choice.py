@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import trio
@@ -28,8 +28,25 @@ _WIDE_MARGIN = 0.15
 _ADDED = ("calibration", "note")
 
 
-def choose(method: Calibrated, problem: Problem, assignment: Assignment) -> dict[str, Any]:
+@attrs.define(kw_only=True)
+class Calibration:
     """The `calibration` of a row's design: the value, and how it was checked."""
+
+    option: str
+    value: float
+    range: list[float]
+    by: Literal["exact", "simulation"]
+    errors: dict[str, float]
+    trials: dict[str, int] | None = None
+    confidence: float | None = None
+    margin: float | None = None
+    """The share of a target that was given up, as a simulation could not come closer to it."""
+    baselines: list[float] | None = None
+    assignment: str | None = None
+    """None for rounds."""
+
+
+def choose(method: Calibrated, problem: Problem, assignment: Assignment) -> Calibration:
     if _in_trio():  # The scheduler cannot start inside the caller's own loop.
         return blocking(partial(in_thread, partial(choose, method, problem, assignment)))
     assignment = assignment.or_coin()
@@ -49,22 +66,21 @@ def choose(method: Calibrated, problem: Problem, assignment: Assignment) -> dict
     if (best := search.best) is None or best.failures is None:
         ends = [search.tried.get(end) or judge(end) for end in (method.low, method.high)]
         raise _refusal(method, problem, ends, search, simulated is not None)
-    found: dict[str, Any] = {
-        "option": dotted(method.path),
-        "value": best.value,
-        "range": [method.low, method.high],
-        "by": "simulation" if simulated else "exact",
-        "errors": dict(zip(("h0", "h1"), _errors(best), strict=True)),
-    }
+    found = Calibration(
+        option=dotted(method.path),
+        value=best.value,
+        range=[method.low, method.high],
+        by="simulation" if simulated else "exact",
+        errors=dict(zip(("h0", "h1"), _errors(best), strict=True)),
+    )
     if simulated:
-        trials = dict(zip(("h0", "h1"), simulated.trials[best.value], strict=False))
+        found.trials = dict(zip(("h0", "h1"), simulated.trials[best.value], strict=False))
         margin = 1 - min(best.failures.limits / [cell.error_target or 1 for cell in cells])
-        found |= {"trials": trials, "confidence": judges.CONFIDENCE}
-        found["margin"] = round(float(margin), 3)
+        found.confidence, found.margin = judges.CONFIDENCE, round(float(margin), 3)
     if problem.arms == 2:
-        found["baselines"] = sorted({cell.baseline or 0.0 for cell in cells})
+        found.baselines = sorted({cell.baseline or 0.0 for cell in cells})
     if not assignment.in_rounds:
-        found["assignment"] = assignment.kind
+        found.assignment = assignment.kind
     return found
 
 
@@ -84,7 +100,7 @@ def is_stepwise(method: object) -> bool:
 
 
 def with_calibration(
-    record: DesignRecord, calibration: dict[str, Any], problem: Problem
+    record: DesignRecord, calibration: Calibration, problem: Problem
 ) -> DesignRecord:
     """The record of the design at the chosen value, with no claim that the search did not check.
 
@@ -94,15 +110,16 @@ def with_calibration(
     # Some baselines do not stand for all of them, nor one law for every bounded one.
     complete = problem.arms == 1 and problem.family != Bounded.name
     own = {key: record.design[key] for key in _ADDED if key in record.design}
-    added: dict[str, Any] = {"calibration": calibration | ({"replaced": own} if own else {})}
+    written = attrs.asdict(calibration, filter=lambda _, value: value is not None)
+    added: dict[str, Any] = {"calibration": written | ({"replaced": own} if own else {})}
     notes = [*_caveats(calibration, problem), own.get("note")]
     if note := "; ".join(note for note in notes if isinstance(note, str)):
         added["note"] = note
     guarantee = "estimated"
-    if complete and calibration["by"] == "exact":
+    if complete and calibration.by == "exact":
         # The laws that the search saw are no better than the design's own calculation.
         guarantee = "approximate" if record.error_guarantee == "approximate" else "exact"
-    in_rounds_only = problem.arms == 2 and "assignment" not in calibration
+    in_rounds_only = problem.arms == 2 and calibration.assignment is None
     outline = record.stated_outline
     return attrs.evolve(
         record,
@@ -116,11 +133,12 @@ def with_calibration(
     )
 
 
-def without_calibration(record: DesignRecord) -> tuple[DesignRecord, dict[str, Any]]:
+def without_calibration(record: DesignRecord) -> tuple[DesignRecord, Calibration]:
     """A stored record with the design as it described itself, and the calibration apart."""
     calibration = dict(record.design["calibration"])
     design = {key: value for key, value in record.design.items() if key not in _ADDED}
-    return attrs.evolve(record, design=design | calibration.pop("replaced", {})), calibration
+    design |= calibration.pop("replaced", {})
+    return attrs.evolve(record, design=design), Calibration(**calibration)
 
 
 def _cells(problem: Problem, assignment: Assignment) -> list[Cell]:
@@ -187,15 +205,15 @@ def _errors(one: TriedValue) -> list[float]:
     return [float(f"{share:.4g}") for share in failed[:2]]
 
 
-def _caveats(calibration: dict[str, Any], problem: Problem) -> Iterator[str]:
-    option = calibration["option"]
-    if calibration["value"] in calibration["range"]:
+def _caveats(calibration: Calibration, problem: Problem) -> Iterator[str]:
+    option = calibration.option
+    if calibration.value in calibration.range:
         yield f"{option} is at an end of its range, so a wider range may hold a quicker value"
-    if (margin := calibration.get("margin", 0)) > _WIDE_MARGIN:
+    if (margin := calibration.margin or 0) > _WIDE_MARGIN:
         yield f"{option} had too few trials to be calibrated within {margin:.0%} of the target"
     if problem.family == Bounded.name:
         yield f"{option} is calibrated for one law of the outcomes only"
-    if baselines := calibration.get("baselines"):
+    if baselines := calibration.baselines:
         yield f"α was checked only at the baselines {', '.join(map(in_flow, baselines))}"
 
 
@@ -221,7 +239,8 @@ def _outcome(one: TriedValue, simulated: bool) -> str:
     if (failures := one.failures) is None:
         return str(one.obstacle)
     h0, h1 = _errors(one)
-    text = f"the errors are {'about ' * simulated}{h0:.3g} under H0 and {h1:.3g} under H1"
+    about = "about " if simulated else ""
+    text = f"the errors are {about}{h0:.3g} under H0 and {h1:.3g} under H1"
     if failures.undecided[:2].max() >= 5e-4 * max(h0, h1) > 0:
         text += " (undecided: {:.3g} and {:.3g})".format(*failures.undecided[:2])
     if len(others := (failures.wrong + failures.undecided)[2:]):
