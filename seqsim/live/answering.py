@@ -121,7 +121,7 @@ def at_limit(test: Comparison) -> str | None:
         return None
     return (
         f"The test has reached its limit of {state.steps:,} observations "
-        f"({test.settings.spell('max_steps')}) and has ended undecided for good: "
+        f"({test.settings.named('max_steps')}) and has ended undecided for good: "
         "its design and guarantees were worked out for that limit."
     )
 
@@ -135,12 +135,18 @@ def doubts_of_arms(test: Comparison) -> dict[str, str]:
 
 
 def _imbalance(test: Comparison) -> str | None:
+    """Of the people since the split last changed, as a ramp's early phases are meant to differ."""
     roll, settings = test.roll, test.settings
-    totals = roll.by_arm((roll.places != ABSENT) | (roll.marks != IN_HAND))
-    text = imbalance_of(totals, settings.problem.allocation, settings.spell("allocation"))
-    if text and test.privacy.proved:
-        return f"{text}. A test with another ratio spends ε again"
-    return text
+    allocation, start, since = settings.problem.allocation, 0, ""
+    while not roll.sorted_by_arm and (change := split_change(roll.treated[start:], allocation)):
+        start += change.index
+        since = f"from about {test.row_at(start)} on, "
+    counted = (roll.places != ABSENT) | (roll.marks != IN_HAND)
+    totals = roll.by_arm(start + np.flatnonzero(counted[start:]))
+    if (text := imbalance_of(totals, allocation, settings.named("allocation"))) is None:
+        return None
+    cost = ". A test with another ratio spends ε again" if test.privacy.proved else ""
+    return f"{since}{text}{cost}"
 
 
 def _order_of_arms(test: Comparison) -> str | None:
@@ -152,7 +158,7 @@ def _order_of_arms(test: Comparison) -> str | None:
             return (
                 "the rows are sorted by arm, which hides when each person came. They are paired "
                 f"in rounds, {drift}. Where the times of assignment are known, begin a test with "
-                f"{settings.spell('order')}"
+                f"{settings.named('order')}"
             )
         if change := split_change(roll.treated[: roll.passed], settings.problem.allocation):
             where = test.where_split_changes(change)
@@ -164,7 +170,7 @@ def _order_of_arms(test: Comparison) -> str | None:
     if change := split_change(roll.treated[: roll.passed], settings.problem.allocation, periods):
         return (
             f"{test.where_split_changes(change)}. The one wave that spans such a change is outside "
-            f"the proof. To end a wave there, give {settings.spell('period')} a column that "
+            f"the proof. To end a wave there, give {settings.named('period')} a column that "
             "changes with the split, from a test's first look"
         )
     return None
@@ -218,13 +224,8 @@ def _timing(test: Comparison) -> Iterator[str]:
             "the interim results: a meeting fixed by the calendar is fine, and one brought forward "
             "because the result seemed close is not."
         )
-    if state.overruled:
+    if state.overruled and not test.settings.goes_on:
         yield "A stop for futility was overruled. α still holds, as such a stop is not binding."
-    if state.decided_at is not None and state.decided_at < state.steps:
-        yield (
-            f"The decision was reached at observation {state.decided_at:,}, and stands. Those who "
-            "came later improve the estimate."
-        )
 
 
 def _notes(test: Comparison) -> Iterator[str]:
@@ -256,7 +257,7 @@ def _state_note(test: Comparison) -> str | None:
             return None
         return (
             "Running this again on the same rows spends ε again. To look as the data grows, "
-            f"give {test.settings.spell('state')} from a test's first call."
+            f"give {test.settings.named('state')} from a test's first call."
         )
     if stored is None:
         again = " Each new test of the same rows spends ε again." if test.privacy.proved else ""

@@ -340,7 +340,7 @@ class LiveTest:
         except InputError:
             test.settings = before
             raise
-        self._needs_earlier = False
+        self._needs_earlier, self._next_doubt = False, 0
 
     def _advance(self, request: Request) -> None:
         self._session.advance(request, self._told.append)

@@ -73,7 +73,7 @@ def changed_method(old: LiveState, how: str, where: str) -> InputError:
 
 def changed_units(old: SavedRoll, settings: Settings, where: str) -> InputError:
     """The error for a test that knew people and is given none, or the reverse."""
-    key = settings.spell("unit") if settings.selection else "units"
+    key = settings.named("unit" if settings.selection else "units")
     if old.of_people:
         return InputError(
             "this test knows people by their identifiers", where=where, fix=f"give {key}"
@@ -91,20 +91,16 @@ def take_again(
     and whether they still matched would tell of the outcomes next to it.
     """
     taken = f"has taken {counted(state.taken, 'observation')}"
-    if len(entries) < state.taken:
-        whole = (
-            " in full rounds" if state.arms_taken == "queue" and settings.problem.arms == 2 else ""
-        )
-        short = f"{taken}, and this has only {len(entries):,}{whole}"
-    else:
-        short = None
     differs = f"{taken}, and this does not begin with the same ones"
     then, now = _same_rows(state, old, roll) if old else (entries[:0], entries[:0])
     if old and (found := _public_difference(old, roll, then, now)):
         entry, how = found
         return f"{differs}: {settings.row(int(roll.numbers[entry]))} {how}"
-    if short:
-        return short
+    if len(entries) < state.taken:
+        by_queue = state.arms_taken == "queue" and settings.problem.arms == 2
+        return f"{taken}, and this has only {len(entries):,}{' in full rounds' if by_queue else ''}"
+    if old and not _by_arm(state) and len(roll) < old.passed:
+        return f"{taken}, and this lacks the rows with no outcome that came after them"
     roll.take(entries)
     if old and not _by_arm(state):
         roll.passed, roll.wave_starts = old.passed, np.frombuffer(old.wave_starts, "<i4")
@@ -126,7 +122,7 @@ def changed_data(
         f"at the end. {NEW_TEST}"
     )
     if not state.replayed:
-        key = settings.spell("unit") if settings.selection else "units"
+        key = settings.named("unit" if settings.selection else "units")
         fix += f". One that begins with {key} takes corrections"
     return InputError(f"the test{f' in {where}' if where else ''} {how}", where=source, fix=fix)
 

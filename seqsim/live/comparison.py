@@ -233,28 +233,30 @@ class Comparison:
             self.runner = None
         self.roll = Roll(self.settings.problem, self.state.salt)
 
-    def where_split_changes(self, change: SplitChange) -> str:
-        """In words, which rest on public facts alone."""
-        present = np.flatnonzero(self.roll.places[change.index :] != ABSENT)
-        place = "its end"
-        if len(present):
-            place = self.settings.row(int(self.roll.numbers[change.index + present[0]]))
+    def row_at(self, entry: int) -> str:
+        """The row of this entry or, if its person has gone, of the next."""
+        here = np.flatnonzero(self.roll.places[entry:] != ABSENT)
         return (
-            f"the split of the arms changes at about {place}, from {change.before:.0%} treated "
-            f"to {change.after:.0%}"
+            self.settings.row(int(self.roll.numbers[entry + here[0]])) if len(here) else "the end"
+        )
+
+    def where_split_changes(self, change: SplitChange) -> str:
+        return (
+            f"the split of the arms changes at about {self.row_at(change.index)}, from "
+            f"{change.before:.0%} treated to {change.after:.0%}"
         )
 
     def refusal(self, change: SplitChange, source: str) -> InputError:
-        spell, state = self.settings.spell, self.state
+        named, state = self.settings.named, self.state
         fix = (
-            f"give {spell('method')} anytime, which compares only people who came together, and "
-            f"name the column of the phases with {spell('period')}"
+            f"give {named('method')} anytime, which compares only people who came together, and "
+            f"name the column of the phases with {named('period')}"
         )
         if state.taken:
             fix += f". That is a new test: this one has used {state.taken:,} people"
             if self.privacy.proved:
                 fix += ", on whom it would spend ε again"
-        fix += f". If the rows are not in order of assignment, give {spell('order')}"
+        fix += f". If the rows are not in order of assignment, give {named('order')}"
         problem = (
             f"{self.where_split_changes(change)}. {self.settings.agent.label!r} compares people "
             "who came at different times, so any drift would pass for an effect"
@@ -309,13 +311,15 @@ class Comparison:
             self.runner = Looking(design, self.settings, self.state)
 
     def _check_periods(self, roll: Roll, tell: Tell) -> None:
-        spell, state = self.settings.spell, self.state
+        named, state = self.settings.named, self.state
         in_waves = state.design_record.outline().wave and not state.replayed
         if self.settings.problem.arms == 1 or self.settings.in_rounds or not in_waves:
             if self.name:  # A study's periods are for those of its tests that can use them.
                 return
-            fix = f"leave it out or, with two arms as they came, give {spell('method')} anytime"
-            raise InputError("this test makes no waves to end", key=spell("period"), fix=fix)
+            fix = f"leave it out or, with two arms as they came, give {named('method')} anytime"
+            raise InputError(
+                "this test makes no waves to end", key=self.settings.spell("period"), fix=fix
+            )
         stretches = 1 + np.count_nonzero(np.diff(roll.periods))
         if stretches > max(_TELLING_ROUNDS, len(roll) / _TELLING_ROUNDS):
             tell(
@@ -333,7 +337,7 @@ class Comparison:
             raise InputError(problem, key=key, fix="leave it out")
         if request.look and not request.final and self.next_look() is not None:
             problem = f"{label!r} looks only when it planned to{began}"
-            fix = f"leave it out or, if no more data will come, give {self.settings.spell('final')}"
+            fix = f"leave it out or, if no more data will come, give {self.settings.named('final')}"
             raise InputError(problem, key=self.settings.spell("look"), fix=fix)
 
     def _nothing_to_close(self) -> InputError:

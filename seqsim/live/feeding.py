@@ -105,8 +105,7 @@ def _from_pipe(
     test, pipe = session.test, _Pipe(chunks)
     roll = test.new_roll()
     try:
-        while not test.has_caught_up(roll) and pipe.has_more():
-            roll.add(pipe.take(_rows_awaited(roll, pipe.next)))
+        _catch_up(test, roll, pipe)
         test.accept(roll, name, tell)
         # The rows of a call that failed meet its noise again only if they are given at once.
         unsaved = session.unsaved_attempts().get(test.state.fingerprint)
@@ -117,10 +116,10 @@ def _from_pipe(
                 session.advance(Request(), tell, source=name, more=True)
                 fewest = 0
             if not test.state.finished:
-                if not pipe.has_more():
+                if (rows := pipe.peek()) is None:
                     session.advance(request, tell, source=name)
                     break
-                roll.add(pipe.take(_rows_to_next_look(test, pipe.next)))
+                roll.add(pipe.take(_rows_to_next_look(test, rows)))
     except (InputError, KeyboardInterrupt) as error:
         if test.state.taken and session.file is None and test.privacy.proved:
             error.add_note(
@@ -133,34 +132,43 @@ def _from_pipe(
 
 
 class _Pipe:
-    """Rows that may be taken in pieces of any size. It waits only when it has none."""
-
-    next: Records
+    """Rows that may be taken in pieces of any size. It waits only for those that are needed."""
 
     def __init__(self, chunks: Iterator[Records]) -> None:
-        self._chunks, self._left, self.ended = filter(len, chunks), 0, False
+        self._chunks, self.ended = filter(len, chunks), False
+        self._held: list[Records] = []
 
-    def has_more(self) -> bool:
-        if not self._left and not self.ended:
+    def peek(self, fewest: int = 1) -> Records | None:
+        """The rows that have come, once there are so many or the input ends. None if none have."""
+        count = sum(map(len, self._held))
+        while count < fewest and not self.ended:
             if (chunk := next(self._chunks, None)) is None:
                 self.ended = True
             else:
-                self.next, self._left = chunk, len(chunk)
-        return not self.ended
+                self._held.append(chunk)
+                count += len(chunk)
+        if len(self._held) > 1:
+            self._held = [Records.join(self._held)]
+        return self._held[0] if count else None
 
     def take(self, count: int) -> Records:
-        piece, self.next = self.next[:count], self.next[count:]
-        self._left = len(self.next)
-        return piece
+        [rows] = self._held
+        self._held = [rows[count:]] if count < len(rows) else []
+        return rows[:count]
 
 
-def _rows_awaited(roll: Roll, chunk: Records) -> int:
-    """As far as the last row of anyone whom the state is still waiting for."""
-    if isinstance(roll, People) and chunk.people is not None:
-        awaited = np.isin(roll.keyed(chunk.people), roll.awaited()) & (chunk.fates == Fate.PLACED)
-        if awaited.any():
-            return 1 + int(np.flatnonzero(awaited)[-1])
-    return len(chunk)
+def _catch_up(test: Comparison, roll: Roll, pipe: _Pipe) -> None:
+    """Read as far as the rows that the test has taken and, with people, not a row further."""
+    while not test.has_caught_up(roll):
+        awaited = roll.awaited() if isinstance(roll, People) else roll.keys[:0]
+        if (rows := pipe.peek(max(len(awaited), 1))) is None:
+            return
+        count = len(rows)
+        if len(awaited) and rows.people is not None:
+            theirs = np.flatnonzero(np.isin(roll.keyed(rows.people), awaited))
+            if len(theirs) >= len(awaited):
+                count = 1 + int(theirs[len(awaited) - 1])
+        roll.add(pipe.take(count))
 
 
 def _rows_to_next_look(test: Comparison, chunk: Records) -> int:

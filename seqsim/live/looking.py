@@ -166,15 +166,18 @@ class Looking(Runner):
         if figures:
             earlier = [look for look in looks if look.steps < steps]
             looks = [*earlier, SavedLook(steps, figures, used.plus(left_out), roll.missing())]
-        stands = published.decision is state.decision and state.decided_at is not None
+        decided_at = None
+        if published.decision is not Decision.UNDECIDED:
+            decided_at = state.decided_at if published.decision is state.decision else steps
+        called = turn.request.look and due.occasion == "called" and steps > state.taken
         return attrs.evolve(
             published,
             used=used,
             left_out=left_out,
             looks=looks,
             closed=due.occasion == "final",
-            decided_at=state.decided_at if stands else None if published.decision < 0 else steps,
-            unplanned=state.unplanned or (turn.request.look and due.occasion == "called"),
+            decided_at=decided_at,
+            unplanned=state.unplanned or called,
         )
 
     def _ledger(self, in_rounds: bool) -> Ledger:

@@ -38,6 +38,8 @@ class People(Roll):
             self.treated = bits(old.treated, old.size)[:size].copy()
             self.wave_starts = np.frombuffer(old.wave_starts, "<i4").astype(np.int32)
             self._old_places = np.frombuffer(old.places, "<i4")[:size]
+            if not old.places:  # They were in the order of a column.
+                self._old_places = np.arange(size, dtype=np.int32)
             self.numbers, self.places = np.zeros(size, np.uint32), np.full(size, ABSENT, np.int32)
             self.values = np.full(size, np.nan, self.values.dtype)
             self.periods = np.zeros(size, np.int64)
@@ -137,7 +139,7 @@ class People(Roll):
         earlier, later = taken[moved[0]], taken[moved[0] + 1]
         fix = "keep the people in order of assignment"
         if self._settings.selection:
-            fix += f", or name the column of its times with {self._settings.spell('order')}"
+            fix += f", or name the column of its times with {self._settings.named('order')}"
         raise InputError(
             f"the order has changed: {self._name(later)} now comes before {self._name(earlier)}. "
             "A new order could hide a change in the split of the arms",
@@ -182,7 +184,7 @@ class People(Roll):
         if len(corrected) >= max(_MANY, _LARGE_SHARE * len(used)):
             remedy = "give only the people whose outcomes are settled"
             if self._settings.selection:
-                wait, order = map(self._settings.spell, ("wait", "order"))
+                wait, order = map(self._settings.named, ("wait", "order"))
                 remedy = f"give {wait} (with {order}) as long as an outcome takes to settle"
             yield (
                 "Warning: so many changed outcomes suggest that they were still accruing when they "

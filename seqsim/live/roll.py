@@ -89,7 +89,8 @@ class Roll:
     def runs(self) -> int:
         """The runs of one arm, counted no further than three."""
         if not self._mixed:
-            arms = self.treated[np.argsort(self.places, kind="stable")]
+            here = np.flatnonzero(self.places != ABSENT)
+            arms = self.treated[here[np.argsort(self.places[here], kind="stable")]]
             runs = min(len(arms), 1) + int(np.count_nonzero(arms[1:] != arms[:-1]))
             if runs < 3:
                 return runs
@@ -149,28 +150,29 @@ class Roll:
 
     def missing(self) -> ByArm:
         """Those whom the looks have passed without an outcome."""
-        return self.by_arm(np.flatnonzero(self._untaken()[: self.passed] & self._gaps(self.passed)))
+        gaps = np.flatnonzero(np.isnan(self.values[: self.passed]))
+        return self.by_arm(gaps[(self.marks[gaps] == IN_HAND) & (self.places[gaps] != ABSENT)])
 
     def counts(self, used: ByArm, left_out: ByArm) -> dict[int, RowCounts]:
         """What became of the rows of each arm, and of those of no arm.
 
         Whoever has been taken counts as they did then, whatever has since become of their row.
         """
-        gaps, untaken = self._gaps(len(self)), self._untaken()
-        missing, unused = (self.by_arm(np.flatnonzero(untaken & each)) for each in (gaps, ~gaps))
+        gaps, untaken = np.isnan(self.values), (self.marks == IN_HAND) & (self.places != ABSENT)
+        missing, unused = self.by_arm(untaken & gaps), self.by_arm(untaken & ~gaps).plus(left_out)
         aside, counts = self._rows_aside(), {}
-        for arm, side in ((CONTROL, 0), (TREATED, 1), (NO_ARM, None)):
+        for arm in (CONTROL, TREATED, NO_ARM):
             fates = np.bincount(aside.fates[aside.arms == arm], minlength=len(Fate)).tolist()
-            own = (0 if side is None else each[side] for each in (used, left_out, unused, missing))
-            in_a_release, in_none, waiting, lacking = own
             counts[arm] = RowCounts(
-                used=in_a_release,
-                unused=in_none + waiting + fates[Fate.HELD_BACK],
-                missing=lacking + fates[Fate.UNPLACED],
+                unused=fates[Fate.HELD_BACK],
+                missing=fates[Fate.UNPLACED],
                 filtered=fates[Fate.FILTERED],
                 repeated=fates[Fate.REPEATED],
                 held_back=fates[Fate.HELD_BACK],
             )
+        for side, arm in enumerate((CONTROL, TREATED)):
+            placed = RowCounts(used=used[side], unused=unused[side], missing=missing[side])
+            counts[arm] = counts[arm].plus(placed)
         return counts
 
     def saved(self) -> SavedRoll:
@@ -196,8 +198,9 @@ class Roll:
 
     def _append(self, records: Records, rows: Ints) -> None:
         people = records.unnamed_people if records.people is None else records.people
-        if people is not None and len(self.keys) == len(self):
-            self.keys = extended(self.keys, self.keyed(np.trim_zeros(people[rows], "b")))
+        if people is not None and len(keys := np.trim_zeros(people[rows], "b")):
+            self.keys = extended(self.keys, np.zeros(len(self) - len(self.keys), np.uint64))
+            self.keys = extended(self.keys, self.keyed(keys))
         if records.periods is not None:
             self.periods = extended(self.periods, records.periods[rows])
         self.numbers = extended(self.numbers, records.numbers[rows])
@@ -222,12 +225,6 @@ class Roll:
         aside = self._all_aside()
         kept = aside.places < self.read
         return Aside(aside.places[kept], aside.fates[kept], aside.arms[kept], aside.keys[:0])
-
-    def _untaken(self) -> Bools:
-        return np.asarray((self.marks == IN_HAND) & (self.places != ABSENT))
-
-    def _gaps(self, entries: int) -> Bools:
-        return np.asarray(np.isnan(self.values[:entries]))
 
     def _as_they_came(self, entries: Ints) -> Ints:
         return entries

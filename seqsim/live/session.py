@@ -88,7 +88,7 @@ class LiveSession:
                 roll.treated, problem.allocation, roll.periods if cut else None
             ):
                 said = f"{test.where_split_changes(change)}. Such data need anytime"
-                period = test.settings.spell("period")
+                period = test.settings.named("period")
                 _telling(tell, name)(f"Warning: {said}, with the phases named by {period}.")
 
     def advance(

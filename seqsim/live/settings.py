@@ -74,6 +74,10 @@ class Settings:
         """A setting's name as the user knows it: a flag, an argument or a study's key."""
         return spell(key, flags=self.selection is not None and self.selection.spelling == "flags")
 
+    def named(self, key: str) -> str:
+        """The same within a sentence, where a bare word would not stand out."""
+        return name if (name := self.spell(key)).startswith("--") else f"`{name}`"
+
     def row(self, number: int) -> str:
         return f"row {number}" if self.selection else f"index {number}"
 

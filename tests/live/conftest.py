@@ -6,6 +6,8 @@ import pytest
 from typer.testing import CliRunner
 
 from seqsim.cli import app
+from seqsim.live import settings
+from seqsim.live.looking import Looking
 
 WALK = '''
 import attrs
@@ -88,3 +90,34 @@ def data(tmp_path):
 def walk(tmp_path):
     (tmp_path / "walk.py").write_text(WALK)
     return tmp_path / "walk.py"
+
+
+@pytest.fixture(scope="session")
+def _designs():
+    return {}
+
+
+@pytest.fixture
+def quick(_designs, monkeypatch):
+    """Prepare each design once, for a test that makes many calls."""
+    prepare = settings.prepare
+
+    def once(method, problem, stored):
+        if (key := repr((method, problem))) not in _designs:
+            _designs[key] = prepare(method, problem, stored)
+        return _designs[key]
+
+    monkeypatch.setattr(settings, "prepare", once)
+
+
+@pytest.fixture
+def groups(monkeypatch):
+    """For each look that is taken, the numbers of its rows and their waves."""
+    given, look = [], Looking._look
+
+    def spy(runner, turn, state, due):
+        given.append((turn.roll.numbers[due.entries], turn.roll.waves_of(due.entries)))
+        return look(runner, turn, state, due)
+
+    monkeypatch.setattr(Looking, "_look", spy)
+    return given

@@ -7,6 +7,7 @@ import signal
 from pathlib import Path
 
 import pytest
+from live.trials import trial
 
 from seqsim import InputError, LiveTest, PluginError
 from seqsim.live.journal import Attempt, Journal
@@ -167,3 +168,89 @@ def test_a_line_of_the_journal_that_was_cut_short_is_written_over():
     Path("j").write_bytes(Path("j").read_bytes()[:-9])
     assert draw(2, b"c") == b"a" * 8 + b"c" * 8
     assert draw(3, b"d") == b"a" * 8 + b"c" * 8 + b"d" * 8
+
+
+ROWS = trial(400, rates=(0.3, 0.3))
+VALUES, TREATED = [row.y for row in ROWS], [row.arm == "t" for row in ROWS]
+UNITS = [row.id for row in ROWS]
+SET_SIZE = {"method": {"method": "group-sequential", "futility": False}, "h1": 0.5}
+ENDLESS = {"method": "anytime", "h1": 0.36}
+
+# For each way to draw noise: the design, the people given before, and the call that fails.
+WAYS = {
+    "planned looks": (SET_SIZE, 0, lambda test: give(test, 160)),
+    "waves": (ENDLESS, 0, lambda test: give(test, 400)),
+    "a called look": (SET_SIZE, 90, lambda test: test.look()),
+    "closing with no new rows": (SET_SIZE, 90, lambda test: test.finish()),
+    "closing waves with no new rows": (ENDLESS, 90, lambda test: test.finish()),
+    "a last look past the size": (SET_SIZE, 0, lambda test: test.look(*first(400), final=True)),
+    "going on after a stop": (SET_SIZE, 400, lambda test: test.carry_on()),
+}
+
+
+def first(size):
+    return VALUES[:size], TREATED[:size]
+
+
+def give(test, size):
+    test.observe_all(*first(size))
+
+
+def opened(design, size=0):
+    test = LiveTest(h0=0.3, epsilon=1, arms=2, state="s", **design)
+    if size:
+        give(test, size)
+    return test
+
+
+def failing(monkeypatch, call, test):
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", lambda *paths: os.close(-1))
+        with pytest.raises(InputError, match="cannot be saved"):
+            call(test)
+
+
+@pytest.mark.usefixtures("quick")
+@pytest.mark.parametrize(
+    ("way", "replayed"), [*((way, False) for way in WAYS), ("closing with no new rows", True)]
+)
+def test_no_way_to_draw_noise_draws_it_twice_for_one_answer(way, replayed, drawn, monkeypatch):
+    design, size, call = WAYS[way]
+    if replayed:
+        monkeypatch.setattr("seqsim.live.comparison.keeps_ledger", lambda design: False)
+    before = opened(design, size).to_dict()
+    drawn.clear()
+    failing(monkeypatch, call, test := opened(design, size))
+    assert (test.looks, test.to_dict()["rows"]["used"]) == (before["looks"], before["rows"]["used"])
+    noise = list(drawn)
+    failing(monkeypatch, call, opened(design, size))
+    call(test := opened(design, size))
+    assert drawn == noise != []
+    assert len(test.looks) > len(before["looks"])
+    assert not Path(".s.journal").exists()
+
+
+@pytest.mark.usefixtures("quick")
+def test_a_look_meets_old_noise_only_with_the_very_same_people(drawn, monkeypatch):
+    def given(index):
+        values = [1 - x if i == index else x for i, x in enumerate(VALUES[:160])]
+        return lambda test: test.observe_all(values, TREATED[:160], units=UNITS[:160])
+
+    # Two looks, of two draws each. A change in the second's people leaves the first its noise.
+    for index, draws in ((None, 4), (100, 6), (3, 10), (None, 10), (159, 10)):
+        failing(monkeypatch, given(index), opened(SET_SIZE))
+        assert len(drawn) == draws
+    for size in (90, 160):  # Saved in parts, as from a pipe.
+        (test := opened(SET_SIZE)).observe_all(*first(size), units=UNITS[:size])
+    steps, figures = test.looks[1]["steps"], test.looks[1]["figures"]
+    noise = figures["control_ones"] + figures["treated_ones"] - sum(VALUES[:steps])
+    assert (len(drawn), noise) == (10, sum(drawn[:4]))
+
+
+@pytest.mark.usefixtures("quick")
+@pytest.mark.parametrize("replayed", [False, True], ids=["ledger", "replay"])
+def test_the_noise_of_a_failed_closing_never_meets_a_later_look(replayed, drawn, monkeypatch):
+    if replayed:
+        monkeypatch.setattr("seqsim.live.comparison.keeps_ledger", lambda design: False)
+    failing(monkeypatch, LiveTest.finish, opened(SET_SIZE, 40))
+    assert (len(opened(SET_SIZE, 90).looks), len(drawn)) == (1, 4)
