@@ -55,10 +55,14 @@ class Remarks:
             return NOT_PROMISED
         return MISSED if self.missed(row) else ""
 
-    def of_the_source(self, rows: Iterable[MeasuredRow]) -> list[str]:
-        """What becomes of the guarantees, if the draws are not independent at a steady mean."""
+    def of_the_source(self, rows: Sequence[MeasuredRow]) -> list[str]:
+        """What becomes of the guarantees if the draws depend or drift, or the split changes."""
         moving = (row for row in rows if self._cells[row.cell].steady and not row.independent)
-        return list({wording.AT_RANDOM if r.in_scope else wording.DEPENDENT: 0 for r in moving})
+        notes = list({wording.AT_RANDOM if r.in_scope else wording.DEPENDENT: 0 for r in moving})
+        changing = (row for row in rows if self._cells[row.cell].assignment.changes)
+        if names := named(row for row in changing if row.error_guarantee == "none"):
+            notes.append(f"{names}: no guarantee of α and β holds under this change of split.")
+        return notes
 
     def notes(self, rows: Iterable[ResultRow]) -> list[str]:
         """The warnings about these rows, each once."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 
 from seqsim.maths.intervals import lower_share
+from seqsim.model.blocks import Decision
 from seqsim.model.cell import Cell
 from seqsim.model.privacy import Privacy
 from seqsim.model.targets import AGAINST_A_GUARANTEE, GUARANTEED, promised_error
@@ -179,11 +180,16 @@ def _read(cell: Cell, row: JsonRow) -> ResultRow:
     if row["mean_steps"] is None:
         return known
     note, quantiles = row["design"].get("note"), row["quantiles"]
+    drifts = not row["independent"] and cell.assignment.kind not in ("rounds", "given")
+    any_baseline = row.get("beta_at_any_baseline", False)
+    target = promised_error(cell, any_baseline)
+    if drifts and cell.wrong is Decision.H0 and not any_baseline:
+        target = None  # A baseline that moves is not the one at which β was promised.
     return MeasuredRow(
         **attrs.asdict(known, recurse=False),
         epsilon=cell.problem.epsilon,
         independent=row["independent"],
-        in_scope=row["independent"] or cell.assignment.kind not in ("rounds", "given"),
+        in_scope=row["independent"] or drifts,
         mean_steps=row["mean_steps"],
         mean_steps_se=row["mean_steps_se"],
         steps_95=quantiles["95"],
@@ -192,7 +198,7 @@ def _read(cell: Cell, row: JsonRow) -> ResultRow:
         accept_h1=row["accept_h1"],
         undecided=row["undecided"],
         error=_if_known(row["error_rate"], row["error_ci"]),
-        target=promised_error(cell, row.get("beta_at_any_baseline", False)),
+        target=target,
         numerical_error=row.get("numerical_error", 0),
         until=until,
         estimate=_estimate(row),

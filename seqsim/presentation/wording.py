@@ -15,8 +15,7 @@ DEPENDENT = (
 )
 AT_RANDOM = (
     "The source has no steady baseline. The guarantees shown are those that allow for its drift, "
-    "with the arms in this order. They still assume independent people, and β may need the "
-    "planned baseline."
+    "with the arms in this order. They still assume independent people."
 )
 OTHER_SIDE = "With two sides, β is promised only for a difference in the hoped-for direction."
 CLAIMED = "stated by the author of a plug-in, and not proved by seqsim"

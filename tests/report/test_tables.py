@@ -179,3 +179,15 @@ def test_beta_is_no_target_on_the_side_that_was_not_hoped_for(simulate):
     assert [line[-1].endswith("†") for line in table.rows[1::2]] == [True, False]
     assert [note for note in table.notes if "†" in note] == [f"† {OTHER_SIDE}"]
     assert "(two arms, 1:1, by a coin, two sides)" in CellSettings(run.cells).titles([0, 1])[0]
+
+
+def test_what_a_ramp_and_a_drifting_baseline_take_from_the_guarantees(simulate):
+    ramp = {"ramp": {1: 0.2, 20: 0.5}}
+    source = {"kind": "drift", "moves": "baseline", "to": 0.2, "over": 50, "assignment": ramp}
+    keys = {"hypotheses": {"h0": 0.3, "h1": 0.7, "arms": 2}, "trials": 20}
+    run = simulate(scenario("group-sequential", source=source, **keys))
+    rows = read_rows(run.cells, run.rows)
+    assert [row.target for row in rows] == [0.05, None]
+    notes = " ".join(ResultTables(run.cells, rows).in_full(rows).notes)
+    assert "group-sequential: no guarantee of α and β holds under this change of split" in notes
+    assert "† group-sequential promised β at the baseline h0 only" in notes
