@@ -40,10 +40,10 @@ def run(
       seqsim run quickstart --trials 100000 --report
     """
     from seqsim.cli.progress import shown_progress
-    from seqsim.engine import runs
+    from seqsim.engine import head_start, runs
     from seqsim.engine.pool import available_cores
     from seqsim.engine.threads import blocking
-    from seqsim.maths import head_start, jit
+    from seqsim.maths import jit
     from seqsim.scenario.reader import read_scenario
 
     form, registry = Format(json, csv, paired, full=full), load_registry(plugin)

@@ -9,6 +9,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 on_compile: set[Callable[[], None]] = set()
 """What to call whenever a loop is about to be compiled, as its machine code is not on disk."""
+compiling_elsewhere: list[Callable[[], bool]] = []
+"""Each says whether another process is still compiling loops for this one."""
 
 NUMBA_OPTIONS = {"nogil": True, "error_model": "numpy"}
 

@@ -1,6 +1,5 @@
 """The error that an agent is held to, and the evidence that refutes a guarantee."""
 
-
 from seqsim.model.blocks import Decision
 from seqsim.model.cell import Cell
 

@@ -94,7 +94,8 @@ def test_processes_that_reach_a_loop_together_compile_it_once(tmp_path):
 SIGNATURES = """
 import sys
 import seqsim
-from seqsim.maths import head_start, noisy_exits, scans, variates
+from seqsim.engine import head_start
+from seqsim.maths import noisy_exits, scans, variates
 
 loops = [
     variates._ziggurat, variates._bernoullis, variates._round_to_geometric,

@@ -40,7 +40,9 @@ def test_it_leads_with_the_findings_and_needs_no_other_file(shop):
     out = shop.run(*REPORT).out
     assert max(map(len, out.splitlines())) <= 80
     parsed = Parsed(page(shop))
-    found = "Variant C is worse than A on crashed. Variant B is better than A on bought and revenue."
+    found = (
+        "Variant C is worse than A on crashed. Variant B is better than A on bought and revenue."
+    )
     assert found in " ".join(out.split())[:300]
     assert found in parsed.text[:300]
     for phrase in ("Rows used and left out", 'any false "better" or "worse"', "α to itself"):

@@ -4,33 +4,27 @@ A run begins by preparing its designs, which compiles other loops. The two sets 
 """
 
 import contextlib
+import functools
 import subprocess
 import sys
 import tempfile
 
-_started: list["subprocess.Popen[bytes]"] = []
+from seqsim.maths import jit
 
 
+@functools.cache
 def begin() -> None:
     """Start the process that compiles them, once. It ends by itself within seconds."""
-    if _started:
-        return
     nowhere = subprocess.DEVNULL
     with contextlib.suppress(OSError):
-        _started.append(
-            subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=nowhere,
-                stdout=nowhere,
-                stderr=nowhere,
-                cwd=tempfile.gettempdir(),
-            )
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=nowhere,
+            stdout=nowhere,
+            stderr=nowhere,
+            cwd=tempfile.gettempdir(),
         )
-
-
-def under_way() -> bool:
-    """Whether it is still at work, so that a loop which only saves time is not worth awaiting."""
-    return any(process.poll() is None for process in _started)
+        jit.compiling_elsewhere.append(lambda: process.poll() is None)
 
 
 def _compile() -> None:
