@@ -95,7 +95,7 @@ def test_the_musec_trial_is_as_rpact_has_it():
     assert last.p_value == pytest.approx(0.004, abs=2e-4)
     assert last.estimate == pytest.approx((0.133, 0.035, 0.23), abs=0.004)
     assert last.means == (21 / 134, 42 / 143)
-    assert 0.7 < last.power_left < 0.8 < first.power_left
+    assert 0.7 < last.power_left == last.figures["power"] < 0.8 < first.power_left
 
 
 def test_one_look_gives_the_usual_figures():

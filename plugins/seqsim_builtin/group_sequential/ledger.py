@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
 
-from seqsim import Decision, Estimate, Group, Ledger, LookResult, Rng
+from seqsim import Decision, Estimate, Finding, Group, Ledger, LookResult, Occasion, Rng
 from seqsim_builtin.group_sequential import estimates, figures, laws, looks, type_one
 from seqsim_builtin.group_sequential.limit import Limit
 from seqsim_builtin.group_sequential.releases import Totals
 from seqsim_builtin.group_sequential.rule import LookSize, StoppingRule
 from seqsim_builtin.group_sequential.spending import Shape
-
-Finding = Literal["better", "worse", "not-worse", "not-shown"]
 
 
 class GroupSequentialLedger(Ledger):
@@ -65,7 +63,7 @@ class GroupSequentialLedger(Ledger):
             self._decision, self._finding = Decision.UNDECIDED, None
         return self._decision
 
-    def look(self, group: Group, occasion: Literal["planned", "called", "final"]) -> LookResult:
+    def look(self, group: Group, occasion: Occasion) -> LookResult:
         size = self._release(group) if len(group.values) else self._size
         if self._decision != Decision.UNDECIDED:
             return self._overrun(size)
@@ -106,10 +104,13 @@ class GroupSequentialLedger(Ledger):
         # A committee that may overrule a stop for futility wants this most of all.
         if self._decision != Decision.H1 and not self._ended:
             shown["conditional_power"] = _conditional_power(whole, look, shown["z"])
+        power_left = None if whole.steps == plan.steps else laws.power(whole)
+        if self._ended and power_left is not None:
+            shown["power"] = power_left
         result = LookResult(
             decision=self._decision,
             figures=shown,
-            power_left=None if whole.steps == plan.steps else laws.power(whole),
+            power_left=power_left,
             approximate=not looks.follows(plan, taken.sizes) and not type_one.is_exact(taken),
         )
         if self._decision == Decision.UNDECIDED:
