@@ -88,7 +88,9 @@ class BackwardWatch:
         self._down, self._up = np.zeros((2, 2)), np.zeros((2, 2))
 
     def see(self, batch: RowBatch, records: Records) -> None:
-        if not len(batch.numbers) or batch.numbers[0] > WATCHED_ROWS:
+        # Each part of a table has its own clocks, and the layout has those of the first.
+        later_part = len(self._layout.origin.parts) > 1
+        if later_part or not len(batch.numbers) or batch.numbers[0] > WATCHED_ROWS:
             return
         place = len(self._layout.columns) + self._layout.clocks.index(self._column)
         cells, codes = batch.columns[place]

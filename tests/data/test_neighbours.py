@@ -436,6 +436,13 @@ def test_an_inferred_failure_that_holds_a_delimiter_needs_a_heading(read, refusa
         assert sum(read("\n".join(["x", *values]), **fields, column="x")) == 2
 
 
+@pytest.mark.parametrize("outcome", ["", "5"])
+def test_a_blank_that_is_an_outcome_shapes_no_row(read, outcome):
+    fields = {"column": "x", "binary": False, "blank": "0", "private": True}
+    assert len(read(f"x,size\n1,42\n{outcome},Average\n", **fields)) == 2
+    assert len(read(f"x,size\n1,42\n{outcome},\n", **fields)) == 1
+
+
 def test_a_total_among_the_outcomes_is_judged_without_them(read):
     fields = {"column": "x", "where": {"arm": "A"}, "private": True}
     assert [read(f"x,arm\n{x},A\nTotal,B\n", **fields) for x in ("1", "no")] == [[1], [0]]

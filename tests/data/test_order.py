@@ -175,3 +175,11 @@ def test_a_time_that_runs_backwards(read, told, heading, times, unit, warned):
     rows = "".join(f"{time},P{i // 2},{i % 2}\n" for i, time in enumerate(times))
     read(f"{heading},who,x\n{rows}", column="x", unit=unit)
     assert any(f"--order {heading}" in text for text in told) == warned
+
+
+def test_parts_whose_times_run_different_ways(tmp_path, told):
+    for name, days in (("1.csv", DAYS[::-1]), ("2.csv", DAYS)):
+        (tmp_path / name).write_text("at,x\n" + "".join(f"{day},0\n" for day in days))
+    found = read_observations(tmp_path, Selection(column="x"), told.append)
+    assert sum(len(part.values) for part in found) == 20
+    assert "--order at" in told[0]
