@@ -154,7 +154,8 @@ def _order_of_arms(test: Comparison) -> str | None:
     drift = "so the errors hold only if the outcomes do not drift"
     if test.arms_taken == "queue":
         is_sorted = state.sorted_by_arm if state.taken and state.roll else roll.sorted_by_arm
-        if is_sorted and min(roll.by_arm(slice(None))) >= _LONG_RUN:
+        chose_queue = state.taken and test.any_order and not settings.in_rounds
+        if is_sorted and (chose_queue or min(roll.by_arm(slice(None))) >= _LONG_RUN):
             return (
                 "the rows are sorted by arm, which hides when each person came. They are paired "
                 f"in rounds, {drift}. Where the times of assignment are known, begin a test with "

@@ -15,6 +15,8 @@ from seqsim.model.errors import InputError, shown
 from seqsim.presentation.wording import counted
 from seqsim.registry.options import in_flow
 
+_AT_ONCE = 2**18
+
 
 def refuse_changed_settings(state: LiveState, settings: Settings, where: str) -> None:
     old, new = state.settings, settings.saved()
@@ -101,7 +103,8 @@ def take_again(
         return f"{taken}, and this has only {len(entries):,}{' in full rounds' if by_queue else ''}"
     if old and not _by_arm(state) and len(roll) < old.passed:
         return f"{taken}, and this lacks the rows with no outcome that came after them"
-    roll.take(entries)
+    for start in range(0, len(entries), _AT_ONCE):
+        roll.take(entries[start : start + _AT_ONCE])
     if old and not _by_arm(state):
         roll.passed, roll.wave_starts = old.passed, np.frombuffer(old.wave_starts, "<i4")
     if roll.digest.hexdigest() == state.observations:

@@ -177,7 +177,7 @@ class Comparison:
             roll.cut_waves(state.design_record.outline().wave or 0)
         two_runs = self.order_matters and roll.runs() < 3
         if request.final and not state.taken:
-            if not len(line) or (settings.problem.arms == 2 and roll.runs() < 2):
+            if not len(line) or (settings.problem.arms == 2 and not all(roll.by_arm(line))):
                 if alone:
                     raise self._nothing_to_close()
                 return None

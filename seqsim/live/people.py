@@ -224,7 +224,8 @@ class People(Roll):
         return entries[np.argsort(self._arrivals[entries], kind="stable")]
 
     def take(self, entries: Ints) -> None:
-        self._mark(entries)
+        self.marks[entries] = self.hashes(entries)
+        self.passed = max(self.passed, int(entries.max(initial=-1)) + 1)
 
     def _identities(self, entries: Ints) -> NDArray[np.uint64]:
         return self.keys[entries]

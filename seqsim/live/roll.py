@@ -21,10 +21,9 @@ Any other mark is a hash of the outcome that was used."""
 ABSENT = np.iinfo(np.int32).max
 """The place of someone whom the state knows, and who has no place in the data."""
 
-_HASHES = np.uint64(2**16 - 2)
+_USED, _HASHES = 2, np.uint64(2**16 - 2)
 # Without people, marks serve only to name a changed row, and are kept for so many.
 _MOST_MARKS = 100_000
-_AT_ONCE = 2**18
 
 Column = TypeVar("Column", bound=NDArray[Any])
 
@@ -101,7 +100,8 @@ class Roll:
         """The entries that have an outcome and have not been taken."""
         start = self._first_in_hand
         untaken = self.marks[start:] == IN_HAND
-        entries = start + np.flatnonzero(untaken & ~np.isnan(self.values[start:]))
+        entries = np.flatnonzero(untaken & ~np.isnan(self.values[start:]))
+        entries += start
         self._first_in_hand = int(entries[0]) if len(entries) else len(self)
         return entries
 
@@ -128,12 +128,14 @@ class Roll:
         """The marks of these entries' outcomes. Those of a 0 and a 1 always differ."""
         outcomes = _mixed(self.outcomes(entries).view(np.uint64)) % _HASHES
         whose = _mixed(self._identities(entries) ^ self._salt) % _HASHES
-        return ((outcomes + whose) % _HASHES + np.uint64(2)).astype(np.uint16)
+        return ((outcomes + whose) % _HASHES + np.uint64(_USED)).astype(np.uint16)
 
     def take(self, entries: Ints) -> None:
-        for start in range(0, len(entries), _AT_ONCE):
-            self.digest.update(self.outcomes(entries[start : start + _AT_ONCE]).astype("<f8").data)
-        self._mark(entries)
+        self.digest.update(self.outcomes(entries).astype("<f8").data)
+        self.marks[entries] = _USED
+        if len(hashed := entries[entries < _MOST_MARKS]):
+            self.marks[hashed] = self.hashes(hashed)
+        self.passed = max(self.passed, int(entries.max(initial=-1)) + 1)
 
     def cut_waves(self, size: int) -> None:
         """Cut the entries that no look has passed into waves, which end where a period does."""
@@ -189,12 +191,6 @@ class Roll:
     def keyed(self, people: NDArray[np.uint64]) -> NDArray[np.uint64]:
         """The reader's keys, under this state's own. Nobody stays 0."""
         return np.where(people == 0, people, _mixed(people ^ self._salt))
-
-    def _mark(self, entries: Ints) -> None:
-        for start in range(0, len(entries), _AT_ONCE):
-            some = entries[start : start + _AT_ONCE]
-            self.marks[some] = self.hashes(some)
-        self.passed = max(self.passed, int(entries.max(initial=-1)) + 1)
 
     def _append(self, records: Records, rows: Ints) -> None:
         people = records.unnamed_people if records.people is None else records.people
