@@ -1,7 +1,7 @@
 """Choosing the method of a test or a plan and, where the default cannot serve, naming others."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 import attrs
 
@@ -41,7 +41,7 @@ def choose_agent(
     """
     entries = given.entries()
     if "method" not in entries:
-        name = registry.default_method(problem, looks=looks is not None)
+        name = _default(problem, entries.keys(), looks, registry)
         if not _takes(name, problem, registry):
             _refuse_default(name, problem, registry, flags)
         entries = {"method": Node(name, key=spell("method", flags=flags)), **entries}
@@ -60,6 +60,19 @@ def choose_agent(
         raise entries["looks"].error(f"it is {looks}, and the options set {own}", "leave it out")
     agent.check(problem)
     return agent, sorted((used for used in builder.used if used.name != DISTRIBUTION), key=str)
+
+
+def _default(problem: Problem, options: Set[str], looks: int | None, registry: Registry) -> str:
+    """The default method or, if the options are those of the default with looks, that one."""
+    usual, with_looks = (registry.default_method(problem, looks=has) for has in (False, True))
+
+    def has_options(name: str) -> bool:
+        entry = registry.entries["method"].get(name)
+        return entry is not None and options <= options_of(entry.cls).keys()
+
+    if looks is not None or (has_options(with_looks) and options and not has_options(usual)):
+        return with_looks
+    return usual
 
 
 def _looks(looks: int, entries: dict[str, Node], registry: Registry, key: str) -> Node:

@@ -23,7 +23,7 @@ CASES = {
     "margin": [*MARGIN, "--looks", 2, "--option", "spending=classical-pocock", "--max-steps", 999],
     "own futility": [*RATES, *TIMING, "--option", "futility={hsd: -2}", "--allocation", "1:2"],
     "too small": [*RATES, "--option", "size=40", "--dropout", 0.1],
-    "score": [*SCORE, "--looks", 2, "--option", "spending={power: 3}"],
+    "score": [*SCORE, *TIMING, "--option", "spending={power: 3}"],
     "anytime": [*SCORE, "--method", "anytime"],
     "anytime, one bet": [*RATES, "--method", "anytime", "--option", "bets=auto"],
     "anytime, two sides": [*RATES, "--sides", 2, "--method", "anytime", "--epsilon", 2],
