@@ -1,6 +1,7 @@
 """What the anytime test shows, and how it behaves at the edges."""
 
 import json
+import math
 import pickle
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 from seqsim import Block, Decision, InputError, Privacy, Problem, Rng, Span
-from seqsim_builtin.anytime import Anytime, tuning
+from seqsim_builtin.anytime import Anytime, loops, tuning
 
 RATINGS = {"family": "bounded", "bounds": (1, 5), "h0": 3.0, "h1": 3.5, "sd": 1.14}
 PERCENT = {"family": "bounded", "bounds": (0, 100), "max_steps": 10**9}
@@ -189,3 +190,68 @@ def test_the_protocol_states_the_rule():
     for words in ("87.5%", "H1 once the interval lies wholly below 0", "above -10", "ε = 1"):
         assert words in text
     assert "ε" not in Anytime(private=False).prepare(problem).protocol()["methods"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"sides": 2}, ["97.5% confidence", "leaves out 0", "limits of 90%", "within ±10"]),
+        ({"margin": 5}, ["87.5% confidence", "wholly below the margin, 5", "above -10"]),
+    ],
+)
+def test_so_it_does_with_two_sides_or_a_margin(fields, words):
+    problem = Problem(**PERCENT, h0=67, h1=57, arms=2, alpha=0.025, beta=0.1, **fields)
+    text = Anytime().prepare(problem).protocol()["methods"]
+    assert [part for part in words if part not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("fields", "bets", "mixed"),
+    [
+        ({}, "auto", False),
+        ({}, "mixture", True),
+        ({"sides": 2}, "auto", True),
+        ({"sides": 2}, "single", False),
+        ({"margin": -0.5}, "auto", True),
+    ],
+)
+def test_a_mixture_is_the_default_only_with_two_sides_or_a_margin(fields, bets, mixed):
+    design = Anytime(bets=bets).prepare(Problem(**RATINGS, arms=2, **fields))
+    assert ("aims" in design.describe()) == mixed
+    assert math.fsum(design.tuning.weights) == pytest.approx(1, abs=1e-15)
+
+
+@pytest.mark.parametrize("bets", ["single", "mixture"])
+def test_with_two_sides_the_path_crosses_where_the_test_stops(bets):
+    problem = Problem(**RATINGS, arms=2, sides=2, epsilon=1, alpha=0.2, beta=0.2)
+    data = drawn(attrs.evolve(problem, h1=2.5))
+    _, verdict = advance(Anytime(bets=bets).prepare(problem), data, traced=True)
+    statistic, lower, upper = verdict.path
+    crossed = (statistic > upper) | (statistic < lower)
+    assert {Decision.H0, Decision.H1} <= set(verdict.decision)
+    assert np.array_equal(np.where(crossed.any(axis=1), crossed.argmax(axis=1), -1), verdict.column)
+    assert np.array_equal(statistic[:, -1] > upper[:, -1], verdict.decision == Decision.H1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_end_of_a_mixture_is_where_it_reaches_the_threshold(sign):
+    gains, slopes = np.array([[0.3, 2.0, -40.0]]), sign * np.array([[1.0, 25.0, 600.0]])
+    weights = np.array([0.2, 0.3, 0.5])
+    end = loops.crossing(gains, slopes, 0, 0, np.log(weights), math.log(20))
+    assert 20 * (1 - 1e-12) <= weights @ np.exp(gains - end * slopes)[0] < 20.001
+
+
+@pytest.mark.parametrize(
+    ("fields", "wave"),
+    [
+        ({"epsilon": 1}, 64),
+        ({"epsilon": 1, "allocation": "1:2"}, 96),
+        ({"epsilon": 1, "allocation": "47:53"}, 300),
+        ({"h1": 0.305}, 64),
+        ({}, 20),
+    ],
+)
+def test_the_outline_gives_the_wave_at_which_it_looks(fields, wave):
+    design = Anytime().prepare(Problem(**{"h0": 0.3, "h1": 0.4, "arms": 2} | fields))
+    assert (design.outline().wave, design.outline().endless) == (wave, True)
+    assert not any(look % wave for look in design.protocol()["first_looks"])

@@ -13,6 +13,7 @@ from seqsim_builtin.anytime import Anytime
 
 BENCHMARK = runpy.run_path(ROOT / "benchmarks" / "anytime.py")
 simulate, RATINGS, RATES = (BENCHMARK[name] for name in ("simulate", "RATINGS", "RATES"))
+COIN = BENCHMARK["COIN"]
 GUESSES = [1, 1 / 3, 3]
 QUICK_RATINGS = RATINGS | {"h1": 3.35}
 DRIFT = {"kind": "drift", "moves": "baseline", "over": 200}
@@ -82,3 +83,27 @@ def test_it_finds_that_periodontal_therapy_reduces_bleeding():
     batch = Anytime().prepare(problem).start(trials, Rng.seeded(1, trials))
     verdict = batch.advance(Block(np.arange(trials), 0, 640, np.tile(stream, (trials, 1))))
     assert np.mean((verdict.decision == Decision.H1) & (verdict.estimate.high < 0)) > 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "hypotheses",
+    [QUICK_RATINGS | {"sides": 2}, RATES | {"sides": 2}, RATES | {"h1": 0.17, "margin": 0.1}],
+    ids=["two sides", "two sides, yes/no", "margin"],
+)
+def test_a_mixture_keeps_its_guarantees_under_a_coin_and_drift(hypotheses):
+    source = DRIFT | {"to": 0.6 * hypotheses["h0"], "assignment": "coin"}
+    rows = simulate(hypotheses, 2000, [1], source=source, alpha=0.1, beta=0.2)
+    assert_guarantees_hold(rows, 0.1, 0.2)
+    assert rows[0]["error_rate"] > 0.01
+    if "sides" in hypotheses:
+        assert all(row["coverage"] > 0.9 for row in rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("hypotheses", "most"), [(RATINGS, 1.08), (RATES, 1.15)])
+def test_a_coin_costs_few_more_people_than_rounds(hypotheses, most):
+    rounds, coin = (simulate(hypotheses, 3000, [1], **keys) for keys in ({}, {"source": COIN}))
+    # Over both hypotheses a ratio has a standard error of 1.3%. The benchmark has more trials.
+    steps = (np.reshape([row["mean_steps"] for row in rows], (2, 2)) for rows in (coin, rounds))
+    assert np.all(np.divide(*(each.sum(axis=0) for each in steps)) < most + 0.03)

@@ -1,15 +1,15 @@
 """One live anytime test, kept as its releases."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
 
-from seqsim import Decision, Group, Ledger, LookResult, Rng, Span
+from seqsim import Decision, Finding, Group, Ledger, LookResult, Occasion, Rng, Span
 from seqsim_builtin.anytime.betting import Betting
 from seqsim_builtin.anytime.groups import OpenGroups
-from seqsim_builtin.anytime.standing import Finding, Standing
+from seqsim_builtin.anytime.standing import Standing
 from seqsim_builtin.anytime.sums import COUNT
 from seqsim_builtin.anytime.tuning import Tuning
 from seqsim_builtin.anytime.units import Bools, Ints
@@ -49,7 +49,7 @@ class AnytimeLedger(Ledger):
     def next_look(self) -> int | None:
         return self._betting.next_look(self._kept.people)
 
-    def look(self, group: Group, occasion: Literal["planned", "called", "final"]) -> LookResult:
+    def look(self, group: Group, occasion: Occasion) -> LookResult:
         kept, final = self._kept, occasion == "final"
         unused = np.zeros(len(group.values), np.bool_)
         if len(group.values):

@@ -1,19 +1,16 @@
 """What a live test reads from its bets beyond the interval: a finding, a p-value and a ratio."""
 
 import math
-from typing import Literal
 
 import attrs
 import numpy as np
 
-from seqsim import Estimate
+from seqsim import Estimate, Finding
 from seqsim_builtin.anytime import loops
 from seqsim_builtin.anytime.bets import log_geometric_mgf
 from seqsim_builtin.anytime.betting import Betting
 from seqsim_builtin.anytime.sums import BOTH, COUNT
 from seqsim_builtin.anytime.tuning import error_of_end
-
-Finding = Literal["better", "worse", "not-worse", "not-shown"]
 
 _TILTS = 2.0 ** -np.arange(12)
 

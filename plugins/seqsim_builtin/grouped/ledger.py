@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from seqsim import Batch, Block, Decision, Design, Group, Ledger, LookResult
+from seqsim import Batch, Block, Decision, Design, Group, Ledger, LookResult, Occasion
 from seqsim_builtin.evidence import Floats
 
 
@@ -29,7 +29,7 @@ class GroupedLedger(Ledger):
     def next_look(self) -> int | None:
         return self._design.next_look(self._people)
 
-    def look(self, group: Group, occasion: str) -> LookResult:
+    def look(self, group: Group, occasion: Occasion) -> LookResult:
         taken = 0
         while self._decision is Decision.UNDECIDED and (look := self.next_look()) is not None:
             size = look - self._people
