@@ -60,7 +60,6 @@ def ledger(tested: MethodUnderTest) -> None:
     hook = tested.design.ledger
     if not inspect.ismethod(hook) or "in_rounds" not in inspect.signature(hook).parameters:
         return
-    batch = tested.play(tested.data[:_TRIALS], rng=_SteadyNoise(_TRIALS))
     for trial in range(_TRIALS):
         try:
             whole, stored = (list(_looks(tested, trial, stored=each)) for each in (False, True))
@@ -73,7 +72,8 @@ def ledger(tested: MethodUnderTest) -> None:
                     "put all that later looks need into releases(), unrounded, and read it back",
                 )
         if whole and tested.assignment.in_rounds:
-            _compare(tested, whole, batch[trial : trial + 1])
+            batch = tested.play(tested.data[trial : trial + 1], rng=_SteadyNoise(1))
+            _compare(tested, whole, batch)
 
 
 def _looks(tested: MethodUnderTest, trial: int, *, stored: bool) -> Iterator[_LookTaken]:
