@@ -106,6 +106,7 @@ def test_people_of_a_wave_with_one_arm_are_unused_and_move_nothing():
     result = ledger.look(Group(np.array([2.0, 4, 3, 5, 5, 1]), treated, waves), "called")
     assert list(result.unused) == [False] * 3 + [True] * 3
     assert result.estimate.value == pytest.approx(4 - 2.5)
+    assert ledger.next_look() == design.protocol()["first_looks"][0] - 5  # They keep their places.
     assert (
         ledger.look(Group(np.empty(0), treated[:0], waves[:0]), "final").figures == result.figures
     )
@@ -192,18 +193,14 @@ def test_only_a_mixture_keeps_narrowing_and_gives_the_means():
 
 
 def test_a_ramp_does_not_bias_the_ratio():
-    """The baseline is low while few are treated, so the plain mean of the controls is far too low."""
-    design, draw = (
-        Anytime(bets="mixture").prepare(Problem(**RATES)),
-        np.random.default_rng(1).random,
-    )
-    early = np.arange(80_000) < 64 * design.outline().wave * (
-        40_000 // (64 * design.outline().wave)
-    )
+    """The baseline is low while few are treated, so the controls' plain mean is far too low."""
+    design = Anytime(bets="mixture").prepare(Problem(**RATES))
+    draw, waves = np.random.default_rng(1).random, np.arange(80_000) // design.outline().wave
+    early = waves < waves[40_000]
     treated = draw(80_000) < np.where(early, 0.1, 0.5)
     values = 1.0 * (draw(80_000) < np.where(early, 0.1, 0.4) * np.where(treated, 1.5, 1))
     ledger = design.ledger(Rng.seeded(1, 1), None, in_rounds=False)
-    group = Group(values, treated, np.arange(80_000) // design.outline().wave)
+    group = Group(values, treated, waves)
     assert ledger.look(group, "final").ratio.value == pytest.approx(1.5, abs=0.05)
     assert values[treated].mean() / values[~treated].mean() > 2
 

@@ -27,6 +27,8 @@ class _Kept:
     planned: list[int] = attrs.field(factory=list, converter=list)
     """Each group's noisy sums, and the units that its bets were chosen for, if not its own."""
     people: int = 0
+    unused: int = 0
+    """All who have come, and those of them who are in no unit."""
     finding: Finding | None = None
     p_value: float = 1.0
     overruled: bool = False
@@ -47,7 +49,8 @@ class AnytimeLedger(Ledger):
             self._bet(np.array([[sums]], np.int64), planned)
 
     def next_look(self) -> int | None:
-        return self._betting.next_look(self._kept.people)
+        look = self._betting.next_look(self._kept.people)
+        return None if look is None else look - self._kept.unused
 
     def look(self, group: Group, occasion: Occasion) -> LookResult:
         kept, final = self._kept, occasion == "final"
@@ -55,7 +58,8 @@ class AnytimeLedger(Ledger):
         if len(group.values):
             released, unused = self._release(group)
             planned = self._betting.planned_units(kept.people) if final else 0
-            kept.people += int(np.count_nonzero(~unused))
+            kept.people += len(unused)
+            kept.unused += int(np.count_nonzero(unused))
             if released[0, 0, COUNT]:
                 kept.sums.append(released[0, 0].tolist())
                 kept.planned.append(planned)

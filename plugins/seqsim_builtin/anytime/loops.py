@@ -163,9 +163,8 @@ def take_looks(
                         b = bet - u(1)
                     bets[row, j] = bet
                     gain = per_count[bet] * n + per_unit[bet] * ones + per_square[bet] * squares
-                    gains[row, j] += (
-                        gain + per_cube[bet] * cubes + refund[bet] * slack - noise_cost[bet]
-                    )
+                    gain = gain + per_cube[bet] * cubes + refund[bet] * slack
+                    gains[row, j] += gain - noise_cost[bet]
                     slopes[row, j] += slope[bet] * n
                 looks_so_far[row] += 1
                 sums[row, COUNT] += n

@@ -9,8 +9,9 @@ from seqsim_builtin.anytime.units import Bools, Ints
 from seqsim_builtin.evidence import Floats
 
 COUNT, UNITS, SQUARES, CUBES, BOTH, SLACK = COLUMNS = range(6)
-"""The columns of a group's sums: of 1, u, ξ² and ξ³ over its units; of their treated mean plus their
-control mean; and at most that of u² − u⁴. The count is public. The others are on the lattice."""
+"""The columns of a group's sums over its units: of 1, u, ξ² and ξ³; of their treated mean plus
+their control mean; and, without privacy, a lower bound on that of u² − u⁴. The count is public.
+The others are on the lattice."""
 
 
 class Scaling(NamedTuple):
@@ -48,7 +49,7 @@ class OpenWaves(NamedTuple):
     """Each trial's unfinished wave and group, which are secret."""
 
     powers: Floats
-    """The sums of 1, x, x², x³ and x⁴ over the controls' outcomes x, and then over the treated's."""
+    """The sums of x⁰ to x⁴ over the controls' outcomes x, and then over the treated's."""
     sums: Ints
 
 
