@@ -148,7 +148,7 @@ class Sizer:
         for look, upper in enumerate(rule.upper[:-1]):
             walk.advance()
             lower = shape.futility_z[look] if shape.futility_z else -math.inf
-            allowed = (shape.beta_spent(beta, shape.timing[look]) or 0) - miss
+            allowed = shape.beta_spent(beta, look) - miss
             if allowed > LEAST_SHARE * beta:
                 lower = walk.quantile(allowed)
             lowers.append(min(lower, upper))

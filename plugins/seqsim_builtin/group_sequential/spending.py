@@ -103,17 +103,11 @@ class Shape:
         """The looks of a trial of this many rounds, each to the nearest round."""
         return tuple(math.floor(total * share + Fraction(1, 2)) for share in self._shares)
 
-    def alpha_spent(self, alpha: float, fraction: float) -> float | None:
-        """By this fraction of the trial. None if no spending function sets the boundaries."""
-        if self.efficacy is not None or self.is_classical:
-            return None
-        return spent(like(self.spending), alpha, fraction)
-
-    def beta_spent(self, beta: float, fraction: float) -> float | None:
-        """Likewise, for the futility boundaries."""
+    def beta_spent(self, beta: float, look: int) -> float:
+        """What a futility function may have spent by this look. 0 if there is none."""
         if self.futility is None or isinstance(self.futility, tuple):
-            return None
-        return spent(self.futility, beta, fraction)
+            return 0.0
+        return spent(self.futility, beta, self.timing[look])
 
     def nominal(self, alpha: float) -> tuple[float, ...]:
         """The upper boundaries for a normal statistic. The last is infinite if no α is left."""
@@ -126,8 +120,8 @@ def _nominal(shape: Shape, alpha: float) -> tuple[float, ...]:
         walk, used = crossed(shape.timing, shape.efficacy, alpha)
         walk.advance()
         return (*shape.efficacy, round(_upper(walk, alpha - used, alpha), 6))
-    by_look = [shape.alpha_spent(alpha, share) for share in shape.timing]
-    if cumulative := [error for error in by_look if error is not None]:
+    if not shape.is_classical:
+        cumulative = [spent(like(shape.spending), alpha, share) for share in shape.timing]
         return normal_boundaries(shape.timing, cumulative)
 
     def classical(last: float) -> tuple[float, ...]:
