@@ -132,9 +132,11 @@ def _load(path: Path) -> Node:
     except OSError as error:
         problem = f"cannot read the study: {error.strerror}"
         raise InputError(problem, where=str(path), fix=start) from None
-    if len(raw) > MAX_BYTES or not raw.strip() or path.suffix == ".state":
-        raise InputError("this is not a study", where=str(path), fix=start)
-    return parse(decode_text(raw, str(path)), str(path))
+    if len(raw) <= MAX_BYTES and raw.strip() and path.suffix != ".state":
+        root = parse(decode_text(raw, str(path)), str(path))
+        if isinstance(root.value, dict):
+            return root
+    raise InputError("this is not a study", where=str(path), fix=start)
 
 
 @attrs.frozen

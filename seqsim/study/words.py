@@ -7,6 +7,7 @@ import attrs
 from seqsim.live import assumptions, figures, findings, words
 from seqsim.live.answer import Answer
 from seqsim.model.errors import listed
+from seqsim.presentation import claims
 from seqsim.presentation.passages import Passage
 from seqsim.presentation.text_table import TextTable
 from seqsim.presentation.wording import NOTHING, counted, percent
@@ -28,6 +29,7 @@ def passages(standing: Standing) -> list[Passage]:
     return [
         Passage("Study", scope(standing)),
         Passage("Findings", found),
+        _questions(standing),
         *(_explained(*pair) for pair in estimates if standing.has_estimates),
         *_planned_looks(standing),
         _explained("Rows", rows(standing)),
@@ -47,8 +49,21 @@ def _checked(standing: Standing) -> list[Passage]:
     counts = _once(standing, lambda answer: [f"{words.testable(answer)}."])
     return [
         Passage("Study", scope(standing)),
+        _questions(standing),
         Passage("Checked", " ".join([*counts, words.NOTHING_SPENT]), budget(standing)),
     ]
+
+
+def _questions(standing: Standing) -> Passage:
+    """What each metric tests, so that a reader can catch a reversed sign."""
+    asked = {}
+    for result in standing.results:
+        problem, arms = result.answer.problem, result.arms._replace(treated="the variant")
+        better = f", {claims.side(problem.direction)} being better" if problem.sides == 2 else ""
+        asked[result.metric] = (
+            f"of {result.metric}, whether {claims.alternative(problem, arms)}{better}"
+        )
+    return Passage("Asks", "; ".join(asked.values()) + ".")
 
 
 def _planned_looks(standing: Standing) -> Iterator[Passage]:

@@ -149,6 +149,7 @@ def test_a_dry_run_counts_the_rows_and_saves_nothing(shop):
     arms = shop.users(299)["variant"]
     assert f"For B: {arms.count('A')} controls and {arms.count('B')} treated;" in said
     assert "no privacy was spent" in said
+    assert "of crashed, whether the rate is less than 10 percentage points higher" in said
     assert not shop.state.exists()
 
 
