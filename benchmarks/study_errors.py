@@ -46,7 +46,7 @@ def errs(settings: dict[str, object], seed: int, state: Path) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--studies", type=int, default=100)
     studies = parser.parse_args().studies
     cases: list[dict[str, object]] = [{}, {"epsilon": 6}, {"correction": "none"}]
     with tempfile.TemporaryDirectory() as folder:

@@ -54,7 +54,8 @@ def run_study(
                 session.take(rows, request, tell)
         finally:
             session.release()
-    answers = {name: attrs.evolve(a, state_note=None) for name, a in session.answers().items()}
+    note = _state_note(study, file.name, new=old is None)
+    answers = {name: attrs.evolve(a, state_note=note) for name, a in session.answers().items()}
     return Standing(
         name=study.name,
         results=[
@@ -64,7 +65,6 @@ def run_study(
         ],
         epsilon=study.epsilon,
         shared_alpha=study.shared_alpha,
-        notes=() if dry_run else (_state_note(study, file.name, new=old is None),),
         dry_run=dry_run,
     )
 

@@ -102,7 +102,7 @@ def _metrics(standing: Standing) -> Iterator[_MetricPart]:
     for number, (name, group) in enumerate(grouped, 1):
         results = list(group)
         drawn = chart(results, f"figure-{number}")
-        figure = drawn and layout.render([drawn], letters, files=False)[0]
+        figure = layout.render([drawn], letters, files=False)[0] if drawn else None
         accounts = [_account(result, len(standing.results) > 1) for result in results]
         yield _MetricPart(name, accounts, figure)
 

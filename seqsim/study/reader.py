@@ -268,7 +268,7 @@ def _has_margin(metric: _Keys) -> bool:
 def _metric(keys: _Keys, variants: tuple[str, ...], budget: _Budget, number: int) -> Metric:
     fields, tests = options_of(Selection), {}
     given = {k: keys.read(k, fields[k].annotation) for k in (*_ROWS, *_CELLS) if keys.has(k)}
-    selection = Selection(**{"column": keys.name} | given, spelling="keys")
+    selection = Selection(column=given.pop("column", keys.name), **given, spelling="keys")
     seed, looks = keys.read("seed", int | None), keys.read("looks", int | None)
     for place, allocation in enumerate(_allocations(keys, budget.variants)):
         problem = _problem(keys, budget, allocation)

@@ -33,8 +33,6 @@ class Standing:
     """For a person, as it was asked for."""
     shared_alpha: float | None = None
     """That which the comparisons without a margin divide among them. None if each has its own."""
-    notes: tuple[str, ...] = ()
-    """Sentences on the state, which are for whoever runs the study."""
     dry_run: bool = False
 
     @classmethod
@@ -75,4 +73,4 @@ class Standing:
                 fields = {key: fields[key] for key in ("rows", "epsilon", "alpha")}
             results.append({"metric": result.metric, "variant": result.arms.treated, **fields})
         epsilon = self.epsilon if self.privacy.proved else None
-        return {"epsilon": epsilon, "results": results, "notes": list(self.notes)}
+        return {"epsilon": epsilon, "results": results}

@@ -20,10 +20,9 @@ def passages(standing: Standing) -> list[Passage]:
     """All that `seqsim monitor` prints."""
     if standing.dry_run:
         return _checked(standing)
-    notes = [Passage("Note", note) for note in standing.notes]
     if len(standing.results) == 1:
         (only,) = standing.results
-        return [Passage("Study", scope(standing)), *words.passages(only.answer, only.arms), *notes]
+        return [Passage("Study", scope(standing)), *words.passages(only.answer, only.arms)]
     found = " ".join(headline(standing) + still_open(standing))
     estimates = ("Effects", effects(standing)), ("Means", means(standing))
     return [
@@ -37,7 +36,7 @@ def passages(standing: Standing) -> list[Passage]:
         Passage("Errors", errors(standing), budget(standing)),
         Passage("Assumes", " ".join(assumed(standing))),
         *(Passage("Note", note) for note in (*unblinded(standing), *cautions(standing))),
-        *notes,
+        Passage("Note", standing.answers[0].state_note),
     ]
 
 
