@@ -1,7 +1,7 @@
 description: False wins when the baseline drifts while a treatment is ramped up from 10% to 50%
 seed: 1
 trials: 2000
-hypotheses: {h0: 0.3, h1: 0.36, arms: 2}
+hypotheses: {h0: 0.3, h1: 0.4, arms: 2}
 alpha: 0.05
 epsilon: 1
 # Treatment does nothing, so every H1 is a false win.
@@ -13,8 +13,8 @@ source:
   kind: drift
   moves: baseline
   to: 0.45
-  over: 1000
-  assignment: {ramp: {1: 0.1, 513: 0.5}}
+  over: 500
+  assignment: {ramp: {1: 0.1, 257: 0.5}}
 agents:
   # It compares people only within a wave, and keeps α.
   - anytime

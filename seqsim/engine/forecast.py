@@ -62,7 +62,9 @@ class _Stopwatch:
             return
         took = time.perf_counter() - self._began
         # Not only the first block may compile something: so may that of a design's first look.
-        unusual = self.drawn and took > max(_BRIEF / 4, 20 * self.seconds / self._blocks)
+        # The second has no timed block to be compared with, so it gets the benefit of the doubt.
+        judged = self.drawn or self._blocks == 1
+        unusual = judged and took > max(_BRIEF / 4, 20 * self.seconds / self._blocks)
         if not self._blocks or (unusual and self._excused < _LONGEST_WARM_UP):
             self._excused += took
         else:
@@ -71,7 +73,7 @@ class _Stopwatch:
 
     @property
     def per_observation(self) -> float:
-        """In seconds. If the first block was the only one, it has to serve."""
+        """In seconds. If no block was timed, those that were excused have to serve."""
         return (
             self.seconds / self.drawn if self.drawn else self._excused / self.trials / self.reached
         )

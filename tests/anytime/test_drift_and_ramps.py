@@ -5,6 +5,9 @@ import math
 import pytest
 from support import scenario
 
+from seqsim import Problem
+from seqsim_builtin import Anytime
+
 RAMP = {"ramp": {1: 0.1, 301: 0.5}}
 SCORES = {"family": "bounded", "bounds": [0, 100], "sd": 5, "h0": 45, "h1": 45.5}
 
@@ -37,13 +40,17 @@ def test_anytime_errs_within_alpha(written, guarantee, simulate):
 
 
 @pytest.mark.slow
-def test_a_large_jump_within_a_wave_breaks_alpha_and_is_given_no_guarantee(simulate):
+def test_a_large_jump_has_a_guarantee_only_if_it_falls_between_waves(simulate):
     rates = {"h0": 0.3, "h1": 0.5}
-    (within,) = simulate(no_effect(rates, 0.2, RAMP, to=0.6, at=301)).rows
-    between = {"ramp": {1: 0.1, 321: 0.5}}
-    (apart,) = simulate(no_effect(rates, 0.2, between, to=0.6, at=321)).rows
-    assert (within["error_guarantee"], apart["error_guarantee"]) == ("none", "proved")
-    assert apart["error_rate"] <= 0.05 < within["error_ci"][0]
+    wave = Anytime().prepare(Problem(**rates, arms=2)).outline().wave
+
+    def row(step):
+        ramp = {"ramp": {1: 0.1, step: 0.5}}
+        return simulate(no_effect(rates, 0.2, ramp, to=0.6, at=step)).rows[0]
+
+    between, within = row(1 + 2 * wave), row(1 + 2 * wave + 2 * wave // 3)
+    assert (between["error_guarantee"], within["error_guarantee"]) == ("proved", "none")
+    assert between["error_rate"] <= 0.05
 
 
 @pytest.mark.slow

@@ -42,7 +42,7 @@ def forecast_of(design, monkeypatch):
     return guess
 
 
-@pytest.mark.parametrize(("stop", "compiles_at"), [(500, 0), (500, 128), (30_000, 0)])
+@pytest.mark.parametrize(("stop", "compiles_at"), [(500, 0), (500, 16), (500, 128), (30_000, 0)])
 def test_neither_compilation_nor_a_long_trial_is_taken_for_an_endless_run(
     stop, compiles_at, monkeypatch
 ):
