@@ -4,7 +4,7 @@ from seqsim.data.encoding import decode_text
 from seqsim.data.inputs import DataInput, Query, files_of
 from seqsim.data.people import keys_of
 from seqsim.data.reader import Observations, read_observations, read_records
-from seqsim.data.records import CONTROL, NO_ARM, TREATED, Fate, Records
+from seqsim.data.records import CONTROL, NO_ARM, TREATED, Fate, Identifiers, Records
 from seqsim.data.selection import Selection
 from seqsim.data.watches import RepeatedPeople
 
@@ -14,6 +14,7 @@ __all__ = [
     "TREATED",
     "DataInput",
     "Fate",
+    "Identifiers",
     "Observations",
     "Query",
     "Records",

@@ -89,12 +89,13 @@ class ArmColumn:
             return self._no_rows("control", self._control)
         value = shown(text_of(cell))
         others = sorted(text for key, text in self._met.items() if key != fold(self._control))
+        rest = "Several are pooled, and the" if self._selection.pooled else "The"
         return self._layout.error(
             f"{value} may mean not known"
             if is_missing_code(fold(cell))
             else f"{value} is a third arm",
             f"name the treated arm with {self._selection.spell(treated=['VALUE'])}, from "
-            f"{quoted_list(others)}. Several are pooled, and the rows of the rest are left out",
+            f"{quoted_list(others)}. {rest} rows of the rest are left out",
             row,
             self._slot,
         )

@@ -5,7 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -94,13 +94,11 @@ class Wanted:
     def filled(self, row: TableRow) -> int:
         return sum(map(self.is_filled, row.cells))
 
-    def is_data(self, cells: Sequence[CellValue], outcomes: int | None = None) -> bool:
-        """Whether a row holds what a header would not. Blind, it skips the `outcomes` column."""
-        if self.blind:
-            unseen = self.position if outcomes is None else outcomes
-            return unseen is not None and any(
-                readings(c) for i, c in enumerate(cells) if i != unseen
-            )
+    def is_data(self, cells: Sequence[CellValue], outcomes: Collection[int] = ()) -> bool:
+        """Whether a row holds what a header would not, outside any columns of `outcomes`."""
+        if self.blind or outcomes:
+            unseen = outcomes or ([] if self.position is None else [self.position])
+            return bool(unseen) and any(readings(c) for i, c in enumerate(cells) if i not in unseen)
         if any(fold(cell) in self.codes or readings(cell) for cell in cells):
             return True
         # Not any(): Na is also a heading, for sodium.

@@ -65,6 +65,9 @@ def _read_objects(
     # Where a blank is an outcome, a key's absence is one too, and must not shape the layout.
     optional = {fold(m.column): m.column for m in wanted.metrics if m.column and _has_blanks(m)}
     optional = {name: key for name, key in optional.items() if name in wanted.names}
+    if wanted.selection.private and _has_blanks(wanted.metrics[0]) and not optional:
+        problem = "a blank is an outcome, so a private test cannot look for its key"
+        raise origin.error(problem, f"name it with {wanted.selection.spell(column='NAME')}")
     outer: dict[str, str] = {}
     every: dict[str, str] = {}
     for _, pairs in itertools.islice(head(), HEAD_ROWS if origin.live else SAMPLE_ROWS):

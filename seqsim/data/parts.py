@@ -64,7 +64,9 @@ def _as_settled(wanted: Wanted, layout: Layout) -> Wanted:
 
 def _refuse_another_header(layout: Layout, first: Layout) -> None:
     def header(own: Layout) -> list[str]:
-        columns = own.columns_from(1) if own.open_ended else range(len(own.headings))
+        # Not the clocks, which each part finds in its own rows.
+        needed = attrs.evolve(own, clocks=()).columns_from(1)
+        columns = needed if own.open_ended else range(len(own.headings))
         return [fold(own.headings[column]) for column in columns]
 
     if header(layout) != header(first):

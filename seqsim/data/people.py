@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from seqsim.data.arms import LEFT_OUT
 from seqsim.data.cells import MISSING, CellValue, text_of, tidy, to_cell
 from seqsim.data.faults import Faults, Rows
 from seqsim.data.piles import Pile
-from seqsim.data.records import NO_ARM, Fate, Records
+from seqsim.data.records import NO_ARM, Fate, Identifiers, Records
 from seqsim.data.selection import Selection
 from seqsim.data.table import Layout, RowBatch
 from seqsim.maths.arrays import Bools, Ints
@@ -84,16 +83,14 @@ class FirstRows:
         # How many repeats were spelt unlike their person's first row, and the first of them.
         self._respelt, self._example = 0, ""
 
-    def identify(self, batch: RowBatch) -> tuple[NDArray[np.uint64], NDArray[Any]]:
+    def identify(self, batch: RowBatch) -> tuple[NDArray[np.uint64], Identifiers]:
         """For each row, its person's key and their identifier as written."""
         cells, codes = batch.columns[self._slot]
         keys = keys_of(cells, exact=self._selection.exact_ids)
-        texts = [
-            cell if isinstance(cell, str) and cell.isascii() else _storable(cell) for cell in cells
-        ]
-        spellings = np.fromiter(map(hash, map(str.strip, texts)), np.int64, len(texts))
+        texts = list(map(text_of, cells))
+        spellings = np.fromiter(map(hash, texts), np.int64, len(texts))
         self._spellings.add((spellings >> 33).astype(np.int32)[codes])
-        return keys[codes], np.array(texts, np.dtypes.StringDType()).take(codes)
+        return keys[codes], Identifiers.of(texts).take(codes)
 
     def place(
         self, records: Records, order: Rows, usable: Sequence[Bools], *, in_place: bool
@@ -212,7 +209,3 @@ class _Grouped:
     def later(self, first: Rows) -> Bools:
         """Which rows come after their person's `first`."""
         return np.arange(len(self.person)) > first[self.person]
-
-
-def _storable(cell: CellValue) -> str:
-    return text_of(cell).encode(errors="backslashreplace").decode()

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data.records import Records
+from seqsim.data.records import Identifiers, Records
 
 
 class Pile:
@@ -36,6 +36,7 @@ class RecordPile:
 
     def __init__(self) -> None:
         self._piles: dict[str, Pile] = {}
+        self._text, self._starts = bytearray(), Pile()
         self.last: Records | None = None
 
     def add(self, records: Records) -> None:
@@ -43,8 +44,12 @@ class RecordPile:
         for name, array in attrs.asdict(records, recurse=False).items():
             if isinstance(array, np.ndarray) and array.ndim == 1:
                 self._piles.setdefault(name, Pile()).add(array)
+        if records.identifiers:
+            self._starts.add(records.identifiers.starts + len(self._text))
+            self._text += records.identifiers.text
 
     def take(self) -> Records:
         assert self.last is not None
         arrays: dict[str, Any] = {name: pile.take() for name, pile in self._piles.items()}
-        return attrs.evolve(self.last, **arrays)
+        identifiers = self.last.identifiers and Identifiers(self._text, self._starts.take())
+        return attrs.evolve(self.last, **arrays, identifiers=identifiers)

@@ -1,6 +1,7 @@
 """Reads data in two steps: the table's layout is settled, then its values are read."""
 
 import functools
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from seqsim.data.piles import RecordPile
 from seqsim.data.records import CONTROL, NO_ARM, Fate, Records
 from seqsim.data.selection import Selection
 from seqsim.data.splitting import PADDING
-from seqsim.data.table import BATCH_ROWS, CodedColumn, Layout, RowBatch
+from seqsim.data.table import CodedColumn, Layout, RowBatch
 from seqsim.data.watches import BackwardWatch, RepeatWatch
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError
@@ -132,6 +133,9 @@ class _ValueReader:
             self._filters.refuse_no_match(self._layout.origin)
         self.faults.raise_first()
         if pile.last is not None:
+            # Arrow keeps what it has freed, which sorting could use.
+            if arrow := sys.modules.get("pyarrow"):
+                arrow.default_memory_pool().release_unused()
             yield from self._all_together(pile.take(), [column.take() for column in piles])
         self._review()
 
@@ -167,8 +171,11 @@ class _ValueReader:
             sources = self._place(records, cells, order := np.arange(len(records)))
         records = self._with_outcomes(records, cells, sources)
         self.faults.raise_first()
-        for start in range(0, len(order), BATCH_ROWS):
-            yield records[order[start : start + BATCH_ROWS]]
+        cells.clear()
+        # Small chunks that are kept and then joined leave memory that is not given back.
+        size = len(order) if len(order) <= 4 * _READ_ROWS else _READ_ROWS
+        for start in range(0, len(order), size or 1):
+            yield records[order[start : start + size]]
 
     def _witnessed(self, batch: RowBatch) -> RowBatch:
         """The batch less the rows that would be empty but for their outcomes."""

@@ -131,6 +131,8 @@ class Selection:
 
     def spell(self, **fields: str | bool | Sequence[str] | Mapping[str, str]) -> str:
         """These fields as the user would type them, ready to paste."""
+        if not self.pooled:
+            fields = {"variants" if key == "treated" else key: v for key, v in fields.items()}
         if self.spelling == "keys":
             return ", ".join(f"{key}: {_yaml(value)}" for key, value in fields.items())
         return " ".join(flag for key, value in fields.items() for flag in _flags(key, value))

@@ -8,12 +8,13 @@ import enum
 import functools
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seqsim.data.cells import MISSING, CellValue, readings, text_of
+from seqsim.data.table import ArrowCells
 from seqsim.maths.arrays import Floats, Ints
 
 DAY = 86_400
@@ -76,6 +77,8 @@ class Times(NamedTuple):
 
 
 def read_times(cells: Sequence[CellValue]) -> Times:
+    if isinstance(cells, ArrowCells) and str(cells.array.type).startswith("timestamp"):
+        return _read_timestamps(cells.array)
     size = len(cells)
     times = Times(np.zeros(size, np.int8), np.full(size, np.nan), np.full(size, np.nan))
     text = "\0".join(map(text_of, cells)).replace("\u202f", " ").replace("\xa0", " ")
@@ -104,6 +107,18 @@ def read_times(cells: Sequence[CellValue]) -> Times:
         times.kinds[group[np.isfinite(first) | np.isfinite(second)]] = kind
         times.day_first[group], times.month_first[group] = first, second
     return times
+
+
+def _read_timestamps(array: Any) -> Times:
+    """Arrow's own, which would be slow to read as text."""
+    counts: Any = np.from_dlpack(array.cast("int64").fill_null(0))
+    absent: Any = np.from_dlpack(array.is_null().cast("int8"))
+    seconds = counts / 1000.0 ** ("s", "ms", "us", "ns").index(array.type.unit)
+    real = (absent == 0) & (np.abs(seconds) < 1000 * 365 * DAY)
+    kind = Written.ZONED_TIME if array.type.tz else Written.LOCAL_TIME
+    kinds = np.where(real, kind, np.where(absent, Written.MISSING, Written.UNREADABLE))
+    seconds[~real] = np.nan
+    return Times(kinds.astype(np.int8), seconds, seconds)
 
 
 def midnights(year: Ints, month: Ints, day: Ints) -> Floats:

@@ -87,14 +87,14 @@ def _only_sheet(sheets: dict[str, Lookahead[TableRow]], wanted: Wanted, origin: 
         return named_header(sheets[name], wanted) is not None
 
     def has_data(name: str) -> bool:
-        rows, outcomes = sheets[name], None
-        if wanted.blind:
+        rows, outcomes = sheets[name], []
+        if wanted.blind or (wanted.selection.private and wanted.is_filled("")):
             # A sheet that starts with the header may hold nothing but outcomes.
             if not (index := named_header(rows, wanted)):
                 return True
-            headings = list(map(fold, next(rows.look(index)).cells))
-            if (heading := fold(wanted.selection.column or "")) in wanted.names:
-                outcomes = headings.index(heading)
+            private = wanted.names & {fold(metric.column or "") for metric in wanted.metrics}
+            headings = enumerate(next(rows.look(index)).cells)
+            outcomes = [column for column, heading in headings if fold(heading) in private]
         return any(wanted.is_data(row.cells, outcomes) for row in rows.look(0, SAMPLE_ROWS))
 
     names = [name for name, rows in sheets.items() if rows.get(0)]

@@ -463,3 +463,12 @@ def test_the_sheet_is_chosen_without_the_outcomes(read, refusal, outcome):
     table, notes = [["status"], [outcome]], [["Column", "Meaning"], ["status", "by day 14"]]
     assert read(workbook(notes, table), **fields) == [outcome == "dead"]
     assert "--sheet" in refusal(workbook(table, [["status"], ["dead"]]), **fields)
+
+
+@pytest.mark.parametrize("outcome", [None, 5])
+def test_a_blank_does_not_choose_the_sheet_or_the_key(read, refusal, outcome):
+    table, notes = [["id", "x"], ["ann", outcome]], [["Column", "Meaning"], ["x", "spent"]]
+    fields = {"column": "x", "binary": False, "blank": "0", "private": True}
+    assert read(workbook(notes, table), **fields) == [outcome or 0]
+    content = json.dumps([{"id": "ann"} | ({"x": outcome} if outcome else {})])
+    assert "--column" in refusal(content, success=("5",), failure=("",), private=True)

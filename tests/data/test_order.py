@@ -8,6 +8,7 @@ import pytest
 
 from seqsim.data import Selection, read_observations
 from seqsim.data.times import read_times
+from seqsim.model.errors import InputError
 
 UTC = datetime.UTC
 DAY = datetime.datetime(2024, 1, 31, tzinfo=UTC).timestamp()
@@ -133,6 +134,14 @@ def test_typed_times(kind):
     assert found.values.tolist() == [1, 2]
 
 
+def test_a_typed_time_that_is_null_or_stands_for_never():
+    times = pa.array([5, None, 3, 253_402_214_400], pa.timestamp("s"))
+    frame, selection = pa.table({"at": times, "x": range(4)}), Selection(**ORDERED, missing="skip")
+    assert next(read_observations(frame.slice(0, 3), selection, print)).values.tolist() == [2, 0]
+    with pytest.raises(InputError, match="row 4, column 'at': '9999-12-31' is not a date"):
+        next(read_observations(frame, selection, print))
+
+
 def test_dates_that_a_spreadsheet_has_half_converted(refusal):
     content = '[{"at": "2024-01-02", "x": 1}, {"at": "13/02/2024", "x": 0}]'
     assert "may have swapped" in refusal(content, **ORDERED)
@@ -177,9 +186,10 @@ def test_a_time_that_runs_backwards(read, told, heading, times, unit, warned):
     assert any(f"--order {heading}" in text for text in told) == warned
 
 
-def test_parts_whose_times_run_different_ways(tmp_path, told):
-    for name, days in (("1.csv", DAYS[::-1]), ("2.csv", DAYS)):
-        (tmp_path / name).write_text("at,x\n" + "".join(f"{day},0\n" for day in days))
+@pytest.mark.parametrize(("header", "line"), [("at,x\n", "%s,0\n"), ("", '{"at": "%s", "x": 0}\n')])
+def test_parts_whose_times_run_different_ways(tmp_path, told, header, line):
+    for name, days in (("part-1", DAYS[::-1]), ("part-2", DAYS)):
+        (tmp_path / name).write_text(header + "".join(line % day for day in days))
     found = read_observations(tmp_path, Selection(column="x"), told.append)
     assert sum(len(part.values) for part in found) == 20
     assert "--order at" in told[0]

@@ -132,5 +132,5 @@ def test_no_metric_serves_as_a_public_column(study, role):
 def test_a_variant_with_no_rows_is_refused_only_if_it_looks_misspelt(tmp_path):
     (path := tmp_path / "data").write_text("id,arm,x\n1,A,1\n2,B,0\n3,green,1\n")
     assert len(records(path, {"column": "x"}, **STUDY)) == 3
-    with pytest.raises(InputError, match="did you mean --treated green"):
+    with pytest.raises(InputError, match="did you mean --variants green"):
         records(path, {"column": "x"}, **STUDY | {"treated": ("B", "geren")})
