@@ -101,9 +101,9 @@ class Assignment:
             return f"by a ramp ({', '.join(shares)})"
         if self.kind == "blocks":
             return f"in permuted blocks of {self.block_size}"
-        return {"rounds": "in rounds", "coin": "by a coin", "given": "as the source gives them"}[
-            self.kind
-        ]
+        if self.kind == "given":
+            return "as the source gives them"
+        return "in rounds" if self.in_rounds else "by a coin"
 
 
 ROUNDS, COIN = Assignment(), Assignment("coin")

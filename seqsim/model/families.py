@@ -49,7 +49,7 @@ class Family(abc.ABC):
 
     def sample_arms(self, means: ArmMeans, treated: Bools, rng: Rng, span: Span) -> Floats:
         """As `sample`, where each observation has the mean of its arm."""
-        own: Floats = treated * np.subtract(means[1], means[0])
+        own: Floats = np.subtract(means[1], means[0]) * treated
         own += means[0]
         return self.sample(own, rng, span)
 
