@@ -114,10 +114,13 @@ class BackwardWatch:
     def review(self) -> None:
         if self._rows >= _FEWEST and (self._down > 10 * self._up).any():
             heading = self._layout.headings[self._column] or str(self._column + 1)
+            fix = f"add {self._selection.spell(order=heading)}"
+            # A study always has an order, and a scenario's `order` means something else.
+            if self._selection.spelling == "keys":
+                fix = "sort the file by it, earliest first"
             self._tell(
                 f"Warning: {self._layout.name(self._column)} runs backwards, so later rows are "
-                "taken as the earlier ones. If it is the time of assignment, add "
-                f"{self._selection.spell(order=heading)}."
+                f"taken as the earlier ones. If it is the time of assignment, {fix}."
             )
 
 

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from seqsim.data import Fate, Records, Selection, keys_of, read_records
+from seqsim.data import Fate, Records, Selection, keys_of, people, read_records, reader
 from seqsim.model.errors import InputError
 
 KEY = 0xA5F323BF6ADF3A8D
@@ -58,7 +58,10 @@ def by_hand(rows, ordered):
 
 @pytest.mark.parametrize("ordered", [False, True])
 @pytest.mark.parametrize("size", [7, 10_000])
-def test_fates_and_outcomes(pipe, ordered, size):
+def test_fates_and_outcomes(pipe, monkeypatch, ordered, size):
+    if size > 7:  # As a very large input is taken: in groups of people, and slices of rows.
+        monkeypatch.setattr(people, "_GROUP_ROWS", 20)
+        monkeypatch.setattr(reader, "_READ_ROWS", 20)
     fields = STUDY | {"where": {"keep": "k"}, "missing": "skip", "both_arms": "first"}
     fields |= {"order": "at", "wait": "2"} if ordered else {}
     for seed in range(10):
