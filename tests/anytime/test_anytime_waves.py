@@ -161,7 +161,7 @@ def test_nor_on_a_steady_baseline_whatever_the_order_of_its_arms(control, treate
     assert 0.99 < most <= 1 + 1e-12
 
 
-@pytest.mark.parametrize("epsilon", [None, 3])
+@pytest.mark.parametrize("epsilon", [None, 0.5])
 @pytest.mark.parametrize("rate", [0.02, 0.4])
 def test_the_midpoint_misses_no_more_often_than_its_reserve_allows(rate, epsilon):
     """Exactly, at one look at 500 pairs."""
@@ -171,8 +171,8 @@ def test_the_midpoint_misses_no_more_often_than_its_reserve_allows(rate, epsilon
     betting = betting_for(fields, in_rounds=True, bets="mixture")
     chances, totals = binom.pmf(np.arange(1001), 1000, rate), np.arange(1001)
     if noise_rate := betting.releases.both_rate:
-        noise = math.tanh(noise_rate / 2) * np.exp(-noise_rate * np.abs(np.arange(-200, 201)))
-        chances, totals = np.convolve(chances, noise), np.arange(-200, 1201)
+        noise = math.tanh(noise_rate / 2) * np.exp(-noise_rate * np.abs(np.arange(-800, 801)))
+        chances, totals = np.convolve(chances, noise), np.arange(-800, 1801)
     missed = 0.0
     for total, chance in zip(totals[chances > 1e-12], chances[chances > 1e-12], strict=True):
         purse = betting.empty_purse(1)
@@ -180,3 +180,11 @@ def test_the_midpoint_misses_no_more_often_than_its_reserve_allows(rate, epsilon
         low, high = Standing(betting, purse, figures)._midpoint_ends()
         missed += chance * (not low <= rate <= high)
     assert 1e-7 < missed < 0.4 * betting.reserve
+
+
+@pytest.mark.parametrize(("sides", "total"), [(1, 0.25), (2, 0.05)])
+def test_the_ends_and_the_midpoint_share_the_intervals_error(sides, total):
+    betting = betting_for(RATES | {"alpha": 0.05, "beta": 0.2, "sides": sides}, bets="mixture")
+    ends = math.fsum(math.exp(-threshold) for threshold in betting.rule.thresholds)
+    assert betting.reserve > 0
+    assert ends + betting.reserve * total == pytest.approx(total)
