@@ -1,5 +1,6 @@
 """The steps of the proofs for waves and for the arms' means, by enumeration."""
 
+import functools
 import itertools
 import math
 from fractions import Fraction
@@ -161,22 +162,24 @@ def test_nor_on_a_steady_baseline_whatever_the_order_of_its_arms(control, treate
     assert 0.99 < most <= 1 + 1e-12
 
 
-@pytest.mark.parametrize("epsilon", [None, 0.5])
+@pytest.mark.parametrize("epsilon", [None, 3])
 @pytest.mark.parametrize("rate", [0.02, 0.4])
 def test_the_midpoint_misses_no_more_often_than_its_reserve_allows(rate, epsilon):
-    """Exactly, at one look at 500 pairs."""
+    """Exactly, after 500 pairs in 16 looks."""
     from scipy.stats import binom
 
     fields = RATES | {"epsilon": epsilon, "alpha": 0.2, "beta": 0.2}
     betting = betting_for(fields, in_rounds=True, bets="mixture")
     chances, totals = binom.pmf(np.arange(1001), 1000, rate), np.arange(1001)
     if noise_rate := betting.releases.both_rate:
-        noise = math.tanh(noise_rate / 2) * np.exp(-noise_rate * np.abs(np.arange(-800, 801)))
-        chances, totals = np.convolve(chances, noise), np.arange(-800, 1801)
+        noise = math.tanh(noise_rate / 2) * np.exp(-noise_rate * np.abs(np.arange(-100, 101)))
+        chances = functools.reduce(np.convolve, [noise] * 16, chances)
+        totals = np.arange(-1600, 2601)
     missed = 0.0
     for total, chance in zip(totals[chances > 1e-12], chances[chances > 1e-12], strict=True):
         purse = betting.empty_purse(1)
         figures = betting.take_looks(purse, np.arange(1), np.array([[[500, 0, 0, 0, total, 0]]]))
+        purse.looks[0] = 16
         low, high = Standing(betting, purse, figures)._midpoint_ends()
         missed += chance * (not low <= rate <= high)
     assert 1e-7 < missed < 0.4 * betting.reserve
