@@ -27,6 +27,9 @@ from seqsim.live.split import checkpoints, split_change
 
 COMMAND = typer.main.get_command(app)
 FLAGS = "trial.csv --column y --arm arm --control c --json"
+# The rows before the ramp, their share treated, the rates before and after, and h1. The second ends
+# in the middle of a wave.
+RAMPS = [(300, 0.1, (0.2, 0.6), 0.5), (310, 0.1, (0.2, 0.6), 0.5), (300, 0.01, (0.25, 0.35), 0.36)]
 
 
 def answer(flags: str, rows: Iterable[tuple[object, ...]]) -> dict[str, Any]:
@@ -48,21 +51,19 @@ def report(name: str, events: list[bool]) -> None:
     print(f"  {name:<44}{rate:7.2%} ±{math.sqrt(rate * (1 - rate) / len(events)):.2%}", flush=True)
 
 
-def ramps(trials: int) -> None:
-    print("anytime with no effect, α = 5%. After row 300, half are treated. Accepts H1:")
-    phase = np.repeat([0, 1], [300, 2700])
-    for share, rates, h1, ways in (
-        (0.1, (0.2, 0.6), 0.5, ("--in-rounds", "", "--period day")),
-        (0.01, (0.25, 0.35), 0.36, ("--in-rounds", "", "--period day")),
-    ):
-        for way in ways:
+def ramps(trials: int, cases: Iterable[tuple[int, float, tuple[float, float], float]]) -> None:
+    print("anytime with no effect, α = 5%, after a ramp to 50% treated. Accepts H1:")
+    for first, share, rates, h1 in cases:
+        print(f"{first} rows at {share:.0%} treated, and rates of {rates[0]} then {rates[1]}:")
+        phase = np.repeat([0, 1], [first, 3000 - first])
+        for way in ("--in-rounds", "", "--period day"):
             generator, wins = np.random.default_rng(1), []
             for _ in range(trials // 5 if way == "--in-rounds" else trials):
                 treated = generator.random(len(phase)) < np.take([share, 0.5], phase)
                 ones = generator.random(len(phase)) < np.take(rates, phase)
                 flags = f"--h0 0.3 --h1 {h1} --method anytime --final {way}"
                 wins.append(answer(flags, table(phase, treated, ones))["decision"] == "h1")
-            report(f"from {share:.0%}, rates {rates[0]} then {rates[1]} {way}", wins)
+            report(way or "in waves", wins)
 
 
 def late_outcomes(trials: int) -> None:
@@ -128,8 +129,9 @@ def main() -> None:
         if given.stroke:
             stroke(given.stroke)
         else:
-            for part in (ramps, late_outcomes, false_alarms):
-                part(given.trials)
+            ramps(given.trials, RAMPS)
+            late_outcomes(given.trials)
+            false_alarms(given.trials)
 
 
 if __name__ == "__main__":

@@ -153,7 +153,7 @@ def _order_of_arms(test: Comparison) -> str | None:
     roll, settings, state = test.roll, test.settings, test.state
     drift = "so the errors hold only if the outcomes do not drift"
     if test.arms_taken == "queue":
-        is_sorted = state.sorted_by_arm if state.taken and state.roll else roll.sorted_by_arm
+        is_sorted = roll.sorted_by_arm if len(roll) else state.sorted_by_arm
         chose_queue = state.taken and test.any_order and not settings.in_rounds
         if is_sorted and (chose_queue or min(roll.by_arm(slice(None))) >= _LONG_RUN):
             return (

@@ -374,6 +374,7 @@ class LiveTest:
             fix = "give all the observations in the process that made the test"
             raise InputError("a forked copy of a test would reuse its noise", fix=fix)
         with self._turn:
+            self._session.refuse_if_broken()
             self._told.clear()
             yield
             found = [text.split(": ", 1)[1] for text in self._told]

@@ -143,6 +143,8 @@ class Comparison:
             # Before any replay: the old noise must never meet other data.
             if how := changes.take_again(state, old, roll, entries, self.settings):
                 raise changes.changed_data(how, state, self.settings, self.where, source)
+            if self.runner is None and not state.finished:  # An earlier replay has failed.
+                self._restart(state)
             if isinstance(self.runner, Replay) and self.runner.behind:
                 runner, self.runner = self.runner, None
                 with self.guarded():
@@ -204,12 +206,11 @@ class Comparison:
             progress = self.runner.run(turn)
         state = progress.state
         if state.taken > old.taken:
-            by_queue = turn.arms_taken == "queue"
+            chosen = old.queue_chosen or settings.in_rounds or self.any_order
             state = attrs.evolve(
                 state,
                 arms_taken=turn.arms_taken,
-                queue_chosen=by_queue
-                and (old.queue_chosen or settings.in_rounds or self.any_order),
+                queue_chosen=chosen and turn.arms_taken == "queue",
                 first_seen=old.first_seen or not settings.waits,
                 uncut=old.uncut or not settings.has_periods,
                 observations=roll.digest.hexdigest(),
@@ -236,9 +237,9 @@ class Comparison:
     def row_at(self, entry: int) -> str:
         """The row of this entry or, if its person has gone, of the next."""
         here = np.flatnonzero(self.roll.places[entry:] != ABSENT)
-        return (
-            self.settings.row(int(self.roll.numbers[entry + here[0]])) if len(here) else "the end"
-        )
+        if not len(here):
+            return "the end"
+        return self.settings.row(int(self.roll.numbers[entry + here[0]]))
 
     def where_split_changes(self, change: SplitChange) -> str:
         return (

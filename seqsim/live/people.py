@@ -38,13 +38,14 @@ class People(Roll):
             self.treated = bits(old.treated, old.size)[:size].copy()
             self.wave_starts = np.frombuffer(old.wave_starts, "<i4").astype(np.int32)
             self._old_places = np.frombuffer(old.places, "<i4")[:size]
-            if not old.places:  # They were in the order of a column.
+            if not (old.places or settings.ordered):  # They were in the order of a column.
                 self._old_places = np.arange(size, dtype=np.int32)
             self.numbers, self.places = np.zeros(size, np.uint32), np.full(size, ABSENT, np.int32)
             self.values = np.full(size, np.nan, self.values.dtype)
             self.periods = np.zeros(size, np.int64)
-        self._arrivals = self.places.copy()
-        """The place of the row with each outcome, which may follow a person's first."""
+        self._arrivals = None if settings.ordered else self.places.copy()
+        """The place of the row with each outcome, which may follow a person's first. In the order
+        of a column, the reader has brought it to their first."""
 
     def add(self, records: Records) -> None:
         assert records.identifiers is not None
@@ -68,7 +69,10 @@ class People(Roll):
             self._switched.append(entries[other_arm & ~free])
 
         known = ~np.isnan(values := records.values[0, rows])
-        self.values[entries[known]], self._arrivals[entries[known]] = values[known], places[known]
+        self.values[entries[known]] = values[known]
+        if self._arrivals is not None:
+            self._arrivals = extended(self._arrivals, self.places[len(self._arrivals) :])
+            self._arrivals[entries[known]] = places[known]
         self._first_in_hand = int(entries[known].min(initial=self._first_in_hand))
 
         fates = records.fates.copy()
@@ -78,10 +82,12 @@ class People(Roll):
 
     def awaited(self) -> NDArray[np.uint64]:
         """Who is still to come of those whom the state knows. A pipe is read on until they have."""
-        known = slice(len(self._old_places))
-        absent = self.places[known] == ABSENT
-        blank = (self.marks[known] != IN_HAND) & np.isnan(self.values[known])
-        return np.asarray(self.keys[known][(absent | blank) & (self._old_places != ABSENT)])
+        known = slice(self.passed)
+        due = self.places[known] == ABSENT
+        due |= (self.marks[known] != IN_HAND) & np.isnan(self.values[known])
+        if len(self._old_places):
+            due &= self._old_places != ABSENT
+        return np.asarray(self.keys[known][due])
 
     def review(self, source: str) -> Iterator[str]:
         """Once the earlier rows have come: refuse other data, or give warnings for their holder."""
@@ -106,9 +112,8 @@ class People(Roll):
         return iter(warnings)
 
     def saved(self) -> SavedRoll:
-        marks, places = bytearray(self.marks.astype("<u2")), self.places.astype("<i4").tobytes()
-        if self._settings.ordered:
-            places = b""
+        marks = self.marks.astype("<u2").tobytes()
+        places = b"" if self._settings.ordered else self.places.astype("<i4").tobytes()
         return attrs.evolve(
             super().saved(), of_people=True, missing=b"", marks=marks, places=places
         )
@@ -116,20 +121,19 @@ class People(Roll):
     def _entries_of(self, records: Records, rows: Ints) -> Ints:
         """The entry of each row's person, made now if they have none."""
         assert records.people is not None
-        keys, entries = self.keyed(records.people[rows]), np.full(len(rows), -1)
+        keys = self.keyed(records.people[rows])
+        keys, first, person = np.unique(keys, return_index=True, return_inverse=True)
+        entries = np.full(len(keys), -1)
         # The reader places nobody again once they have an outcome.
         if len(lacking := np.flatnonzero(np.isnan(self.values))):
             lacking = lacking[np.argsort(self.keys[lacking])]
             nearest = lacking[np.searchsorted(self.keys[lacking], keys).clip(max=len(lacking) - 1)]
             entries = np.where(self.keys[nearest] == keys, nearest, -1)
-        new = np.flatnonzero(entries < 0)
-        _, first, person = np.unique(keys[new], return_index=True, return_inverse=True)
-        is_first = np.zeros(len(new), np.bool_)
-        is_first[first] = True
-        entries[new] = len(self) - 1 + np.cumsum(is_first)[first][person]
-        self._append(records, rows[new[is_first]])
-        self._arrivals = extended(self._arrivals, np.full(len(first), ABSENT))
-        return entries
+        new, brings_someone = entries < 0, np.zeros(len(rows), np.bool_)
+        brings_someone[first[new]] = True
+        entries[new] = len(self) - 1 + np.cumsum(brings_someone)[first[new]]
+        self._append(records, rows[brings_someone])
+        return np.asarray(entries[person])
 
     def _refuse_new_order(self, taken: Ints, source: str) -> None:
         taken = taken[self._old_places[taken] != ABSENT]
@@ -162,7 +166,8 @@ class People(Roll):
         blank = np.isnan(self.values[used]) & ~absent
         known = used[~absent & ~blank]
         corrected = known[self.hashes(known) != self.marks[known]]
-        switched = np.intersect1d(used, np.concatenate([used[:0], *self._switched]))
+        switched = np.unique(np.concatenate([used[:0], *self._switched]))
+        switched = switched[self.marks[switched] != LEFT_OUT]
         kinds = {
             "Another outcome": corrected,
             "Another arm": switched,
@@ -213,7 +218,8 @@ class People(Roll):
     def _rows_aside(self) -> Aside:
         """Less one row for each person taken who no longer has a place: they count as used."""
         aside = self._all_aside()
-        taken = self.keys[(self.marks != IN_HAND) & (self.places == ABSENT)]
+        if not len(taken := self.keys[(self.marks != IN_HAND) & (self.places == ABSENT)]):
+            return aside
         theirs = np.flatnonzero(np.isin(aside.keys, taken))
         counted = theirs[np.unique(aside.keys[theirs], return_index=True)[1]]
         return Aside(
@@ -221,7 +227,8 @@ class People(Roll):
         )
 
     def _as_they_came(self, entries: Ints) -> Ints:
-        return entries[np.argsort(self._arrivals[entries], kind="stable")]
+        places = self.places if self._arrivals is None else self._arrivals
+        return entries[np.argsort(places[entries], kind="stable")]
 
     def take(self, entries: Ints) -> None:
         self.marks[entries] = self.hashes(entries)

@@ -28,14 +28,17 @@ _MOST_MARKS = 100_000
 Column = TypeVar("Column", bound=NDArray[Any])
 
 
-@attrs.frozen(eq=False)
+_ALIKE = attrs.cmp_using(np.array_equal)
+
+
+@attrs.frozen
 class Aside:
     """Some rows that hold no place in the test."""
 
-    places: NDArray[np.int32]
-    fates: NDArray[np.int8]
-    arms: NDArray[np.int8]
-    keys: NDArray[np.uint64]
+    places: NDArray[np.int32] = attrs.field(eq=_ALIKE)
+    fates: NDArray[np.int8] = attrs.field(eq=_ALIKE)
+    arms: NDArray[np.int8] = attrs.field(eq=_ALIKE)
+    keys: NDArray[np.uint64] = attrs.field(eq=_ALIKE)
 
 
 class Roll:
@@ -74,11 +77,25 @@ class Roll:
         self._set_aside(records, np.flatnonzero(~placed), records.fates)
         self.read += len(records)
 
+    def share(self, other: "Roll") -> None:
+        """To save memory, use the other's columns where they are alike. Neither may then grow."""
+
+        def same(mine: Column, theirs: Column) -> Column:
+            return theirs if np.array_equal(mine, theirs) else mine
+
+        self.keys, self.numbers = same(self.keys, other.keys), same(self.numbers, other.numbers)
+        self.places = same(self.places, other.places)
+        self.treated = same(self.treated, other.treated)
+        self.periods = same(self.periods, other.periods)
+        if self._aside == other._aside:
+            self._aside = other._aside
+
     def forget_after(self, entries: int) -> None:
         """As if no row had come after these entries."""
         self.read = int(self.places[entries - 1]) + 1 if entries else 0
         self.places, self.treated = self.places[:entries], self.treated[:entries]
         self.values, self.marks = self.values[:entries], self.marks[:entries]
+        self._mixed = False
 
     @property
     def sorted_by_arm(self) -> bool:
@@ -183,8 +200,8 @@ class Roll:
             passed=self.passed,
             treated=np.packbits(self.treated).tobytes() if self._problem.arms == 2 else b"",
             missing=np.packbits(gaps).tobytes() if (gaps := np.isnan(self.values)).any() else b"",
-            keys=self.keys.astype("<u8").tobytes(),
-            marks=bytearray(self.marks[:_MOST_MARKS].astype("<u2")),
+            keys=self.keys.astype("<u8", copy=False).tobytes(),
+            marks=self.marks[:_MOST_MARKS].astype("<u2").tobytes(),
             wave_starts=self.wave_starts.astype("<i4").tobytes(),
         )
 

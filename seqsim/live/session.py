@@ -11,6 +11,7 @@ from seqsim.live.answer import Answer
 from seqsim.live.answering import answer_of
 from seqsim.live.comparison import Comparison, Tell
 from seqsim.live.journal import Attempt
+from seqsim.live.roll import Roll
 from seqsim.live.runner import Guard, Progress, Turn
 from seqsim.live.settings import Request, Settings
 from seqsim.live.split import split_change
@@ -69,13 +70,24 @@ class LiveSession:
 
     def take(self, rows: RowsOf, request: Request, tell: Tell) -> None:
         """Test all the rows so far. Every test's are checked before any noise is drawn."""
-        self._meet(rows, tell)
+        self.meet(rows, tell)
         self.advance(request, tell)
 
     def check(self, rows: RowsOf, tell: Tell) -> None:
         """Check the rows as `take` would, and test none."""
-        self._meet(rows, tell)
+        self.meet(rows, tell)
         self.foresee(tell)
+
+    def meet(self, rows: RowsOf, tell: Tell) -> None:
+        """Give each test all its rows so far, and check them against those that it has taken."""
+        met: list[Roll] = []
+        for name, test in self.tests.items():
+            roll = test.new_roll()
+            roll.add(rows(name))
+            test.accept(roll, name, _telling(tell, name))
+            for other in met:
+                roll.share(other)
+            met.append(roll)
 
     def foresee(self, tell: Tell) -> None:
         """Warn of a change in the split that a later look would meet."""
@@ -84,9 +96,8 @@ class LiveSession:
             if problem.arms == 1 or roll.sorted_by_arm:
                 continue
             cut = test.arms_taken == "waves" and test.settings.has_periods
-            if change := split_change(
-                roll.treated, problem.allocation, roll.periods if cut else None
-            ):
+            periods = roll.periods if cut else None
+            if change := split_change(roll.treated, problem.allocation, periods):
                 said = f"{test.where_split_changes(change)}. Such data need anytime"
                 period = test.settings.named("period")
                 _telling(tell, name)(f"Warning: {said}, with the phases named by {period}.")
@@ -98,7 +109,7 @@ class LiveSession:
 
         With `more`, further rows are about to come, and a state with no new look can wait for them.
         """
-        self._refuse_if_broken()
+        self.refuse_if_broken()
         turns = {
             name: turn
             for name, test in self.tests.items()
@@ -107,7 +118,7 @@ class LiveSession:
         drawing = {name: turn for name, turn in turns.items() if self._may_draw(turn)}
         if not (drawing if more else turns):
             if (request.look or request.carry_on) and not more:
-                tell("Note: the test has ended, so no look is taken.")
+                tell("Note: no look is taken, as the test has stopped or been closed.")
             return
         with self._all_or_nothing(), self._saving(turns, drawing) as save:
             results = {name: self.tests[name].run(turn) for name, turn in turns.items()}
@@ -127,12 +138,6 @@ class LiveSession:
         self._broken = True
         for test in self.tests.values():
             test.release()
-
-    def _meet(self, rows: RowsOf, tell: Tell) -> None:
-        for name, test in self.tests.items():
-            roll = test.new_roll()
-            roll.add(rows(name))
-            test.accept(roll, name, _telling(tell, name))
 
     def _may_draw(self, turn: Turn) -> bool:
         test = self.tests[turn.name]
@@ -162,7 +167,7 @@ class LiveSession:
         runners = [runner for name in drawing if (runner := tests[name].runner)]
         size = room = 0
         if any(test.state.design_record.privacy.proved for test in tests.values()):
-            size = len(study({name: turn.state for name, turn in turns.items()}).encode())
+            size = study({name: turn.state for name, turn in turns.items()}).most_bytes()
             for name, turn in turns.items():
                 runner = tests[name].runner
                 assert runner is not None
@@ -176,7 +181,7 @@ class LiveSession:
                     stack.callback(setattr, runner.noise, "journal", None)
             yield save
 
-    def _refuse_if_broken(self) -> None:
+    def refuse_if_broken(self) -> None:
         if self._broken:
             fix = "open its state again" if self.file else "begin a new test, which spends ε again"
             raise InputError("this test failed or was interrupted, and cannot go on", fix=fix)

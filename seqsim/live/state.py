@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import json
 import math
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import attrs
@@ -28,7 +29,8 @@ NEW_TEST = (
 """How advice ends when it might lead to a second test."""
 
 _MARK = "seqsim_state"
-_SHARED = ("treated", "missing", "keys", "places", "wave_starts")
+_COLUMNS = ("treated", "missing", "keys", "places", "wave_starts", "marks")
+_A_COLUMN = 100  # Bytes for its name and the like.
 _NOTICE = "Secret: whoever reads this file can learn about the observations. Do not edit or copy."
 
 Figure = float | None
@@ -85,7 +87,7 @@ class SavedRoll:
     keys: bytes
     places: bytes = b""
     wave_starts: bytes
-    marks: bytearray
+    marks: bytes
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -182,16 +184,32 @@ class SavedStudy:
     terms: dict[str, Any] | None = None
     """What a study has promised for all its tests, as JSON values."""
 
-    def encode(self) -> bytes:
+    def pieces(self) -> Iterator[bytes]:
         """The file's contents, less the closing brace, before which blanks may be put."""
+        head, columns = self._parts()
+        yield head + b', "columns": {'
+        for index, (name, column) in enumerate(columns.items()):
+            yield f'{", " if index else ""}"{name}": "'.encode()
+            yield base64.b64encode(column)
+            yield b'"'
+        yield b"}"
+
+    def most_bytes(self) -> int:
+        """Room for the file, even once marks that are now alike have come to differ."""
+        rolls = [test.roll for test in self.tests.values() if test.roll]
+        public = {getattr(roll, key) for roll in rolls for key in _COLUMNS if key != "marks"}
+        stored = [*public, *(roll.marks for roll in rolls)]
+        return len(self._parts()[0]) + sum(_A_COLUMN + 4 * len(column) // 3 for column in stored)
+
+    def _parts(self) -> tuple[bytes, dict[str, bytes]]:
+        """The JSON before the columns, in which each is named by its SHA-256, and the columns."""
         study, columns = _converter.unstructure(self), {}
-        for roll, key in itertools.product(_rolls(study), _SHARED):
-            if (name := hashlib.sha256(roll[key]).hexdigest()) not in columns:
-                columns[name] = base64.b64encode(roll[key]).decode()
-            roll[key] = name
+        for roll, key in itertools.product(_rolls(study), _COLUMNS):
+            name = hashlib.sha256(roll[key]).hexdigest()
+            columns[name], roll[key] = roll[key], name
         key, held = ("test", study["tests"][""]) if self.terms is None else ("study", study)
         whole = {_MARK: FORMAT, "notice": _NOTICE, "sha256": _checksum(held), key: held}
-        return json.dumps(whole | {"columns": columns}, allow_nan=False).encode()[:-1]
+        return json.dumps(whole, allow_nan=False).encode()[:-1], columns
 
     @classmethod
     def decode(cls, raw: bytes, where: str) -> "SavedStudy":
@@ -226,7 +244,7 @@ def _checked_study(whole: dict[str, Any]) -> dict[str, Any]:
     if whole["sha256"] != _checksum(held) or not all(sound):
         raise ValueError
     study: dict[str, Any] = held if "study" in whole else {"tests": {"": held}}
-    for roll, key in itertools.product(_rolls(study), _SHARED):
+    for roll, key in itertools.product(_rolls(study), _COLUMNS):
         roll[key] = columns[roll[key]]
     return study
 

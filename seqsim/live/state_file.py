@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import os
 import stat
 import time
@@ -15,7 +16,7 @@ from seqsim.log.lock import WriterLock
 from seqsim.model.errors import InputError
 from seqsim.model.shell import quoted
 
-_SECRET = 0o600
+_SECRET, _A_PIECE = 0o600, 2**20
 _POSIX = os.name == "posix"
 # Seconds. On Windows, a virus scanner, a backup or a viewer that has a file open keeps it in place.
 _WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
@@ -99,15 +100,16 @@ class StateFile:
         draft = self._beside("draft")
 
         def save(saved: SavedStudy) -> None:
-            body = saved.encode()
-            # The blanks go inside the last brace, so that a file cut short is seen to be damaged.
-            end = b"}\n".rjust(size - len(body))
+            digest = hashlib.sha256()
             file.seek(0)
-            file.write(body)
-            _write_through(file, end)
+            for piece in saved.pieces():
+                file.write(piece)
+                digest.update(piece)
+            # The blanks go inside the last brace, so that a file cut short is seen to be damaged.
+            _write_through(file, end := b"}\n".rjust(size - file.tell()))
+            digest.update(end)
             file.close()
             self._put_in_place(draft)
-            (digest := hashlib.sha256(body)).update(end)
             self._seen, self._loaded = digest.digest(), saved
             self._flush_directory()
 
@@ -121,7 +123,8 @@ class StateFile:
             try:
                 with self._open_secret(draft, "xb") as file:
                     if size:
-                        _write_through(file, b" " * size)
+                        file.writelines(itertools.repeat(b" " * _A_PIECE, size // _A_PIECE))
+                        _write_through(file, b" " * (size % _A_PIECE))
                     yield save
             finally:
                 with contextlib.suppress(PermissionError):  # The next call clears it.

@@ -15,7 +15,7 @@ from seqsim.live.split import split_change
 pytestmark = pytest.mark.usefixtures("quick")
 
 SET_SIZE = ("--h0", 0.3, "--h1", 0.5, "--option", "futility=false")
-WAVES = ("--h0", 0.3, "--h1", 0.36, "--method", "anytime")
+WAVES = ("--h0", 0.3, "--h1", 0.36, "--method", "anytime", "--epsilon", 1, "--seed", 1)  # Of 64.
 RAMP = np.repeat([0.1, 0.5], [100, 500])
 
 # Its estimate is the number treated, so that a test can see what it was given.
@@ -271,6 +271,7 @@ def test_python_takes_periods_missing_outcomes_sides_and_the_queue(command):
     write(rows)
     values, arms = [None if r.y == "" else r.y for r in rows], [r.arm == "t" for r in rows]
     asked = {"h0": 0.3, "h1": 0.36, "arms": 2, "method": "anytime", "missing": "skip", "sides": 2}
+    asked |= {"epsilon": 1, "seed": 1}
     test, queued = LiveTest(**asked), LiveTest(**asked, in_rounds=True)
     test.look(values, arms, units=[r.id for r in rows], periods=[r.site for r in rows])
     queued.look(values, arms)

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 import pytest
 
+from seqsim import InputError
 from seqsim.live import LiveTest
 from seqsim.live.state import SavedStudy
 from seqsim.live.state_file import StateFile
@@ -24,7 +25,7 @@ def stored():
 
 
 def store(**changes):
-    STATE.write_bytes(SavedStudy({"": attrs.evolve(stored(), **changes)}).encode() + b"}")
+    STATE.write_bytes(b"".join(SavedStudy({"": attrs.evolve(stored(), **changes)}).pieces()) + b"}")
 
 
 @pytest.mark.parametrize(
@@ -202,6 +203,24 @@ def test_another_release_goes_on_unless_the_test_itself_differs(command, data):
     ):
         store(design_record=prepared, noise={"[]": draws})
         assert "no longer does what it did" in command.refusal("data.csv", *NOISY)
+
+
+def test_a_replay_that_failed_is_never_skipped():
+    asked = {"h0": 0.3, "h1": 0.7, "epsilon": 1, "method": {"method": "dp-sprt", "kappa": 5}}
+    LiveTest(**asked, state=STATE).observe_all([1, 0])
+    store(noise={"[]": stored().noise["[]"] * 2})
+    test = LiveTest(**asked, state=STATE)
+    for _ in range(2):
+        with pytest.raises(InputError, match="no longer does what it did"):
+            test.observe_all([1, 0, 1])
+
+
+def test_blanks_may_be_given_a_value_unless_they_were_being_skipped(command, data):
+    for state, skip in (("a", ()), ("b", ("--missing", "skip"))):
+        command.json(data([1, 0]), "--column", "outcome", "--state", state, *skip)
+    flags = (data([1, 0, ""]), "--column", "outcome", "--blank", 0, "--state")
+    assert command.end(*flags, "a") == ("undecided", 3)
+    assert "--blank was not given" in command.refusal(*flags, "b")
 
 
 def test_a_changed_plugin_is_refused(command, data, walk):
