@@ -12,7 +12,7 @@ import pytest
 from seqsim import Problem, Rng, Span
 from seqsim_builtin.anytime import Anytime
 from seqsim_builtin.anytime.groups import OpenGroups
-from seqsim_builtin.anytime.standing import Standing
+from seqsim_builtin.anytime.readout import Readout
 from seqsim_builtin.anytime.sums import BOTH, COUNT, CUBES, SLACK, SQUARES, UNITS
 
 SHARES = {"family": "bounded", "bounds": (0, 1), "h0": 0.3, "h1": 0.5, "arms": 2}
@@ -180,7 +180,7 @@ def test_the_midpoint_misses_no_more_often_than_its_reserve_allows(rate, epsilon
         purse = betting.empty_purse(1)
         figures = betting.take_looks(purse, np.arange(1), np.array([[[500, 0, 0, 0, total, 0]]]))
         purse.looks[0] = 16
-        low, high = Standing(betting, purse, figures)._midpoint_ends()
+        low, high = Readout(betting, purse, figures)._midpoint_ends()
         missed += chance * (not low <= rate <= high)
     assert 1e-7 < missed < 0.4 * betting.reserve
 

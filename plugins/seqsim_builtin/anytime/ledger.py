@@ -9,7 +9,7 @@ import numpy as np
 from seqsim import Decision, Finding, Group, Ledger, LookResult, Occasion, Rng, Span
 from seqsim_builtin.anytime.betting import Betting
 from seqsim_builtin.anytime.groups import OpenGroups
-from seqsim_builtin.anytime.standing import Standing
+from seqsim_builtin.anytime.readout import Readout
 from seqsim_builtin.anytime.sums import COUNT
 from seqsim_builtin.anytime.tuning import Tuning
 from seqsim_builtin.anytime.units import Bools, Ints
@@ -44,7 +44,7 @@ class AnytimeLedger(Ledger):
             betting = attrs.evolve(betting, tuning=tuning)
         self._betting = betting
         self._groups, self._purse = OpenGroups(betting, 1, rng), betting.empty_purse(1)
-        self._standing: Standing | None = None
+        self._readout: Readout | None = None
         for sums, planned in zip(kept.sums, kept.planned, strict=True):
             self._bet(np.array([[sums]], np.int64), planned)
 
@@ -64,20 +64,20 @@ class AnytimeLedger(Ledger):
                 kept.sums.append(released[0, 0].tolist())
                 kept.planned.append(planned)
                 self._bet(released, planned)
-        if (standing := self._standing) is None:
+        if (readout := self._readout) is None:
             return LookResult(decision=Decision.UNDECIDED, unused=unused)
 
-        kept.finding = self._strongest(kept.finding, standing.finding())
-        kept.p_value = min(kept.p_value, standing.p_value())
-        published = self._betting.published(standing.figures)
+        kept.finding = self._strongest(kept.finding, readout.finding())
+        kept.p_value = min(kept.p_value, readout.p_value())
+        published = self._betting.published(readout.figures)
         return LookResult(
             decision=self._decision(final),
             figures={name: values.item() for name, values in published.items()},
-            estimate=standing.estimate,
+            estimate=readout.estimate,
             finding=kept.finding,
             p_value=kept.p_value,
-            means=standing.means(),
-            ratio=standing.ratio(),
+            means=readout.means(),
+            ratio=readout.ratio(),
             unused=unused,
         )
 
@@ -109,7 +109,7 @@ class AnytimeLedger(Ledger):
 
     def _bet(self, released: Ints, planned: int) -> None:
         figures = self._betting.take_looks(self._purse, _TRIAL, released, planned)
-        self._standing = Standing(self._betting, self._purse, figures)
+        self._readout = Readout(self._betting, self._purse, figures)
 
     def _is_h1(self, finding: Finding | None) -> bool:
         two_sided = self._betting.problem.sides == 2

@@ -16,7 +16,7 @@ _TILTS = 2.0 ** -np.arange(12)
 
 
 @attrs.frozen(eq=False)
-class Standing:
+class Readout:
     """How a single trial stands, from its purse and the figures of its latest look."""
 
     betting: Betting
