@@ -9,7 +9,7 @@ from scipy import stats
 
 from seqsim import Block, Group, Problem
 from seqsim_builtin import GroupSequential
-from seqsim_builtin.group_sequential.releases import LATTICE, NoisySums
+from seqsim_builtin.group_sequential.releases import LATTICE, NoisySums, Totals
 
 PAIN = Problem(
     h0=4, h1=4.8, sd=1.5, family="bounded", bounds=(0, 10), alpha=0.025, beta=0.1, arms=2
@@ -93,6 +93,15 @@ def test_the_planned_power_is_met(epsilon):
     values += 0.8 * problem.is_treated(np.arange(1, size + 1))
     assert drive(design, values, [size])[1].mean() == pytest.approx(0.905, abs=0.016)
     assert design.guarantees().errors == "approximate"
+
+
+def test_with_a_margin_rare_outcomes_at_a_bound_keep_alpha():
+    problem = attrs.evolve(PAIN, h1=4, margin=-0.8)
+    design = GroupSequential(looks=1, size=160).prepare(problem)
+    control, treated = np.meshgrid(np.arange(40.0), np.arange(40.0), indexing="ij")
+    z = design.rule.at(0).z(Totals(10 * control, 10 * treated))
+    chances = stats.binom.pmf(control, 80, 0.1) * stats.binom.pmf(treated, 80, 0.02)
+    assert 0.01 < chances[z >= design.rule.upper[0]].sum() < 0.025
 
 
 def test_a_small_size_is_marked():

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from seqsim_builtin.evidence import Floats
-from seqsim_builtin.group_sequential.contrast import Contrast, Rates
+from seqsim_builtin.group_sequential.contrast import Contrast, Rates, likeliest_treated
 from seqsim_builtin.group_sequential.releases import Totals, Values
 
 _NORMAL = NormalDist()
@@ -67,15 +67,18 @@ class BoundedContrast(Contrast):
     def _largest(self, totals: Totals, control: Values, treated: Values, effect: Values) -> Values:
         """Of Welch's variance, the pooled one, and one that follows the means as a rate's does."""
         pooled = (self.control * control + self.treated * treated) / self.people
-        mean = (totals.control + totals.treated - self.treated * effect) / self.people
+        seen = totals.control / self.control, totals.treated / self.treated
+        least, span = self.problem.model.means[0], self._span
+        rates = (seen[0] - least) / span, (seen[1] - least) / span
+        mean = least + span * likeliest_treated(*rates, self.treated / self.people, effect / span)
 
         def moved(variance: Values, seen: Values, mean: Values) -> Values:
             slight = 1e-12 * self._span**2
             share = np.minimum((variance + slight) / (self._widest(seen) + slight), 1)
             return np.asarray(share * self._widest(mean))
 
-        of_control = moved(control, totals.control / self.control, mean)
-        of_treated = moved(treated, totals.treated / self.treated, mean + effect)
+        of_control = moved(control, seen[0], mean - effect)
+        of_treated = moved(treated, seen[1], mean)
         larger = np.maximum(self.weighted(control, treated), self.weighted(pooled, pooled))
         return np.maximum(larger, self.weighted(of_control, of_treated))
 

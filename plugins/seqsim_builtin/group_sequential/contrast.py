@@ -168,18 +168,8 @@ class CountContrast(Contrast):
 
     def _likeliest_variance(self, totals: Totals, effect: Values) -> Floats:
         """The variance at the rates, this far apart, that best explain the clamped counts."""
-        control = np.clip(totals.control / self.control, 0, 1)
-        treated = np.clip(totals.treated / self.treated, 0, 1)
-        share = self.treated / self.people
-        pooled = share * treated + (1 - share) * control
-        # The treated's is the middle root of p³ − 3b·p² + c·p − d.
-        b = (1 + pooled + effect * (1 + share)) / 3
-        c = pooled + effect * (1 + share * (effect + 2 * treated))
-        d = share * treated * effect * (1 + effect)
-        radius = np.sqrt(np.maximum(b * b - c / 3, 1e-30))
-        sine = np.clip((b * c / 2 - b * b * b - d / 2) / (radius * radius * radius), -1, 1)
-        root = b + 2 * radius * np.sin(np.arcsin(sine) / 3)
-        rate = np.clip(root, np.maximum(effect, 0), np.minimum(1 + effect, 1))
+        seen = totals.control / self.control, totals.treated / self.treated
+        rate = likeliest_treated(*seen, self.treated / self.people, effect)
         return np.asarray(np.maximum(self.variance(rate - effect, rate), 0))
 
     def expected_sd(self, rates: Rates) -> float:
@@ -205,6 +195,20 @@ class CountContrast(Contrast):
             return np.asarray(np.sqrt(variance + self.noise))
 
         return sd_at
+
+
+def likeliest_treated(control: Values, treated: Values, share: Values, effect: Values) -> Floats:
+    """The treated's rate that best explains those seen, given the effect and their share."""
+    control, treated = np.clip(control, 0, 1), np.clip(treated, 0, 1)
+    pooled = share * treated + (1 - share) * control
+    # It is the middle root of p³ − 3b·p² + c·p − d.
+    b = (1 + pooled + effect * (1 + share)) / 3
+    c = pooled + effect * (1 + share * (effect + 2 * treated))
+    d = share * treated * effect * (1 + effect)
+    radius = np.sqrt(np.maximum(b * b - c / 3, 1e-30))
+    sine = np.clip((b * c / 2 - b * b * b - d / 2) / (radius * radius * radius), -1, 1)
+    root = b + 2 * radius * np.sin(np.arcsin(sine) / 3)
+    return np.asarray(np.clip(root, np.maximum(effect, 0), np.minimum(1 + effect, 1)))
 
 
 def halved(is_short: Callable[[Floats], np.ndarray], low: Floats, high: Floats) -> Floats:
