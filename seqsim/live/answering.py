@@ -13,7 +13,10 @@ from seqsim.live.comparison import Comparison
 from seqsim.live.roll import ABSENT, IN_HAND
 from seqsim.live.split import split_change
 from seqsim.live.state import Counts
+from seqsim.model.assignment import COIN
 from seqsim.model.blocks import Decision
+from seqsim.model.cell import Cell
+from seqsim.model.design_record import DesignRecord
 from seqsim.model.ledger import Finding
 
 # Two runs that are shorter than this may well be chance.
@@ -35,7 +38,7 @@ def answer_of(test: Comparison) -> Answer:
             waits=settings.waits and not state.first_seen,
             has_periods=settings.has_periods and not state.uncut,
         ),
-        design=state.design_record,
+        design=_as_it_ran(test),
         privacy=test.privacy,
         arms_taken=test.arms_taken,
         decision=state.decision,
@@ -175,6 +178,16 @@ def _order_of_arms(test: Comparison) -> str | None:
             "changes with the split, from a test's first look"
         )
     return None
+
+
+def _as_it_ran(test: Comparison) -> DesignRecord:
+    """Out of rounds, a batch claims what it would in a simulation. A ledger speaks for itself at
+    each look, unless the design claims nothing there, as after a calibration in rounds."""
+    record = test.state.design_record
+    errors = None if test.in_rounds else record.errors_in_any_order
+    if errors and (test.state.replayed or errors == "none"):
+        return record.held_in(Cell.under(test.settings.problem, "h0", assignment=COIN), True)
+    return record
 
 
 def _by_arm(test: Comparison, counts: Counts | None, steps: int) -> ByArm:

@@ -9,7 +9,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from seqsim.data import Fate, Records, RepeatedPeople, read_records
+from seqsim.data import Records, RepeatedPeople, read_records
 from seqsim.data.inputs import files_of
 from seqsim.live.comparison import Comparison, Tell
 from seqsim.live.observations import impossible
@@ -177,7 +177,7 @@ def _rows_to_next_look(test: Comparison, chunk: Records) -> int:
     if not isinstance(roll, People):
         return len(chunk)
     if test.order_matters and roll.runs() < 3:
-        placed = np.flatnonzero(chunk.fates == Fate.PLACED)
+        placed = np.flatnonzero(chunk.placed)
         last = roll.treated[np.argmax(roll.places)] if len(roll) else False
         others = placed[chunk.treated[placed] != last]
         return 1 + int(others[0]) if len(others) else len(chunk)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data import Fate, Records
+from seqsim.data import Fate, Identifiers, Records
 from seqsim.live.roll import ABSENT, IN_HAND, LEFT_OUT, Aside, Roll, bits, extended
 from seqsim.live.settings import Settings
 from seqsim.live.state import NEW_TEST, SavedRoll
@@ -27,7 +27,7 @@ class People(Roll):
     def __init__(self, settings: Settings, salt: str, old: SavedRoll | None) -> None:
         super().__init__(settings.problem, salt)
         self._settings = settings
-        self._names: list[tuple[int, NDArray[np.generic]]] | None = []
+        self._names: list[tuple[int, Identifiers]] | None = []
         """The identifiers of the rows from each place on, until the changes have been told."""
         self._switched: list[Ints] = []
         self._old_places = np.empty(0, np.int32)
@@ -53,7 +53,7 @@ class People(Roll):
             self._names.append((self.read, records.identifiers))
         if records.periods is None:
             records = attrs.evolve(records, periods=np.zeros(len(records), np.int64))
-        rows = np.flatnonzero(records.fates == Fate.PLACED)
+        rows = np.flatnonzero(records.placed)
         entries = self._entries_of(records, rows)
         places = (self.read + rows).astype(np.int32)
         np.minimum.at(self.places, entries, places)
@@ -77,7 +77,7 @@ class People(Roll):
 
         fates = records.fates.copy()
         fates[rows[~first]] = Fate.REPEATED
-        self._set_aside(records, np.flatnonzero(fates != Fate.PLACED), fates)
+        self._set_aside(records, np.flatnonzero(fates != Fate.PLACED.value), fates)
         self.read += len(records)
 
     def awaited(self) -> NDArray[np.uint64]:
@@ -212,7 +212,7 @@ class People(Roll):
             )
         place = int(self.places[entry])
         start, names = next(part for part in reversed(self._names or []) if part[0] <= place)
-        name = shown(str(names[place - start]).strip())
+        name = shown(names[place - start])
         return f"{name} ({self._settings.row(int(self.numbers[entry]))})"
 
     def _rows_aside(self) -> Aside:

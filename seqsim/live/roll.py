@@ -72,7 +72,7 @@ class Roll:
         return len(self.places)
 
     def add(self, records: Records) -> None:
-        placed = records.fates == Fate.PLACED
+        placed = records.placed
         self._append(records, np.flatnonzero(placed))
         self._set_aside(records, np.flatnonzero(~placed), records.fates)
         self.read += len(records)

@@ -28,7 +28,7 @@ class Counting(Stepwise):
     name, arms, any_order = "counting", 2, ANY_ORDER
 
     def guarantees(self, problem):
-        return Guarantees(Privacy.none())
+        return Guarantees(Privacy.none(), "exact", errors_in_any_order="approximate")
 
     def begin(self, problem, rng):
         self.treated = 0
@@ -178,6 +178,8 @@ def test_a_plugin_that_takes_any_order_is_replayed_with_the_real_arms(command):
         write(rows[:size])
         answer = command.json(*counting(True), "--state", "s")
         assert (answer["steps"], answer["estimate"]["value"]) == (size, count(rows[:size], "t"))
+    assert answer["error_guarantee"] == "approximate"
+    assert command.json(*counting(True), "--in-rounds")["error_guarantee"] == "exact"
     write(changed(rows, 4, arm="t" if rows[4].arm == "c" else "c"))
     assert "row 6 has another arm" in command.refusal(*counting(True), "--state", "s")
 

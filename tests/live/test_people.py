@@ -159,7 +159,7 @@ def test_any_history_releases_nobody_twice_and_tells_only_its_releases(
     command, groups, monkeypatch, seed
 ):
     """The second history has other outcomes for one person, and noise that makes up for them."""
-    flags = (*PEOPLE, "--h0", 0.3, "--h1", 0.45, "--option", "futility=false", "--order", "day")
+    flags = (*PEOPLE, "--h0", 0.3, "--h1", 0.55, "--option", "futility=false", "--order", "day")
     flags += (*SEEDED, "--json", *(["--look"] if seed % 2 else []))
     draw, replace = _SeededRng._draw, Path.replace
 
@@ -193,7 +193,7 @@ def test_any_history_releases_nobody_twice_and_tells_only_its_releases(
         return printed, released
 
     printed, released = followed(lambda call: False)
-    assert len(set(released)) == len(released) > 80
+    assert len(set(released)) == len(released) > 120
     assert "p7" in released
     assert followed(lambda call: call % 3 != 2) == (printed, released)
 
