@@ -103,7 +103,7 @@ def _from_pipe(
     Where a chunk ends depends on the lengths of the outcomes in it, so nothing else may.
     """
     test, pipe = session.test, _Pipe(chunks)
-    roll = test.new_roll()
+    roll, had_finished = test.new_roll(), test.state.finished
     try:
         _catch_up(test, roll, pipe)
         test.accept(roll, name, tell)
@@ -127,7 +127,9 @@ def _from_pipe(
                 "With no --state, running it again spends ε again."
             )
         raise
-    if not pipe.ended and not isinstance(roll, People):
+    # To wait for someone who has gone is to read to the end, which the counts must not show.
+    stopped = test.state.decided_at is not None and not test.state.closed
+    if not pipe.ended or (isinstance(roll, People) and (stopped or had_finished)):
         roll.forget_after(roll.passed)
 
 

@@ -36,6 +36,8 @@ def keeps_ledger(design: Design) -> bool:
 
 @attrs.frozen(eq=False)
 class DueLook:
+    """Whom the next look takes, and why."""
+
     entries: Ints
     occasion: Occasion
     passed: int

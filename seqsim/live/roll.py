@@ -92,10 +92,10 @@ class Roll:
 
     def forget_after(self, entries: int) -> None:
         """As if no row had come after these entries."""
-        self.read = int(self.places[entries - 1]) + 1 if entries else 0
         self.places, self.treated = self.places[:entries], self.treated[:entries]
+        self.read = 1 + int(self.places.max(initial=-1, where=self.places != ABSENT))
         self.values, self.marks = self.values[:entries], self.marks[:entries]
-        self._mixed = False
+        self.keys, self._mixed = self.keys[:entries], False
 
     @property
     def sorted_by_arm(self) -> bool:
@@ -181,7 +181,8 @@ class Roll:
         missing, unused = self.by_arm(untaken & gaps), self.by_arm(untaken & ~gaps).plus(left_out)
         aside, counts = self._rows_aside(), {}
         for arm in (CONTROL, TREATED, NO_ARM):
-            fates = np.bincount(aside.fates[aside.arms == arm], minlength=len(Fate)).tolist()
+            theirs = (aside.arms == arm) & (aside.places < self.read)
+            fates = np.bincount(aside.fates[theirs], minlength=len(Fate)).tolist()
             counts[arm] = RowCounts(
                 unused=fates[Fate.HELD_BACK],
                 missing=fates[Fate.UNPLACED],
@@ -235,9 +236,7 @@ class Roll:
 
     def _rows_aside(self) -> Aside:
         """Those that count as rows of their own."""
-        aside = self._all_aside()
-        kept = aside.places < self.read
-        return Aside(aside.places[kept], aside.fates[kept], aside.arms[kept], aside.keys[:0])
+        return self._all_aside()
 
     def _as_they_came(self, entries: Ints) -> Ints:
         return entries

@@ -197,6 +197,7 @@ def test_a_plugin_that_needs_rounds_is_refused_a_changed_split(command):
     [(ARMS, SET_SIZE), (PEOPLE, SET_SIZE), (PEOPLE, WAVES), (ARMS[:3], ("--method", "dp-sprt"))],
     ids=["rows", "people", "waves", "replay"],
 )
+@pytest.mark.slow
 def test_nothing_printed_depends_on_where_the_chunks_of_a_pipe_fall(
     command, monkeypatch, given, design
 ):

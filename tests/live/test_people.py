@@ -55,6 +55,16 @@ def test_a_change_to_someone_released_is_told_to_the_holder_alone(command, desig
         assert "accruing" not in result.stderr
 
 
+def test_a_pipe_does_not_show_that_it_waited_for_someone_who_has_gone(command):
+    flags, printed = ("-", *PEOPLE[1:], *SET_SIZE, *SEEDED), set()
+    for rows in (ROWS, CHANGES["Removed or left out"]):
+        Path("s").unlink(missing_ok=True)
+        command.json(*flags, stdin=write(ROWS[:100]))
+        printed.add(tuple(command(*flags, stdin=write(rows)).stdout for _ in range(2)))
+    [(stop, again)] = printed
+    assert ("accept H0" in stop, "already ended" in again) == (True, True)
+
+
 def test_until_their_look_a_row_may_change_freely(command):
     flags = (*PEOPLE, *SET_SIZE, *SEEDED)
     write([*ROWS[:80], *(attrs.evolve(row, y=1, arm="t") for row in ROWS[110:80:-1])])
@@ -73,6 +83,7 @@ def test_many_changed_outcomes_point_to_a_wait(command):
     assert ("still accruing" in said, "--wait" in said) == (True, True)
 
 
+@pytest.mark.slow
 def test_with_a_wait_late_events_give_the_answer_of_settled_data(command):
     """So the errors are those of outcomes that are known at once."""
     flags = (*PEOPLE, *SET_SIZE, "--order", "day", "--epsilon", 1, "--seed", 1)
