@@ -264,7 +264,7 @@ def test_a_last_group_unlike_the_others_leaves_the_estimate_at_what_is_seen():
         result = ledger.look(group(*counts), "planned")
     value, low, high = result.estimate
     assert low < value == pytest.approx(5 / 344 - 7 / 86)
-    assert value < high
+    assert (value < high < 0, result.finding) == (True, "worse")
 
 
 def test_limits_that_substitution_does_not_settle_are_solved():

@@ -226,4 +226,8 @@ def _shifts(rule: StoppingRule, z: Floats) -> Floats:
     )
     astray, single = (shifts[0] > 0) | (shifts[2] < 0), -NormalDist().inv_cdf(rule.alpha)
     near, far = np.minimum(shifts[0], -single), np.maximum(shifts[2], single)
-    return np.where(astray, [near, np.zeros_like(z), far], shifts)
+    shifts = np.where(astray, [near, np.zeros_like(z), far], shifts)
+    if rule.problem.sides == 1:  # Harm that the repeated interval shows is shown by this one too.
+        upper = rule.upper[-1]
+        shifts[2] = np.where(z <= -upper, np.minimum(shifts[2], max(upper, single)), shifts[2])
+    return shifts
