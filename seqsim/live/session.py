@@ -68,16 +68,6 @@ class LiveSession:
     def unsaved_attempts(self) -> dict[str, Attempt]:
         return self.file.unsaved_attempts() if self.file else {}
 
-    def take(self, rows: RowsOf, request: Request, tell: Tell) -> None:
-        """Test all the rows so far. Every test's are checked before any noise is drawn."""
-        self.meet(rows, tell)
-        self.advance(request, tell)
-
-    def check(self, rows: RowsOf, tell: Tell) -> None:
-        """Check the rows as `take` would, and test none."""
-        self.meet(rows, tell)
-        self.foresee(tell)
-
     def meet(self, rows: RowsOf, tell: Tell) -> None:
         """Give each test all its rows so far, and check them against those that it has taken."""
         met: list[Roll] = []

@@ -47,21 +47,27 @@ def run_study(
                     "each metric its meaning."
                 )
             records = _read(study, data, tell, request.final)
-            rows = functools.partial(_rows_of, study, records)
+            variants = study.variants or records.variants
+            session.meet(functools.partial(_rows_of, study, records), tell)
+            del records  # Saving needs the room.
             if dry_run:
-                session.check(rows, tell)
+                session.foresee(tell)
             else:
-                session.take(rows, request, tell)
+                session.advance(request, tell)
         finally:
             session.release()
     note = _state_note(study, file.name, new=old is None)
-    answers = {name: attrs.evolve(a, state_note=note) for name, a in session.answers().items()}
+    answers = session.answers()
+    for name, answer in answers.items():
+        # A test that goes on after its finding has not finished.
+        finished = answer.finished and not session.tests[name].goes_on
+        answers[name] = attrs.evolve(answer, finished=finished, state_note=note)
     return Standing(
         name=study.name,
         results=[
             Compared(metric.name, ArmNames(study.control, variant), answers[name])
             for metric in study.metrics
-            for name, variant in zip(metric.tests, study.variants or records.variants, strict=True)
+            for name, variant in zip(metric.tests, variants, strict=True)
         ],
         epsilon=study.epsilon,
         shared_alpha=study.shared_alpha,

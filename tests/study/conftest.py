@@ -1,4 +1,5 @@
 import json
+import random
 
 import numpy as np
 import pyarrow as pa
@@ -40,7 +41,8 @@ class Shop:
 
     def users(self, count):
         """The first users, as columns."""
-        draws = np.random.default_rng(1).random((count, 4)).T
+        chance = random.Random(1)  # Its stream never changes, which a stored state relies on.
+        draws = np.array([chance.random() for _ in range(4 * count)]).reshape(count, 4).T
         arms = (3 * draws[0]).astype(int)
         bought = draws[1] < np.array([0.3, 0.55, 0.3])[arms]
         return {

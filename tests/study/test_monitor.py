@@ -1,6 +1,8 @@
 """`seqsim monitor`: the tests that `test` runs, under one state and one budget."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,10 @@ from seqsim_builtin.anytime.ledger import AnytimeLedger
 
 pytestmark = pytest.mark.filterwarnings("ignore:Note")
 SEEDED = ("epsilon: 2", "epsilon: 2\nseed: 10")
+
+
+def looks(results):
+    return {comparison: answer["looks"] for comparison, answer in results.items()}
 
 
 @pytest.mark.slow
@@ -43,6 +49,7 @@ def test_it_goes_on_after_a_finding_until_it_is_closed(shop):
     early = shop.results()
     assert early["bought", "B"]["finding"] == "better"
     assert early["crashed", "C"]["finding"] == "worse"
+    assert not any(each["finished"] for each in early.values())
     shop.export(20_000)
     late = shop.results("--final")
     widths = [a["bought", "B"]["estimate"] for a in (early, late)]
@@ -50,9 +57,9 @@ def test_it_goes_on_after_a_finding_until_it_is_closed(shop):
     assert widths[1]["low"] < 0.25 < widths[1]["high"]
     assert 1 < late["bought", "B"]["ratio"]["low"] < 0.55 / 0.3
     assert late["crashed", "B"]["finding"] == "not-worse"
-    assert all(each["closed"] and each["rows"]["used"] > 13_000 for each in late.values())
+    assert all(each["finished"] and each["rows"]["used"] > 13_000 for each in late.values())
     shop.export(21_000)
-    assert [a["looks"] for a in shop.results().values()] == [a["looks"] for a in late.values()]
+    assert looks(shop.results()) == looks(late)
 
 
 @pytest.mark.slow
@@ -119,7 +126,7 @@ def test_the_order_of_the_metrics_and_variants_is_no_change(shop):
     first = shop.results("--look")
     bought = "  bought: {h0: 0.3, h1: 0.45}\n"
     shop.write("[B, C]", "[C, B]", bought, "", add=bought)
-    assert shop.results() == first
+    assert looks(shop.results()) == looks(first)
 
 
 @pytest.mark.parametrize("fault", ["a bad cell", "a failing method"])
@@ -159,7 +166,8 @@ def test_a_table_gives_what_its_file_does(shop, make):
     shop.write(*SEEDED)
     shop.export(900)
     from_file = shop.results("--look")
-    answer = seqsim.monitor("study.yaml", data=make(shop.users(900)), state="other", look=True)
+    shop.state.unlink()
+    answer = seqsim.monitor("study.yaml", data=make(shop.users(900)), look=True)
     assert answer["results"] == list(from_file.values())
     assert answer["epsilon"] is None
     assert "B and C against A" in answer.summary()
@@ -183,3 +191,17 @@ def test_a_study_without_a_file_needs_a_state_and_names_its_variant(tmp_path):
         seqsim.monitor(study, data=table)
     (result,) = seqsim.monitor(study, data=table, state=tmp_path / "s")["results"]
     assert (result["metric"], result["variant"], result["epsilon"]) == ("y", "new", 1)
+
+
+def test_a_study_state_of_format_3_goes_on(shop):
+    """The file was written by `--look` on the first 300 users. Never write it again."""
+    shutil.copyfile(Path(__file__).with_name("format-3.json"), shop.state)
+    shop.state.chmod(0o600)
+    stored = json.loads(shop.state.read_text())["study"]["tests"]
+    shop.export(600)
+    done = shop.run("--look", "--json")
+    assert "changed" not in done.err
+    for answer in json.loads(done.out)["results"]:
+        (was,) = stored[f"{answer['metric']} ({answer['variant']})"]["looks"]
+        assert answer["looks"][0]["figures"] == was["figures"]
+        assert answer["looks"][-1]["steps"] > was["steps"]
