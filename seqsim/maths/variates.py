@@ -221,3 +221,12 @@ def deal_blocks(
             treated[i, j] = chosen
             due -= chosen
         left[rows[i]] = due
+
+
+@compiled
+def ones_by_arm(values: Floats, chances: Floats, treated: Bools) -> None:
+    """Turn each uniform into 1 or 0. `chances` is by arm and then by step."""
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            of_control, of_treated = chances[0, j], chances[1, j]
+            values[i, j] = values[i, j] < (of_treated if treated[i, j] else of_control)

@@ -16,6 +16,10 @@ ArmMeans = tuple[float | Floats, float | Floats]
 """The control's and the treated's: each a number, or one for each step."""
 
 
+def _by_arm(means: ArmMeans, span: Span) -> Floats:
+    return np.array([np.broadcast_to(mean, span.width) for mean in means], np.float64)
+
+
 class Family(abc.ABC):
     """What observations can be, and their law. All but `Bounded` have a density exp(θx − b(θ))."""
 
@@ -85,8 +89,10 @@ class Bernoulli(Family):
         return rng.bernoulli(mean, span)
 
     def sample_arms(self, means: ArmMeans, treated: Bools, rng: Rng, span: Span) -> Floats:
+        from seqsim.maths import variates
+
         values = rng.uniform(span)
-        values[:] = (treated & (values < means[1])) | (~treated & (values < means[0]))
+        variates.ones_by_arm(values, _by_arm(means, span), treated)
         return values
 
 
@@ -227,8 +233,7 @@ class Bounded(Family):
         return self._from_uniforms(rng.uniform(span), np.broadcast_to(mean, span.width), None)
 
     def sample_arms(self, means: ArmMeans, treated: Bools, rng: Rng, span: Span) -> Floats:
-        by_arm = np.array([np.broadcast_to(mean, span.width) for mean in means])
-        return self._from_uniforms(rng.uniform(span), by_arm, treated)
+        return self._from_uniforms(rng.uniform(span), _by_arm(means, span), treated)
 
     def _from_uniforms(self, values: Floats, mean: Floats, treated: Bools | None) -> Floats:
         from seqsim.maths import beta
