@@ -94,11 +94,11 @@ def privacy(answers: Sequence[Answer], total: Privacy) -> str:
     settings = first.settings
     if not total.proved:
         if first.design.privacy.proved:
-            seed = settings.spell("seed")
+            seed = settings.named("seed")
             return (
                 f"not private. With {seed} anyone can work out the noise: it is for demonstrations."
             )
-        return f"not private. For a private test, give {settings.spell('epsilon')}."
+        return f"not private. For a private test, give {settings.named('epsilon')}."
     whom = "any one person" if settings.has_units else "any one observation"
     if settings.unit:
         whom += f", as only the first row of each {shown(settings.unit)} is used"

@@ -40,24 +40,27 @@ def finding(answer: Answer, arms: ArmNames = ANY_ARMS) -> str:
             shown = "shown" if answer.decision is Decision.H1 else "not shown"
             size = claims.amount(problem, problem.margin)
             said += f" It is {shown} to be within the margin of {size}."
-        return said + _faded(answer, 0, -problem.direction)
+        return " ".join([said, *faded(answer)])
     if found == "not-shown":
         return " ".join([f"The data do not show that {claim}.", *_still_possible(answer)])
-    edge = problem.margin or 0
-    if found == "better" and edge * problem.direction <= 0:
-        claim, edge = claims.shift(problem, problem.direction, arms), 0
-    faded = "" if found is None else _faded(answer, edge, problem.direction)
-    return f"The data show that {claim}.{faded}"
+    if found == "better" and (problem.margin or 0) * problem.direction <= 0:
+        claim = claims.shift(problem, problem.direction, arms)
+    return " ".join([f"The data show that {claim}.", *faded(answer)])
 
 
-def _faded(answer: Answer, edge: float, sign: int) -> str:
-    """A finding stands as a test goes on, though its interval may come back over the edge."""
-    if answer.problem.arms == 1 or answer.estimate is None:
-        return ""
+def faded(answer: Answer) -> list[str]:
+    """A sentence, if a finding stands though the interval has since come back over its edge."""
+    problem, found = answer.problem, answer.finding
+    if answer.estimate is None or answer.decided_at is None or found in (None, "not-shown"):
+        return []
+    sign = -problem.direction if found == "worse" else problem.direction
+    edge = problem.h0 if problem.arms == 1 else 0
+    if found == "not-worse" or (found == "better" and (problem.margin or 0) * sign > 0):
+        edge = problem.margin or 0
     near = answer.estimate.low if sign > 0 else answer.estimate.high
-    if answer.decided_at in (None, answer.steps) or (near is not None and sign * (near - edge) > 0):
-        return ""
-    return " That was at an earlier look: the latest interval no longer shows it."
+    if near is not None and sign * (near - edge) > 0:
+        return []
+    return ["The finding is from an earlier look: the latest interval no longer shows it."]
 
 
 def _still_possible(answer: Answer) -> list[str]:
@@ -92,7 +95,7 @@ def decision(answer: Answer) -> str:
     return f"{accept} {answer.decided_at:,}. The test has gone on to {so_far}."
 
 
-def interval_name(answer: Answer) -> str:
+def _interval_name(answer: Answer) -> str:
     level = answer.design.interval_level
     return "interval" if level is None else f"{100 * level:.4g}% confidence interval"
 
@@ -102,7 +105,7 @@ def estimate(answer: Answer, arms: ArmNames = ANY_ARMS) -> str | None:
     if answer.estimate is None:
         return None
     problem, design = answer.problem, answer.design
-    scale, noun, name = figures.scale_of(problem), mean_noun(problem), interval_name(answer)
+    scale, noun, name = figures.scale_of(problem), mean_noun(problem), _interval_name(answer)
     value, low, high = figures.rounded(answer.estimate, scale, signed=problem.arms == 2)
     if problem.arms == 1:
         unit = "%" if scale == 100 else ""

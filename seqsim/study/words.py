@@ -94,13 +94,14 @@ def headline(standing: Standing) -> list[str]:
 
 
 def still_open(standing: Standing) -> list[str]:
-    """The comparisons without a finding. For a guardrail that is a warning."""
+    """The comparisons without a finding, or whose finding has faded. Guardrails come first."""
     guardrails = [result for result in standing.results if _is_guardrail(result.answer)]
     others = [result for result in standing.results if not _is_guardrail(result.answer)]
     return [
         *_sentences(guardrails, "not shown to be within the margin", "not shown", "undecided"),
         *_sentences(others, "not shown to be better", "not shown"),
         *_sentences(others, "undecided", "undecided"),
+        *_once(standing, findings.faded),
         *_first_looks(standing),
     ]
 
