@@ -12,6 +12,7 @@ import seqsim.testing
 from seqsim.cli import app
 from seqsim.model import hookspecs
 from seqsim.scenario.reader import KEYS
+from seqsim.study import reader
 
 
 def words(text):
@@ -25,16 +26,18 @@ def test_names():
         Problem Cell Decision Privacy Guarantees Law
         Method Design Batch Block Span Verdict Rng RunningSum OutsideInterval Stepwise TrialRng
         Estimate Outline PlannedLook LookFigure Ledger Group LookResult
+        Assignment Finding Occasion monitor
         Noise Source Feed Analyser Events Section hookimpl compiled
     """)
     assert set(seqsim.testing.__all__) == words("""
         check_method check_reproducible check_independent_trials check_no_lookahead
         check_input_unchanged check_decision_final check_any_blocks check_errors check_privacy
-        check_restore check_next_look
+        check_restore check_next_look check_any_order check_ledger check_outline
     """)
-    assert {name for name in vars(hookspecs) if name.startswith("seqsim_")} == words(
-        "seqsim_methods seqsim_noises seqsim_sources seqsim_analysers seqsim_default_method"
-    )
+    assert {name for name in vars(hookspecs) if name.startswith("seqsim_")} == words("""
+        seqsim_methods seqsim_noises seqsim_sources seqsim_analysers seqsim_default_method
+        seqsim_study_method
+    """)
     assert all(getattr(seqsim, name) for name in seqsim.__all__)
     assert not hasattr(seqsim, "Registry")
 
@@ -46,15 +49,22 @@ ARGUMENTS = {
     "open_run": "directory plugins",
     "exact": "scenario workers plugins report",
     "plan": """h0 h1 epsilon alpha beta max_steps workers plugins arms allocation looks family
-        bounds
-        sd report""",
+        bounds sd report sides margin method dropout study""",
+    "monitor": "study data state look final carry_on dry_run plugins",
     "audit": "scenario trials seed workers plugins",
     "write_report": "run out width titles style",
-    "LiveTest": """h0 h1 epsilon alpha beta method family sd arms allocation looks bounds clip
-        max_steps seed state plugins""",
+    "LiveTest": """h0 h1 epsilon alpha beta method family sd arms allocation sides margin in_rounds
+        looks bounds clip missing exact_ids max_steps seed state plugins""",
     "Problem": """h0 h1 alpha beta epsilon family sd max_steps seed arms allocation bounds sides
         margin""",
-    "Cell": "problem truth steady baseline",
+    "Cell": "problem truth steady baseline assignment",
+    "Assignment": "kind block_size ramp",
+    "Outline": "looks size endless group_size wave figures reading",
+    "PlannedLook": "steps upper lower",
+    "LookFigure": "name heading kind",
+    "Group": "values treated waves",
+    "LookResult": """decision figures estimate finding p_value means ratio power_left approximate
+        unused""",
     "Estimate": "value low high",
     "Guarantees": "privacy errors beta_at_any_baseline interval_level interval errors_in_any_order",
     "Span": "trials start width",
@@ -79,11 +89,13 @@ FLAGS = {
     "report": "width no-titles style plugin",
     "exact": "workers full json csv latex report out width no-titles style plugin",
     "plan": """h0 h1 epsilon alpha beta arms allocation looks family bounds sd max-steps report out
-        workers json latex plugin""",
+        workers json latex plugin sides margin method option dropout study""",
     "audit": "trials seed workers json plugin",
     "test": """h0 h1 epsilon alpha beta state method option family sd max-steps seed column success
         failure where missing missing-value sheet header decimal delimiter encoding json plugin
-        final dry-run looks allocation bounds arm control treated unit clip""",
+        final dry-run looks allocation bounds arm control treated unit clip look continue sides
+        margin in-rounds exact-ids both-arms order dates wait period blank report out""",
+    "monitor": "look final continue dry-run report out json plugin",
     "init": "from",
     "check": "json plugin",
     "scenarios": "json",
@@ -107,12 +119,13 @@ OPTIONS = {
     "dp-sprt-subsampled": "rate kappa gamma s",
     "subsample": "inner rate",
     "grouped-sprt": "group_size thresholds truncate",
-    "group-sequential": "looks spending futility size private",
-    "anytime": "private sd",
-    "iid": "",
-    "drift": "to at over moves",
+    "group-sequential": "looks spending futility size private timing efficacy",
+    "anytime": "private sd bets",
+    "iid": "assignment",
+    "drift": "to at over moves assignment",
     "file": """path order column success failure where missing missing_values sheet encoding
-        delimiter decimal header arm control treated unit clip""",
+        delimiter decimal header arm control treated unit clip blank both_arms exact_ids
+        assignment""",
 }
 
 
@@ -150,9 +163,11 @@ def test_plan_fields(cli):
     """)
     assert set(plan["protocol"]) >= words("""
         most expected without_privacy fixed type_1_error power trials looks first_looks methods
+        recruit noise_changes
     """)
     assert set(plan["protocol"]["looks"][0]) >= words("""
         steps control treated upper lower upper_difference lower_difference alpha_spent if_h0 if_h1
+        upper_p lower_p
     """)
 
 
@@ -162,21 +177,52 @@ def test_live_answer_fields(cli, tmp_path):
     assert set(answer) >= words("""
         decision steps finished privacy error_guarantee agent method family h0 h1 alpha beta epsilon
         max_steps seed design notes estimate looks next_look waiting closed options data arms
-        allocation beta_at_any_baseline
+        allocation beta_at_any_baseline finding p_value means ratio rows arms_taken
     """)
+    counts = words("read used unused missing filtered repeated")
+    assert set(answer["rows"]) >= counts | {"control", "treated"}
+    assert set(answer["rows"]["control"]) >= counts
+    assert set(answer["means"]) >= words("control treated")
     assert set(answer["estimate"]) >= words("value low high level guarantee")
     assert set(answer["looks"][0]) >= words("steps control treated figures")
+    assert set(answer["looks"][0]["figures"]) >= words("""
+        control_ones treated_ones z lower upper estimate low high
+    """)
+
+
+def test_study_keys_and_fields(tmp_path):
+    assert set(reader._STUDY_KEYS) == words("""
+        name data unit order wait period where arm control variants allocation both_arms exact_ids
+        dates sheet encoding delimiter header epsilon alpha beta sides correction seed metrics
+        missing missing_values decimal
+    """)
+    assert set(reader._METRIC_KEYS) == words("""
+        h0 h1 alpha beta sd margin sides max_steps family bounds column success failure clip blank
+        missing missing_values decimal share method options looks
+    """)
+    rows = "".join(f"{i},{'ab'[i % 2]},{int(i % 3 == 0)}\n" for i in range(200))
+    (tmp_path / "d.csv").write_text("user,arm,bought\n" + rows)
+    study = {"unit": "user", "order": "user", "wait": 0, "arm": "arm", "control": "a"}
+    study["metrics"] = {"bought": {"h0": 0.3, "h1": 0.5}}
+    answer = seqsim.monitor(study, data=tmp_path / "d.csv", state=tmp_path / "s.state")
+    assert set(answer) >= words("epsilon results")
+    assert set(dir(answer)) >= words("summary write_report")
+    assert set(answer["results"][0]) >= words("metric variant finding estimate rows")
+    assert set(answer["results"][0]["ratio"]) >= words("value low high")
 
 
 MEMBERS = {
     "LiveTest": """observe observe_many observe_all finish summary to_dict decision steps finished
-        privacy error_guarantee estimate looks next_look waiting""",
+        privacy error_guarantee estimate looks next_look waiting look carry_on""",
     "Method": """families arms needs_epsilon allows_gaps candidates candidates_for check prepare
-        restore""",
-    "Design": "start guarantees describe exact exact_two_arms next_look finish protocol",
-    "Feed": "mean baseline length fingerprint max_trials independent start steady with_baseline",
-    "Problem": "model gap slope lower_bound is_treated round_size",
-    "Cell": "wrong error_target fields",
+        restore any_order two_sided takes_margin""",
+    "Design": """start guarantees describe exact exact_two_arms next_look finish protocol outline
+        ledger""",
+    "Ledger": "next_look look releases carry_on",
+    "Feed": """mean baseline length fingerprint max_trials independent start steady with_baseline
+        assignment""",
+    "Problem": "model gap slope lower_bound is_treated round_size effect direction by_arm",
+    "Cell": "wrong error_target fields under",
     "OutsideInterval": "compare compare_sum",
 }
 
