@@ -9,7 +9,6 @@ import numpy as np
 
 from seqsim.auditing.outputs import TrialOutputs, play
 from seqsim.auditing.streams import FiniteFeed
-from seqsim.engine.calibration.choice import is_stepwise
 from seqsim.engine.cell_runner import PreparedAgent
 from seqsim.engine.packing import unpacked
 from seqsim.maths.arrays import Bools, Ints
@@ -21,6 +20,7 @@ from seqsim.model.method import Design, Method
 from seqsim.model.problem import Problem
 from seqsim.model.rng import Rng, derive_seed
 from seqsim.model.seeds import agent_seed, source_seed
+from seqsim.model.stepwise import is_stepwise
 
 # Work is counted in steps of a method that takes blocks, each some 15 to 35 nanoseconds.
 BUDGET = 240_000_000

@@ -4,12 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from seqsim.engine.calibration.choice import (
-    choose,
-    is_stepwise,
-    with_calibration,
-    without_calibration,
-)
 from seqsim.engine.cell_runner import CellRunner, PreparedAgent
 from seqsim.engine.jobs import Executor, Place
 from seqsim.engine.observer import Observer
@@ -22,6 +16,7 @@ from seqsim.model.method import Design, Method, checked_design
 from seqsim.model.problem import Problem
 from seqsim.model.seeds import with_seed
 from seqsim.model.source import Feed
+from seqsim.model.stepwise import is_stepwise
 from seqsim.registry.calibrated import Calibrated
 from seqsim.registry.options import written_options
 from seqsim.scenario.agents import Agent
@@ -53,22 +48,35 @@ def prepare(
     """
     stored = stored if stored is not None and stored.failure is None else None
     try:
-        calibration = None
         if isinstance(method, Calibrated):
-            if stored is None:
-                calibration = choose(method, problem, assignment)
-            else:
-                stored, calibration = without_calibration(stored)
-            method = method.at(calibration.value)
-        design = checked_design(
-            method.prepare(problem) if stored is None else method.restore(problem, stored.design)
-        )
-        record = DesignRecord.of(design, written_options(method))
-        return design, with_calibration(record, calibration, problem) if calibration else record
+            return _calibrated(method, problem, stored, assignment)
+        return _designed(method, problem, stored)
     except InputError:
         raise
     except PLUGIN_FAULTS as error:
         return None, DesignRecord(failure=explain(error))
+
+
+def _designed(
+    method: Method, problem: Problem, stored: DesignRecord | None
+) -> tuple[Design, DesignRecord]:
+    design = checked_design(
+        method.prepare(problem) if stored is None else method.restore(problem, stored.design)
+    )
+    return design, DesignRecord.of(design, written_options(method))
+
+
+def _calibrated(
+    method: Calibrated, problem: Problem, stored: DesignRecord | None, assignment: Assignment
+) -> tuple[Design, DesignRecord]:
+    from seqsim.engine.calibration import choice  # It is slow to import, and few runs need it.
+
+    if stored is None:
+        calibration = choice.choose(method, problem, assignment)
+    else:
+        stored, calibration = choice.without_calibration(stored)
+    design, record = _designed(method.at(calibration.value), problem, stored)
+    return design, choice.with_calibration(record, calibration, problem)
 
 
 @attrs.frozen

@@ -21,7 +21,6 @@ from seqsim.engine.changes import (
     refuse_changed_outcomes,
     reread,
 )
-from seqsim.engine.cluster import open_cluster
 from seqsim.engine.forecast import Forecast, Pilot
 from seqsim.engine.jobs import Executor
 from seqsim.engine.observer import Observer
@@ -55,6 +54,8 @@ class Resources:
                 async with open_pool(self.workers) as pool:
                     yield pool
             else:
+                from seqsim.engine.cluster import open_cluster
+
                 async with open_cluster(
                     self.scheduler, scenario.plugins, parts, observer
                 ) as cluster:

@@ -152,3 +152,10 @@ class _Batch:
             None if path is None else (path[0], path[1], path[2]),
             None if estimates is None else Estimate(*estimates),
         )
+
+
+def is_stepwise(method: object) -> bool:
+    """Whether this is a method that takes one observation at a time, or wraps one."""
+    fields = getattr(method, "__attrs_attrs__", ()) if isinstance(method, Method) else ()
+    inner = (getattr(method, field.name, None) for field in fields)
+    return isinstance(method, Stepwise) or any(map(is_stepwise, inner))

@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data import Selection, files_of, read_observations
 from seqsim.data.rounds import imbalance_of
 from seqsim.maths.arrays import Bools, Floats, Ints
 from seqsim.model.assignment import Assignment
@@ -62,6 +61,8 @@ class File(Source):
     )
 
     def prepare(self, problem: Problem) -> Feed:
+        from seqsim.data import files_of  # Every run imports this file, and few read data.
+
         parts = files_of(self.path)
         if not parts[0].is_file():
             fix = "give the path of a data file, relative to the scenario"
@@ -79,6 +80,8 @@ class File(Source):
 
     def _read(self, problem: Problem) -> tuple[NDArray[Any], Bools]:
         """The observations in file order, and which are treated. One arm is all treated."""
+        from seqsim.data import Selection, read_observations
+
         own = attrs.filters.exclude("path", "order", "assignment")
         options = attrs.asdict(self, recurse=False, filter=own)
         selection = Selection(**options, spelling="keys").for_problem(problem)

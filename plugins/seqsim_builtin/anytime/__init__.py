@@ -1,14 +1,16 @@
 """The anytime test: a confidence sequence on noisy sums of groups. See docs/anytime.md."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
 from seqsim import InputError, Method, Problem
-from seqsim_builtin.anytime.design import AnytimeDesign
-from seqsim_builtin.anytime.tuning import Tuning, tuned
 from seqsim_builtin.options import between
+
+# Every command imports this file, so the rest of the package is imported only when it is used.
+if TYPE_CHECKING:
+    from seqsim_builtin.anytime.design import AnytimeDesign
 
 __all__ = ["Anytime"]
 
@@ -60,7 +62,10 @@ class Anytime(Method):
                 fix="give the least difference that would matter",
             )
 
-    def prepare(self, problem: Problem) -> AnytimeDesign:
+    def prepare(self, problem: Problem) -> "AnytimeDesign":
+        from seqsim_builtin.anytime.design import AnytimeDesign
+        from seqsim_builtin.anytime.tuning import tuned
+
         self.check(problem)
         epsilon = self._epsilon(problem)
         plain = problem.sides == 1 and problem.margin is None
@@ -68,7 +73,10 @@ class Anytime(Method):
         tuning = tuned(problem, epsilon, self.sd or problem.sd, mixed)
         return AnytimeDesign(problem, epsilon, tuning)
 
-    def restore(self, problem: Problem, described: Mapping[str, Any]) -> AnytimeDesign:
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> "AnytimeDesign":
+        from seqsim_builtin.anytime.design import AnytimeDesign
+        from seqsim_builtin.anytime.tuning import Tuning
+
         return AnytimeDesign(problem, self._epsilon(problem), Tuning.restored(described))
 
     def _epsilon(self, problem: Problem) -> float | None:

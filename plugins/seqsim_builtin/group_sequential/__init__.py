@@ -4,14 +4,11 @@ import itertools
 import math
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
 from seqsim import InputError, Method, Problem
-from seqsim_builtin.group_sequential.design import GroupSequentialDesign
-from seqsim_builtin.group_sequential.rule import GRID
-from seqsim_builtin.group_sequential.sizing import MOST_STEPS, Sizer
 from seqsim_builtin.group_sequential.spending import (
     Shape,
     Spending,
@@ -21,6 +18,11 @@ from seqsim_builtin.group_sequential.spending import (
 )
 from seqsim_builtin.options import between, has_ample_steps
 
+# Every command imports this file, so the rest of the package is imported only when it is used.
+if TYPE_CHECKING:
+    from seqsim_builtin.group_sequential.design import GroupSequentialDesign
+
+MOST_STEPS = 10**9
 _LEAST_ERROR = 1e-10
 _LOOKS, _MOST_LOOKS = 4, 20
 _LEAST_GAP = 0.001
@@ -59,6 +61,8 @@ def _listed(values: tuple[float | None, ...]) -> str:
 
 def _outward(given: tuple[float | None, ...], sign: int) -> tuple[float, ...]:
     """Upper boundaries rounded up to the grid or, with a sign of −1, lower ones down."""
+    from seqsim_builtin.group_sequential.rule import GRID
+
     return tuple(
         sign * math.inf if z is None else sign * math.ceil(sign * z * GRID - 1e-6) / GRID
         for z in given
@@ -192,7 +196,10 @@ class GroupSequential(Method):
                 what, key="size", fix=f"raise max_steps to {steps:,}, or lower the size"
             )
 
-    def prepare(self, problem: Problem) -> GroupSequentialDesign:
+    def prepare(self, problem: Problem) -> "GroupSequentialDesign":
+        from seqsim_builtin.group_sequential.design import GroupSequentialDesign
+        from seqsim_builtin.group_sequential.sizing import Sizer
+
         self.check(problem)
         shape = self._shape(problem)
         sizer = Sizer(problem, self._epsilon(problem), shape)
@@ -210,7 +217,9 @@ class GroupSequential(Method):
             )
         return GroupSequentialDesign.of(sized, shape)
 
-    def restore(self, problem: Problem, described: Mapping[str, Any]) -> GroupSequentialDesign:
+    def restore(self, problem: Problem, described: Mapping[str, Any]) -> "GroupSequentialDesign":
+        from seqsim_builtin.group_sequential.design import GroupSequentialDesign
+
         return GroupSequentialDesign.restored(
             problem, self._epsilon(problem), self._shape(problem), described
         )

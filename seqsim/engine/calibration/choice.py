@@ -17,9 +17,9 @@ from seqsim.model.cell import Cell
 from seqsim.model.design_record import DesignRecord
 from seqsim.model.errors import InputError
 from seqsim.model.families import Bounded
-from seqsim.model.method import Design, Method, check_problem, checked_design
+from seqsim.model.method import Design, check_problem, checked_design
 from seqsim.model.problem import Problem
-from seqsim.model.stepwise import Stepwise
+from seqsim.model.stepwise import is_stepwise
 from seqsim.registry.calibrated import Calibrated
 from seqsim.registry.nodes import dotted
 from seqsim.registry.options import in_flow
@@ -90,13 +90,6 @@ def _in_trio() -> bool:
     except RuntimeError:
         return False
     return True
-
-
-def is_stepwise(method: object) -> bool:
-    """Whether this is a method that takes one observation at a time, or wraps one."""
-    fields = getattr(method, "__attrs_attrs__", ()) if isinstance(method, Method) else ()
-    inner = (getattr(method, field.name, None) for field in fields)
-    return isinstance(method, Stepwise) or any(map(is_stepwise, inner))
 
 
 def with_calibration(
