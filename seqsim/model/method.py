@@ -116,8 +116,9 @@ class Design(abc.ABC):
     def protocol(self) -> dict[str, Any]:
         """What `seqsim plan` should add for a trial's protocol, as JSON values.
 
-        `looks` has further figures for each of the looks that `describe` lists, and `methods` is a
-        paragraph that says how the test works.
+        `looks` has further figures for each of its planned looks, and `methods` is a paragraph that
+        says how the test works. `first_looks` has the steps of a live test's first few looks, if
+        they are not those of `next_look`.
         """
         return {}
 

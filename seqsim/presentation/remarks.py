@@ -59,6 +59,9 @@ class Remarks:
         """What becomes of the guarantees if the draws depend or drift, or the split changes."""
         moving = (row for row in rows if self._cells[row.cell].steady and not row.independent)
         notes = list({wording.AT_RANDOM if r.in_scope else wording.DEPENDENT: 0 for r in moving})
+        drifting = (row for row in rows if row.in_scope and not row.independent)
+        if names := named(row for row in drifting if row.calibrated):
+            notes.append(f"{names}: calibration saw no drift, so go by the errors measured here.")
         changing = (row for row in rows if self._cells[row.cell].assignment.changes)
         if names := named(row for row in changing if row.error_guarantee == "none"):
             notes.append(f"{names}: no guarantee of α and β holds under this change of split.")
@@ -76,7 +79,7 @@ class Remarks:
         if missed := list(filter(self.missed, rows)):
             yield f"{MISSED} {whose(missed)} error rate is above the target."
         if names := named((row for row in rows if self.at_another_baseline(row)), _MOST_NAMES):
-            yield f"{NOT_PROMISED} {names} promised β at the baseline h0 only."
+            yield f"{NOT_PROMISED} Away from the baseline h0, β is no target for {names}."
         if any(map(self.on_the_other_side, rows)):
             yield f"{NOT_PROMISED} {wording.OTHER_SIDE}"
         if agents := by_agent(row for row in rows if row.cut_short):

@@ -5,15 +5,8 @@ from collections.abc import Iterator, Sequence
 from seqsim.model.errors import listed
 from seqsim.model.targets import GUARANTEED
 from seqsim.presentation.remarks import named
-from seqsim.presentation.rows import (
-    MeasuredRow,
-    by_agent,
-)
-from seqsim.presentation.wording import (
-    OTHER_SIDE,
-    counted,
-    percent,
-)
+from seqsim.presentation.rows import MeasuredRow, by_agent
+from seqsim.presentation.wording import OTHER_SIDE, counted, percent
 from seqsim.report.grid import MOST_UNDECIDED, CellGrid
 from seqsim.report.styles import SeriesStyle, Styles
 
@@ -59,9 +52,8 @@ def _targets(grid: CellGrid, rows: Sequence[MeasuredRow], styles: Styles) -> Ite
     if free := list(filter(grid.remarks.at_another_baseline, rows)):
         weakest = min(free, key=lambda row: row.accept_h1)
         yield (
-            f"{named(free)} promised β only at the baseline h0, so it is no target at "
-            "the others. There the least power is "
-            f"{percent(weakest.accept_h1)}%, for {_place(grid, weakest, styles)}."
+            f"Away from the baseline h0, β is no target for {named(free)}. There the least "
+            f"power is {percent(weakest.accept_h1)}%, for {_place(grid, weakest, styles)}."
         )
     if any(map(grid.remarks.on_the_other_side, rows)):
         yield OTHER_SIDE

@@ -15,7 +15,7 @@ from seqsim.registry.options import Builder, written
 from seqsim.registry.plugins import Registry
 from seqsim.scenario.agents import Agent, read_agents, read_title
 from seqsim.scenario.files import ScenarioLike, find
-from seqsim.scenario.sweeps import Sweeps
+from seqsim.scenario.sweeps import Hypotheses, Sweeps
 
 MAX_TRIALS = 10**10
 MAX_SEED = 2**64 - 1
@@ -68,6 +68,7 @@ def read_scenario(
 ) -> Scenario:
     root, default_name, folder = find(scenario)
     builder = Builder(registry, folder)
+    _refuse_misplaced(root)
     given = root.entries(KEYS)
     for key, example in _REQUIRED.items():
         if key not in given:
@@ -116,6 +117,19 @@ def read_scenario(
             "agents": [agent.resolved() for agent in agents],
         },
     )
+
+
+def _refuse_misplaced(root: Node) -> None:
+    """A key that belongs one level down is no misspelling of another."""
+    if not isinstance(root.value, dict):
+        return
+    for key, node in root.entries().items():
+        if key in attrs.fields_dict(Hypotheses):
+            fix = f"move it there, as in `hypotheses: {{..., {key}: VALUE}}`"
+            raise node.error(f"{key!r} belongs under `hypotheses`", fix)
+        if key == "assignment":
+            fix = "move it there, as in `source: {kind: iid, assignment: coin}`"
+            raise node.error(f"{key!r} belongs under `source`", fix)
 
 
 def _whole(node: Node, builder: Builder, low: int, high: int) -> int:

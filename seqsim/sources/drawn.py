@@ -143,7 +143,18 @@ class _DriftFeed(_DrawnFeed):
 
     def _check_truth(self, truth: float) -> None:
         super()._check_truth(truth)
-        for mean in self._ends(truth)[-self.problem.arms :]:
+        control, treated = self._ends(truth)
+        low, high = self.problem.model.means
+        if self.drift.moves == "baseline" and not low < treated < high:
+            effect = truth - self.control
+            raise InputError(
+                f"{control:g} is impossible: the treated move with the baseline, so in one cell "
+                f"they would end at a mean of {treated:g}",
+                key="to",
+                fix=f"give a baseline strictly between {max(low, low - effect):g} and "
+                f"{min(high, high - effect):g}",
+            )
+        for mean in (control, treated)[-self.problem.arms :]:
             self.problem.require_mean("to", mean)
             self.problem.model.require_sampling(mean)
 

@@ -98,11 +98,28 @@ def errors(tested: MethodUnderTest, trials: int | None) -> None:
     with tested.running() as runner:
         # Cutting trials short can only hide errors, never add any.
         cases = [*_cases(tested, record, runner.longest), *_closed(tested, record)]
-        risk = RISK / sum((case.error is not None) + (case.miss is not None) for case in cases)
+        both_ways = tested.problem.sides == 2 and record.error_guarantee != "none"
+        claims = sum((case.error is not None) + (case.miss is not None) for case in cases)
+        risk = RISK / (claims + both_ways)
         for case in cases:
             _simulate(
                 tested, record, runner, case, trials or _affordable(runner, case, cases), risk
             )
+        if both_ways:
+            _other_way(tested, runner, risk)
+
+
+def _other_way(tested: MethodUnderTest, runner: AuditRunner, risk: float) -> None:
+    """A one-sided test keeps α and β with two sides too, but is blind to H1 with arms swapped."""
+    problem, n = tested.problem, 500
+    swapped = Cell(problem, problem.h0, True, problem.h1, tested.assignment)
+    case = _Case(swapped, runner.longest, None, None)
+    missed = _count(runner, case, n, Decision.H0)
+    if lower_share(missed, n, risk) > 0.95:
+        tested.fail(
+            f"declares two_sided, but {case} it accepted H0 in {missed:,} of {n:,} trials",
+            "when problem.sides is 2, accept H1 for a difference in either direction",
+        )
 
 
 def any_order(tested: MethodUnderTest, trials: int | None) -> None:
@@ -117,8 +134,10 @@ def any_order(tested: MethodUnderTest, trials: int | None) -> None:
             allowed = tested.problem.alpha * _ERROR_ALLOWANCE.get(stated, 1)
             if stated == "none":  # It must still be no worse than it is in rounds.
                 in_rounds = attrs.evolve(case, cell=attrs.evolve(case.cell, assignment=ROUNDS))
-                allowed = max(allowed, 1.1 * upper_share(_h1s(runner, in_rounds, n), n, risk))
-            if (at_least := lower_share(wrong := _h1s(runner, case, n), n, risk)) > allowed:
+                usual = _count(runner, in_rounds, n, Decision.H1)
+                allowed = max(allowed, 1.1 * upper_share(usual, n, risk))
+            wrong = _count(runner, case, n, Decision.H1)
+            if (at_least := lower_share(wrong, n, risk)) > allowed:
                 tested.fail(
                     f"declares any_order, but {case} it accepted H1 in {wrong:,} of {n:,} trials: "
                     f"a rate of at least {at_least:.4g}, where alpha is {tested.problem.alpha:g}",
@@ -127,9 +146,9 @@ def any_order(tested: MethodUnderTest, trials: int | None) -> None:
                 )
 
 
-def _h1s(runner: AuditRunner, case: _Case, trials: int) -> int:
+def _count(runner: AuditRunner, case: _Case, trials: int, decision: Decision) -> int:
     batches = runner.outputs(case, trials, "any order")
-    return sum(int((batch.decisions == Decision.H1).sum()) for batch in batches)
+    return sum(int((batch.decisions == decision).sum()) for batch in batches)
 
 
 def _drifting(tested: MethodUnderTest, runner: AuditRunner) -> Iterator[_Case]:

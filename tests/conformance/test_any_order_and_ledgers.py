@@ -65,6 +65,15 @@ def test_a_method_that_reads_its_arms_from_the_step_is_found():
         testing.check_errors(ByStep(), PROBLEM, trials=100)
 
 
+@pytest.mark.slow
+def test_a_method_that_declares_two_sides_and_tests_one_is_found():
+    class OneSided(Pairing):
+        any_order, two_sided = False, True
+
+    with pytest.raises(AssertionError, match=r"declares two_sided.*accepted H0 in 500 of 500"):
+        testing.check_errors(OneSided(), attrs.evolve(PROBLEM, sides=2), trials=100)
+
+
 @attrs.frozen
 class Tally(seqsim.Method, seqsim.Design):
     """Releases a noisy count of each ten outcomes, and decides at the third release."""

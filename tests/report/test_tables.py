@@ -81,7 +81,7 @@ def test_beta_is_not_held_against_an_agent_where_it_was_not_promised(simulate):
         row |= {"error_rate": 0.9, "error_ci": [0.85, 0.94]}
     results = tables(run)[0]
     assert column(results, "wrong %\n(95% CI)") == ["90 (85–94)*", "90 (85–94)†"]
-    assert "† group-sequential promised β at the baseline h0 only." in results.notes
+    assert "† Away from the baseline h0, β is no target for group-sequential." in results.notes
 
 
 @pytest.mark.parametrize("baselines", [[0.3], [0.1, 0.2, 0.3]])
@@ -190,4 +190,15 @@ def test_what_a_ramp_and_a_drifting_baseline_take_from_the_guarantees(simulate):
     assert [row.target for row in rows] == [0.05, None]
     notes = " ".join(ResultTables(run.cells, rows).in_full(rows).notes)
     assert "group-sequential: no guarantee of α and β holds under this change of split" in notes
-    assert "† group-sequential promised β at the baseline h0 only" in notes
+    assert "† Away from the baseline h0, β is no target for group-sequential" in notes
+
+
+def test_a_calibration_is_not_said_to_allow_for_drift(simulate):
+    source = {"kind": "drift", "moves": "baseline", "to": 0.2, "over": 50, "assignment": "coin"}
+    keys = {"hypotheses": {"h0": 0.3, "h1": 0.7, "arms": 2}, "trials": 20}
+    run = simulate(scenario("anytime", source=source, **keys))
+    design = {"calibration": {"option": "sd", "value": 0.4}}
+    for own, warned in ((run.rows, False), ([row | {"design": design} for row in run.rows], True)):
+        rows = read_rows(run.cells, own)
+        notes = " ".join(ResultTables(run.cells, rows).in_full(rows).notes)
+        assert ("anytime: calibration saw no drift" in notes) == warned

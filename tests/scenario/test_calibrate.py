@@ -285,7 +285,7 @@ def test_stored_work_keeps_its_value_and_the_source_plays_no_part(simulate, monk
     part = simulate(scenario(agent, trials=30, source=source, **keys), plugins=PLUGINS)
     assert part.rows[0]["design"] == whole.rows[0]["design"]
     part = simulate(scenario(agent, trials=30, **keys), plugins=PLUGINS)
-    monkeypatch.setattr(preparation, "choose", None)
+    monkeypatch.setattr("seqsim.engine.calibration.choice.choose", None)
     resumed = seqsim.resume(part.path, trials=60, workers=1, plugins=PLUGINS)
     label = "fixed(n=calibrate[1, 99], cut=0.5, computed=false)"
     assert (resumed.rows, outcomes(resumed, label)) == (whole.rows, outcomes(whole, label))

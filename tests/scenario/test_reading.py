@@ -28,6 +28,8 @@ def read(tmp_path, content):
 
 BAD = [
     ({"trails": "5"}, ["trails", "did you mean 'trials'"]),
+    ({"assignment": "coin"}, ["belongs under `source`"]),
+    ({"sides": "2"}, ["belongs under `hypotheses`"]),
     ({"agents": "[dp-spr]"}, ["agents[0]", "'dp-spr'", "did you mean 'dp-sprt'"]),
     ({"agents": "[{method: dp-sprt, kapa: 1}]"}, ["agents[0].kapa", "did you mean 'kappa'"]),
     ({"agents": "[{method: dp-sprt, kappa: calibrat}]"}, ["'calibrat'", "mean 'calibrate'"]),

@@ -134,3 +134,11 @@ def test_the_stroke_trial_bootstrapped_compares_every_method(simulate):
     assert (
         abs(run.rows[0]["mean_steps"] - computed["mean_steps"]) < 4 * run.rows[0]["mean_steps_se"]
     )
+
+
+def test_a_baseline_that_takes_the_treated_out_of_range_is_named_as_it_was_written(simulate):
+    source = {"kind": "drift", "moves": "baseline", "to": 0.9, "at": 5}
+    hypotheses = {"h0": 0.3, "h1": 0.5, "arms": 2}
+    with pytest.raises(seqsim.InputError, match=r"0\.9 is impossible.*1\.1") as refusal:
+        simulate(scenario("anytime", source=source, hypotheses=hypotheses, truth="h1"))
+    assert "between 0 and 0.8" in refusal.value.fix
