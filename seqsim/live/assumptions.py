@@ -156,6 +156,8 @@ def grounds(answer: Answer) -> str:
         return "This is not guaranteed."
     if is_claimed(answer):
         return f"This is claimed by the plug-in's author ({_claim(answer.error_guarantee)})."
+    if answer.error_guarantee == "exact" and answer.arms_taken == "everyone":
+        return "This is calculated exactly, given the arms, for rates that do not change."
     return _ERROR_GROUNDS[answer.error_guarantee]
 
 
@@ -174,18 +176,13 @@ def assumed(answer: Answer) -> Iterator[str]:
     if problem.family == "gaussian":
         what += f" with sd {problem.sd or 1:g},"
     yield f"The rows are {what} in order of {'arrival' if problem.arms == 1 else 'assignment'}."
-    if answer.arms_taken == "everyone":
-        yield "Arms were assigned at random, with one chance of treatment throughout."
-    elif answer.arms_taken == "waves":
-        wave = f"each wave of {answer.outline.wave:,} people"
-        if settings.has_periods:
-            wave += ", which never spans two periods"
-        yield f"Arms were assigned at random, with one chance of treatment within {wave}."
-    elif answer.arms_taken == "queue":
-        yield (
-            "Arms were assigned at random, and the baseline is constant over time, since people "
-            "are paired by their place in their own arm."
-        )
+    yield from claims.assumed_over_time(
+        problem,
+        in_rounds=answer.arms_taken == "queue",
+        wave=answer.outline.wave,
+        periods=settings.has_periods,
+        interval=answer.design.interval_level is not None,
+    )
     if answer.rows.missing:
         unrelated = "the outcome" if problem.arms == 1 else "the arm and to the outcome"
         yield f"Whether a value is missing is unrelated to {unrelated}."
@@ -195,7 +192,7 @@ def assumed(answer: Answer) -> Iterator[str]:
 def _settled(answer: Answer) -> str:
     selection = answer.settings.selection
     if selection is None or not answer.settings.waits:
-        return "Outcomes were taken as first seen, so none may still have been changing."
+        return "No outcome was still to change, as they were taken as first seen."
     if not selection.waiting[0]:
         return "Outcomes are known at once, and do not change."
     closing = ", and all had settled when the test was closed" if answer.closed else ""

@@ -182,7 +182,9 @@ class Problem:
                 f"{margin:g} is on the wrong side of the hoped-for difference, {effect:g}",
                 key="margin",
                 fix=f"if {hoped} outcomes are better, the worst acceptable difference is "
-                f"{-margin:g}. If {other} ones are, keep the margin and give h1 the value of h0",
+                f"{-margin:g}. If {other} ones are, keep the margin and give h1 the value of h0. "
+                f"The power is then for no difference, and is lower at {effect:g}: if you expect "
+                "that, lower beta until the curve of `seqsim plan --report` shows enough there",
             )
 
     def require_mean(self, key: str, value: float) -> None:

@@ -1,5 +1,6 @@
-"""A test's hypotheses and error rates in words, for a plan and a live answer alike."""
+"""A test's hypotheses, errors and assumptions in words, for a plan and a live answer alike."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from seqsim.model.problem import Problem
@@ -101,3 +102,28 @@ def errors(
     if power is None:
         return f"{first}, and {100 * problem.beta:.4g}% of accepting H0 if {if_h1}.{elsewhere}"
     return f"{first}. The power is {percent(power)}% if {if_h1}.{elsewhere}"
+
+
+def assumed_over_time(
+    problem: Problem, *, in_rounds: bool, wave: int | None, interval: bool, periods: bool = False
+) -> Iterator[str]:
+    """What must stay the same while people come, a sentence for each thing."""
+    if problem.arms == 1:
+        yield f"The true {mean_noun(problem)} does not change over time."
+        return
+    if in_rounds:
+        yield (
+            "Arms are assigned at random, and the baseline is constant over time, since people "
+            "are paired by their place in their own arm."
+        )
+    elif wave is None:
+        yield "Arms are assigned at random, with one chance of treatment throughout."
+        yield "If the baseline drifts, α holds only approximately."
+    else:
+        within = f"each wave of {wave:,} people"
+        if periods:
+            within += ", which never spans two periods"
+        yield f"Arms are assigned at random, with one chance of treatment within {within}."
+        yield "With permuted blocks, the baseline is steady within a wave."
+    if interval:
+        yield "An interval is for an effect that does not change over time."

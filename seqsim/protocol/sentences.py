@@ -61,7 +61,8 @@ def details(plan: Plan) -> Iterator[str]:
         return
     if problem.arms == 2:
         yield _hypotheses(problem)
-        yield f"{_errors(problem, protocol, chosen)} {_assumed(chosen)}"
+        yield _errors(problem, protocol, chosen)
+        yield _assumed(problem, chosen)
     elif chosen.shortfall == "errors":
         yield _errors(problem, protocol, chosen)
     if by_another_author(chosen.agent.method.name, chosen.record.options):
@@ -92,13 +93,14 @@ def _hypotheses(problem: Problem) -> str:
     )
 
 
-def _assumed(chosen: RankedAgent) -> str:
-    how = "at a baseline that is constant over time"
-    if declares(type(chosen.agent.method), "any_order"):
-        wave = chosen.record.outline().wave
-        how = "with one chance of treatment "
-        how += f"within each wave of {wave:,}" if wave else "throughout"
-    return f"This assumes independent people, assigned at random {how}."
+def _assumed(problem: Problem, chosen: RankedAgent) -> str:
+    over_time = claims.assumed_over_time(
+        problem,
+        in_rounds=not declares(type(chosen.agent.method), "any_order"),
+        wave=chosen.record.outline().wave,
+        interval=chosen.record.interval_level is not None,
+    )
+    return " ".join(["What it assumes: people's outcomes are independent.", *over_time])
 
 
 def _errors(problem: Problem, protocol: TrialProtocol, chosen: RankedAgent) -> str:

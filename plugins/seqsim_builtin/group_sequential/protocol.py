@@ -213,6 +213,12 @@ def _as_it_runs(rule: StoppingRule) -> Iterator[str]:
         f"The error rates assume that outcomes are independent, that the {steady} is the same "
         "throughout, and that the time of an analysis does not rest on the results."
     )
+    if two_arms:
+        yield (
+            f"They are calculated given the arms, for {_noun(rule.problem)}s that do not change "
+            f"over time. If the control {_noun(rule.problem)} drifts they hold only approximately, "
+            "and the interval still needs a constant effect."
+        )
 
 
 def _estimate(rule: StoppingRule) -> str:
