@@ -7,13 +7,12 @@ from statistics import NormalDist
 import attrs
 
 from seqsim import InputError, Problem
-from seqsim_builtin.group_sequential import laws
+from seqsim_builtin.group_sequential import MOST_STEPS, laws
 from seqsim_builtin.group_sequential.lattice import LatticeWalk
 from seqsim_builtin.group_sequential.rule import StoppingRule, on_grid
 from seqsim_builtin.group_sequential.spending import LEAST_SHARE, Shape
 from seqsim_builtin.group_sequential.type_one import BoundarySearch
 
-MOST_STEPS = 10**9
 _SIZES = 16
 
 

@@ -10,13 +10,15 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from statistics import NormalDist
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import attrs
 
 from seqsim import InputError
-from seqsim_builtin.group_sequential.limit import LimitWalk
 from seqsim_builtin.options import between
+
+if TYPE_CHECKING:
+    from seqsim_builtin.group_sequential.limit import LimitWalk
 
 LEAST_SHARE = 1e-9
 """A look that may spend less than this share of an error has no boundary for it."""
@@ -149,21 +151,24 @@ def normal_boundaries(fractions: Sequence[float], cumulative: Sequence[float]) -
     return tuple(boundaries)
 
 
-def _normal_walk(fractions: Sequence[float], alpha: float) -> LimitWalk:
+def _normal_walk(fractions: Sequence[float], alpha: float) -> "LimitWalk":
     """It is symmetric, and a small chance keeps its digits in the lower tail, so that is used."""
+    # Every command loads this module for the options, and few of them need the walk.
+    from seqsim_builtin.group_sequential.limit import LimitWalk
+
     times = [round(fraction * len(fractions), 12) for fraction in fractions]
     variances = [after - before for before, after in itertools.pairwise((0, *times))]
     scales, tail = [math.sqrt(time) for time in times], 1e-6 * LEAST_SHARE * alpha
     return LimitWalk([0.0] * len(times), variances, (), scales, tail=tail, cells=128)
 
 
-def _upper(walk: LimitWalk, allowed: float, alpha: float) -> float:
+def _upper(walk: "LimitWalk", allowed: float, alpha: float) -> float:
     return -walk.point(allowed) if allowed > LEAST_SHARE * alpha else math.inf
 
 
 def crossed(
     fractions: Sequence[float], uppers: Sequence[float], alpha: float
-) -> tuple[LimitWalk, float]:
+) -> tuple["LimitWalk", float]:
     """The walk after the looks that have these boundaries, and the chance that it crossed one."""
     walk, used = _normal_walk(fractions, alpha), 0.0
     for upper in uppers:
