@@ -231,6 +231,9 @@ def _timing(test: Comparison) -> Iterator[str]:
                 " The decision and the interval are valid only if the reason for ending was not "
                 "the interim results."
             )
+        short = state.steps < (record.outline().size or 0)
+        if short and test.settings.problem.bounds and record.error_guarantee == "approximate":
+            closed += " It is short of its planned size, so α is more roughly kept than planned."
         yield closed
     if state.unplanned and not any_time:
         yield (

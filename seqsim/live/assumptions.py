@@ -179,7 +179,7 @@ def assumed(answer: Answer) -> Iterator[str]:
     yield from claims.assumed_over_time(
         problem,
         in_rounds=answer.arms_taken == "queue",
-        wave=answer.outline.wave,
+        wave=answer.outline.wave if answer.arms_taken == "waves" else None,
         periods=settings.has_periods,
         interval=answer.design.interval_level is not None,
     )

@@ -15,9 +15,9 @@ from seqsim.live.noise_record import NoiseSupply
 from seqsim.live.roll import LEFT_OUT
 from seqsim.live.runner import Progress, Runner, Turn
 from seqsim.live.settings import Settings
-from seqsim.live.state import Figure, LiveState, SavedLook, figure
+from seqsim.live.state import Figure, LiveState, SavedLook, figure, interval
 from seqsim.maths.arrays import Bools, Ints
-from seqsim.model.blocks import Decision, Estimate
+from seqsim.model.blocks import Decision
 from seqsim.model.errors import PLUGIN_FAULTS, explain
 from seqsim.model.ledger import Group, Ledger, LookResult, Occasion
 from seqsim.model.method import Design
@@ -221,17 +221,12 @@ def _read(
     published = attrs.evolve(
         state,
         decision=Decision(result.decision),
-        estimate=_interval(result.estimate),
+        estimate=interval(result.estimate),
         finding=result.finding,
         p_value=figure(result.p_value),
         means=None if means[0] is None or means[1] is None else (means[0], means[1]),
-        ratio=_interval(result.ratio),
+        ratio=interval(result.ratio),
         power_left=figure(result.power_left),
         approximate=state.approximate or bool(result.approximate),
     )
     return {str(name): figure(each) for name, each in result.figures.items()}, unused, published
-
-
-def _interval(estimate: Estimate | None) -> tuple[float, Figure, Figure] | None:
-    value, low, high = map(figure, estimate or (None, None, None))
-    return None if value is None else (value, low, high)

@@ -12,7 +12,7 @@ from seqsim.live.noise_record import NoiseRecord
 from seqsim.live.roll import Roll
 from seqsim.live.runner import Progress, Runner, Turn
 from seqsim.live.settings import Settings
-from seqsim.live.state import Figure, LiveState, SavedLook, figure
+from seqsim.live.state import LiveState, SavedLook, figure, interval
 from seqsim.maths.arrays import Ints
 from seqsim.model.blocks import Decision, Span
 from seqsim.model.events import Event, Failure, Looks, Stops
@@ -81,7 +81,7 @@ class Replay(Runner):
                 self.noise.journal.begin(self._attempt(turn, line[:0], closing=True))
             with np.errstate(all="ignore"):
                 stop = self._outcome(self._batch.finish(steps), turn, line, looks)
-        sizes = self._sizes(turn, line, steps)
+        sizes, estimates = self._sizes(turn, line, steps), self._batch.estimates
         state = attrs.evolve(
             old,
             decision=Decision.UNDECIDED if stop is None else Decision(stop.decision[0]),
@@ -89,7 +89,7 @@ class Replay(Runner):
             sizes=sizes,
             used=sizes,
             closed=closed,
-            estimate=self._estimate(),
+            estimate=None if estimates is None else interval(estimates[:, 0]),
             looks=looks,
             blocks=blocks,
             noise=self.noise.streams,
@@ -156,12 +156,6 @@ class Replay(Runner):
         if turn.in_rounds:
             return problem.by_arm(steps) if problem.arms == 2 else (steps, 0)
         return turn.roll.by_arm(line[: steps - old.steps]).plus(old.used or (0, 0))
-
-    def _estimate(self) -> tuple[float, Figure, Figure] | None:
-        if self._batch.estimates is None:
-            return None
-        value, low, high = map(figure, self._batch.estimates[:, 0])
-        return None if value is None else (value, low, high)
 
 
 def _widths(start: int, end: int) -> Iterator[int]:

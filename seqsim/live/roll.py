@@ -117,8 +117,9 @@ class Roll:
         """The entries that have an outcome and have not been taken."""
         start = self._first_in_hand
         untaken = self.marks[start:] == IN_HAND
-        entries = np.flatnonzero(untaken & ~np.isnan(self.values[start:]))
-        entries += start
+        # In half the memory of np.flatnonzero's, since they are held while the looks are taken.
+        every: NDArray[Any] = np.arange(start, len(self), dtype=np.int32)
+        entries: Ints = every[untaken & ~np.isnan(self.values[start:])]
         self._first_in_hand = int(entries[0]) if len(entries) else len(self)
         return entries
 

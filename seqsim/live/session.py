@@ -17,6 +17,7 @@ from seqsim.live.settings import Request, Settings
 from seqsim.live.split import split_change
 from seqsim.live.state import LiveState, SavedStudy
 from seqsim.live.state_file import StateFile
+from seqsim.model.blocks import Decision
 from seqsim.model.errors import InputError
 
 ALONE = ""
@@ -199,5 +200,14 @@ def _remark(turn: Turn, progress: Progress, request: Request, tell: Tell) -> Non
     state = progress.state
     if progress.stuck and request.carry_on:
         tell("Note: this method cannot go on after this stop, so its result is repeated.")
+    elif request.carry_on and _has_just_given_up(turn.state, state):
+        tell("Note: the test has only now stopped. To go on after this stop, ask again.")
     elif turn.request.look and state.taken == turn.state.taken and not state.finished:
         tell("Note: nobody new can be compared yet, so no look is taken.")
+
+
+def _has_just_given_up(before: LiveState, after: LiveState) -> bool:
+    """Whether a design of set size has reached a stop for futility that its user has not seen."""
+    size = after.design_record.outline().size
+    early = size is not None and after.taken < size and not after.ended
+    return early and after.decision is Decision.H0 and not before.finished

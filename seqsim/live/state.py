@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import attrs
@@ -45,6 +45,12 @@ Counts = tuple[int, int]
 
 def figure(value: Any) -> Figure:
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+def interval(estimate: Iterable[Any] | None) -> tuple[float, Figure, Figure] | None:
+    """A value and its ends as they are kept. None if there is no value."""
+    value, low, high = (None, None, None) if estimate is None else map(figure, estimate)
+    return None if value is None else (value, low, high)
 
 
 @attrs.frozen(kw_only=True, repr=False)

@@ -7,7 +7,7 @@ import pytest
 from live.trials import ARMS, PEOPLE, Row, changed, results, trial, write
 from support import TRIAL_DATA, needs_trial_data
 
-from seqsim import LiveTest
+from seqsim import LiveTest, plan
 from seqsim.data.rounds import imbalance_of, in_rounds
 from seqsim.live import feeding
 from seqsim.live.split import split_change
@@ -293,3 +293,23 @@ def test_one_look_uses_every_patient_of_the_indomethacin_trial(command):
     [look] = answer["looks"]
     assert (look["control"], look["treated"], answer["rows"]["unused"]) == (307, 295, 0)
     assert (look["figures"]["control_ones"], look["figures"]["treated_ones"]) == (52, 27)
+
+
+DRIFT, BLOCKS = "If the baseline drifts, α holds only approximately", "With permuted blocks"
+
+
+@pytest.mark.parametrize(
+    ("method", "needed", "needless"),
+    [("group-sequential", DRIFT, BLOCKS), ("anytime", BLOCKS, DRIFT)],
+)
+def test_a_plan_and_an_answer_say_what_must_not_change_over_time(method, needed, needless):
+    problem = {"h0": 0.2, "h1": 0.8, "arms": 2, "method": method}
+    planned = plan(**problem, workers=1)
+    answer = " ".join(LiveTest(**problem).summary().split())
+    for text in (" ".join(planned.words), answer):
+        assert needed in text
+        assert needless not in text
+        assert "an effect that does not change over time" in text
+    if method == "group-sequential":
+        for text in (planned["protocol"]["methods"], answer):
+            assert "given the arms, for rates that do not change" in text

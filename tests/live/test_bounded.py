@@ -84,3 +84,10 @@ def test_clip_may_be_added_when_a_value_calls_for_it(command, data):
     assert "--clip" in command.refusal(data([1, 5, 7]), *flags)
     assert command.end("data.csv", *flags, "--clip") == ("undecided", 3)
     assert "--clip was true" in command.refusal(data([1, 5, 5]), *flags)
+
+
+@pytest.mark.parametrize(("people", "marked"), [(20, True), (2000, False)])
+def test_a_set_size_that_is_closed_short_is_marked(people, marked):
+    test = LiveTest(h0=5, h1=5.4, arms=2, bounds=(0, 10), sd=1.5, looks=1)
+    test.look([4, 5, 6, 5] * (people // 4), [0, 1] * (people // 2), final=True)
+    assert any("more roughly kept" in note for note in test.to_dict()["notes"]) == marked

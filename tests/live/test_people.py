@@ -315,3 +315,12 @@ def test_a_state_that_another_program_holds_is_tried_again_and_never_lost(comman
     assert Path("s").read_bytes() == before
     refusals[0] = 0
     assert results(command.json(*flags)) == results(command.json(*flags[:-2]))
+
+
+def test_going_on_before_a_stop_has_been_seen_says_why_it_stopped(command):
+    write([attrs.evolve(row, y=0) for row in ROWS])
+    flags = (*PEOPLE, "--h0", 0.3, "--h1", 0.5, "--state", "s", "--continue")
+    assert "only now stopped" in command(*flags).stderr
+    again = command(*flags)
+    assert "only now stopped" not in again.stderr
+    assert "futility was overruled" in " ".join(again.stdout.split())

@@ -255,7 +255,7 @@ def test_a_calibrated_option_keeps_the_value_that_it_began_with(command, data, m
     first = command.json(data([1, 0]), *flags)
     kappa = first["options"]["kappa"]
     assert (0.05 < kappa < 1, first["error_guarantee"]) == (True, "exact")
-    monkeypatch.setattr("seqsim.engine.preparation.choose", None)
+    monkeypatch.setattr("seqsim.engine.calibration.choice.choose", None)
     assert command.json(data([1, 0, 1]), *flags)["design"] == first["design"]
     assert f"with kappa={kappa}" in " ".join(command("data.csv", *flags).stdout.split())
     other = [str(flag).replace("0.05", "0.1") for flag in flags]

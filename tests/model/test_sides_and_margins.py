@@ -90,3 +90,9 @@ def test_a_baseline_that_drifts_to_h0_takes_the_margin_with_it(simulate):
     assert (run.rows[0]["margin"], run.rows[0]["error_rate"]) == (-0.1, run.rows[0]["accept_h1"])
     for arm, mean in (("control", 0.4), ("treated", 0.3)):
         assert_mean(np.array([e["observation"] for e in events(run.steps(), arm=arm)]), mean)
+
+
+def test_one_who_expects_a_slightly_worse_treatment_is_told_of_the_power():
+    with pytest.raises(InputError) as refusal:
+        Problem(**NOT_WORSE | {"h1": 0.38})
+    assert "is lower at -0.02: if you expect that, lower beta" in refusal.value.fix
