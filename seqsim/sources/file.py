@@ -114,8 +114,17 @@ class File(Source):
         # A bootstrap in rounds draws from every row in any ratio.
         if self.order == "bootstrap" and self.assignment == "rounds":
             return
-        if text := imbalance_of(sizes, problem.allocation, "`allocation`"):
-            _warn(f"Warning: {text}.")
+        if (text := imbalance_of(sizes, problem.allocation, "`allocation`")) is None:
+            return
+        if self.assignment == "rounds":
+            arms = list(zip(sizes, problem.allocation, strict=True))
+            rounds = min(size // share for size, share in arms)
+            control, treated = (size - rounds * share for size, share in arms)
+            text += (
+                f". Rounds leave out {control:,} control and {treated:,} treated rows, "
+                "which `assignment: file` would take"
+            )
+        _warn(f"Warning: {text}.")
 
 
 def _warn(text: str) -> None:

@@ -57,6 +57,9 @@ def test_plugins_and_schema_list_a_plugins_options(mine, cli):
     listed = json.loads(cli("plugins", "--plugin", "mine.py", "--json").out)
     assert listed["methods"][-1] == {
         "arms": [1],
+        "any_order": False,
+        "two_sided": False,
+        "takes_margin": False,
         "families": ["bernoulli", "gaussian", "poisson", "exponential"],
         "name": "lead",
         "plugin": "mine.py",

@@ -65,7 +65,6 @@ def test_a_method_that_reads_its_arms_from_the_step_is_found():
         testing.check_errors(ByStep(), PROBLEM, trials=100)
 
 
-@pytest.mark.slow
 def test_a_method_that_declares_two_sides_and_tests_one_is_found():
     class OneSided(Pairing):
         any_order, two_sided = False, True

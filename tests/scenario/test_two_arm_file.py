@@ -85,7 +85,7 @@ def test_a_scenario_takes_both_means_from_the_file_and_warns_of_its_sizes(tmp_pa
     (path := tmp_path / "data.csv").write_text("arm,x\n" + "c,1\nc,0\nc,0\nc,0\nt,1\n" * 40)
     source = {"kind": "file", "path": path, "arm": "arm", "control": "c"}
     two = {"h0": 0.3, "h1": 0.7, "arms": 2}
-    with pytest.warns(UserWarning, match="160 control and 40 treated.*120 control rows"):
+    with pytest.warns(UserWarning, match="160 control and 40 treated.*out 120 control and 0 t"):
         (row,) = simulate(
             scenario(
                 "anytime", source=source, hypotheses=two, trials=2, epsilon=None, max_steps=500
