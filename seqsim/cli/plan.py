@@ -132,6 +132,8 @@ def _print_plan(planned: "Plan") -> None:
     for text in sentences.details(planned):
         say(f"\n{text}")
     if planned.command:
+        if planned.problem.arms == 2:
+            say("\nIf rows may be corrected or come late, add --unit from the first call.")
         print(f"\n  {as_text(planned.command)}")
 
 

@@ -10,7 +10,7 @@ from seqsim.engine.observer import Observer
 from seqsim.engine.pool import open_pool
 from seqsim.log.manifest import CellRecord
 from seqsim.model.cell import Cell
-from seqsim.model.errors import InputError
+from seqsim.model.errors import InputError, listed
 from seqsim.model.law import Law
 from seqsim.model.problem import Problem
 from seqsim.planning.evaluation import EvaluationJob, EvaluationResult
@@ -112,8 +112,11 @@ async def exact(
 
 def skip_notes(results: Mapping[str, Any]) -> list[str]:
     present = {row["agent"] for row in results["rows"]}
-    notes = []
+    left_out: dict[str, dict[str, None]] = {}
     for skipped in results.get("skipped", ()):
         where = " of some cells" if skipped["agent"] in present else ""
-        notes.append(f"{skipped['agent']} is left out{where}: {skipped['reason']}")
-    return list(dict.fromkeys(notes))
+        left_out.setdefault(f"left out{where}: {skipped['reason']}", {})[skipped["agent"]] = None
+    return [
+        f"{listed(agents)} {'is' if len(agents) == 1 else 'are'} {why}"
+        for why, agents in left_out.items()
+    ]

@@ -65,7 +65,7 @@ def details(plan: Plan) -> Iterator[str]:
         yield _assumed(problem, chosen)
     elif chosen.shortfall == "errors":
         yield _errors(problem, protocol, chosen)
-    if claimed := by_another_author(chosen.agent.method.name, chosen.record.options):
+    if by_another_author(chosen.agent.method.name, chosen.record.options):
         yield "Its privacy and its errors are as its author claims. seqsim has not proved them."
     if protocol.recruit and protocol.dropout:
         yield _recruit(protocol.recruit, protocol.dropout)
@@ -83,11 +83,6 @@ def details(plan: Plan) -> Iterator[str]:
     if problem.bounds is not None:
         yield _bounded(problem, protocol, chosen)
     yield from _choice(plan)
-    if problem.arms == 2 and not claimed:
-        yield (
-            "If an outcome may be corrected or come late, add --unit with the column that "
-            "identifies a person, from the test's first call."
-        )
 
 
 def _hypotheses(problem: Problem) -> str:

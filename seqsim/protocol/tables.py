@@ -108,21 +108,30 @@ def _efficacy(problem: Problem, protocol: TrialProtocol) -> TextTable:
     difference = f"the {noun} less {h0}"
     if problem.arms == 2:
         difference = f"treated less control, when the controls' {noun} is {h0}"
-    note = (
-        f"The test decides by z, which is measured from {origin}, towards the hoped-for side. The "
-        f"nominal p is {sides}, and takes no account of the other looks. diff is about what it "
-        f"takes to reach the boundary: {difference}."
-    )
-    return TextTable(
-        _first_headings(problem) + headings, rows, 1, "Boundaries that accept H1", legend=[note]
-    )
+    notes = [f"The test decides by z, which is measured from {origin}, towards the hoped-for side."]
+    uppers = [look.upper for look in protocol.looks if look.upper]
+    if any(upper.p is not None for upper in uppers):
+        notes.append(f"The nominal p is {sides}, and takes no account of the other looks.")
+    if any(upper.difference is not None for upper in uppers):
+        notes.append(f"diff is about what it takes to reach the boundary: {difference}.")
+    title = "Boundaries that accept H1"
+    return _of_looks(title, _first_headings(problem) + headings, rows, [" ".join(notes)])
+
+
+def _of_looks(
+    title: str, headings: list[str], rows: list[list[str]], legend: list[str]
+) -> TextTable:
+    """Without any column that the design gives for no look."""
+    kept = [i for i in range(len(headings)) if any(row[i] != NOTHING for row in rows)]
+    names, *lines = ([row[i] for i in kept] for row in (headings, *rows))
+    return TextTable(names, lines, 1, title, legend=legend)
 
 
 def _futility(problem: Problem, protocol: TrialProtocol) -> TextTable:
     rows = [_look(problem, k, look, look.lower) for k, look in enumerate(protocol.looks[:-1], 1)]
     headings = ["z ≤", "nominal p ≥", "diff ≤" if problem.direction > 0 else "diff ≥"]
     title = "Boundaries that accept H0 early, for futility"
-    return TextTable(_first_headings(problem) + headings, rows, 1, title)
+    return _of_looks(title, _first_headings(problem) + headings, rows, [])
 
 
 def _first_headings(problem: Problem) -> list[str]:
@@ -159,17 +168,19 @@ def _chances(problem: Problem, protocol: TrialProtocol) -> TextTable:
         spent = NOTHING if look.alpha_spent is None else wording.percent(look.alpha_spent)
         return [str(number), spent, *(f"{100 * share:.1f}" for share in stops)]
 
-    stops = "efficacy", "futility"
-    note = (
-        "for efficacy (accepting H1) or for futility (accepting H0). α spent is cumulative, "
-        "and can exceed the chance of a false positive if it does not count on stops for futility."
+    stops, how = (
+        ("efficacy", "futility"),
+        "for efficacy (accepting H1) or for futility (accepting H0)",
+    )
+    cumulative = (
+        "and can exceed the chance of a false positive if it does not count on stops for futility"
     )
     if problem.sides == 2:
-        stops = "found", "not found"
-        note = (
-            "with a difference found (either way) or not. α spent is cumulative, over both sides."
-        )
+        stops, how = ("found", "not found"), "with a difference found (either way) or not"
+        cumulative = "over both sides"
     headings = ["look", "α spent %", *(f"{h}: {stop}" for h in ("H0", "H1") for stop in stops)]
-    note = f"The chance in per cent, if H0 or H1 is true, of stopping at each look {note}"
+    note = f"The chance in per cent, if H0 or H1 is true, of stopping at each look {how}."
+    if any(look.alpha_spent is not None for look in protocol.looks):
+        note += f" α spent is cumulative, {cumulative}."
     rows = [line(number, look) for number, look in enumerate(protocol.looks, 1)]
-    return TextTable(headings, rows, 1, "Chances of stopping", legend=[note])
+    return _of_looks("Chances of stopping", headings, rows, [note])

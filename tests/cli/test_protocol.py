@@ -8,6 +8,7 @@ from support import assert_share
 
 import seqsim
 from seqsim import InputError, Problem
+from seqsim.planning.exact import skip_notes
 from seqsim.planning.fixed import fixed_size
 
 TRIAL = {"h0": 0.17, "h1": 0.09, "alpha": 0.025, "beta": 0.2}
@@ -153,3 +154,21 @@ def test_what_cannot_be_planned_is_refused_by_its_flag(words, expected, cli):
 def test_python_gets_the_same_refusals():
     with pytest.raises(InputError, match="not an allocation"):
         seqsim.plan(**TRIAL, arms=2, allocation="half")
+
+
+def test_a_column_that_a_design_gives_for_no_look_is_left_out(monkeypatch):
+    design = "seqsim_builtin.group_sequential.design.GroupSequentialDesign"
+    given = {"h0": 0.2, "h1": 0.8, "arms": 2, "method": "group-sequential", "workers": 1}
+    whole = seqsim.plan(**given).html
+    monkeypatch.setattr(f"{design}.protocol", lambda self: {})
+    bare = seqsim.plan(**given).html
+    for words in ("nominal p", "diff is about", "α spent"):
+        assert (words in whole, words in bare) == (True, False)
+
+
+def test_agents_that_are_left_out_for_one_reason_share_a_note():
+    skipped = [{"agent": agent, "reason": "why"} for agent in "aabc"]
+    assert skip_notes({"rows": [{"agent": "c"}], "skipped": skipped}) == [
+        "a and b are left out: why",
+        "c is left out of some cells: why",
+    ]
