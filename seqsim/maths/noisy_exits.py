@@ -69,12 +69,9 @@ def first_exits(
     # Allocating in a compiled loop would make it much slower to compile.
     sums = np.empty((max(_STRIP // max(width, 1), 4), width))
     shifts = np.arange(start + 1.0, start + width + 1.0) * less
-    sound = _by_strips(
-        *(columns, sides, values),
-        *(lower, upper, middles, radii, margin),
-        *(LAWS[kind], scale, per_unit, counters, rows, np.empty(_TILE, np.uint64)),
-        *(sums, totals, shifts),
-    )
+    interval = lower, upper, middles, radii, margin
+    noise = LAWS[kind], scale, per_unit, counters, rows, np.empty(_TILE, np.uint64)
+    sound = _by_strips(columns, sides, values, *interval, *noise, sums, totals, shifts)
     return (columns, sides) if sound else None
 
 
