@@ -13,6 +13,7 @@ def check(
     Example:
       seqsim check mine.yaml
     """
+    from seqsim.presentation.wording import counted
     from seqsim.scenario.reader import read_scenario
 
     registry = load_registry(plugin)
@@ -22,8 +23,9 @@ def check(
         resolved = read.resolved | ({"seed": None} if read.seed_drawn else {})
         print_json({"scenario": resolved, "cells": [cell.fields() for cell in read.cells]})
         return
-    cells = f"{len(read.cells):,} cell{'s' * (len(read.cells) > 1)}"
-    trials = f"{'up to ' * ('until' in read.resolved)}{read.trials:,} trials"
+    cells, trials = counted(len(read.cells), "cell"), counted(read.trials, "trial")
+    if "until" in read.resolved:
+        trials = f"up to {trials}"
     print(as_text(f"{scenario} is valid: {cells} of {trials}, with these agents:"))
     for agent in read.agents:
         print(f"  {agent.label}")

@@ -140,7 +140,7 @@ class Method(abc.ABC):
     allows_gaps: ClassVar[bool] = False
     """Whether its batches honour `Block.kept`, so that it can be subsampled."""
     candidates: ClassVar[tuple[Mapping[str, Any], ...]] = ()
-    """The sets of options that `seqsim plan` should weigh. Their designs must be exact."""
+    """The sets of options that `seqsim plan` should weigh."""
 
     @classmethod
     def candidates_for(cls, problem: Problem) -> tuple[Mapping[str, Any], ...]:

@@ -59,6 +59,8 @@ class Remarks:
         """What becomes of the guarantees if the draws depend or drift, or the split changes."""
         moving = (row for row in rows if self._cells[row.cell].steady and not row.independent)
         notes = list({wording.AT_RANDOM if r.in_scope else wording.DEPENDENT: 0 for r in moving})
+        if any(r.independent and self._cells[r.cell].assignment.kind == "given" for r in rows):
+            notes.append(wording.GIVEN_ARMS)
         drifting = (row for row in rows if row.in_scope and not row.independent)
         if names := named(row for row in drifting if row.calibrated):
             notes.append(f"{names}: calibration saw no drift, so go by the errors measured here.")

@@ -17,6 +17,7 @@ AT_RANDOM = (
     "The source has no steady baseline. The guarantees shown are those that allow for its drift, "
     "with the arms in this order. They still assume independent people."
 )
+GIVEN_ARMS = "Nothing is assumed of how this source assigns arms, so α and β are not guaranteed."
 OTHER_SIDE = "With two sides, β is promised only for a difference in the hoped-for direction."
 CLAIMED = "stated by the author of a plug-in, and not proved by seqsim"
 

@@ -12,7 +12,7 @@ from seqsim.presentation import latex
 from seqsim.presentation.rows import read_rows
 from seqsim.presentation.settings import CellSettings
 from seqsim.presentation.tables import ResultTables
-from seqsim.presentation.wording import OTHER_SIDE
+from seqsim.presentation.wording import GIVEN_ARMS, OTHER_SIDE
 
 TWO_ARMS = {"hypotheses": {"h0": 0.3, "h1": 0.6, "arms": 2}, "alpha": 0.025, "beta": 0.2}
 LOOSE = {"method": "dp-sprt", "kappa": 0.2, "label": "loose"}
@@ -202,3 +202,15 @@ def test_a_calibration_is_not_said_to_allow_for_drift(simulate):
         rows = read_rows(run.cells, own)
         notes = " ".join(ResultTables(run.cells, rows).in_full(rows).notes)
         assert ("anytime: calibration saw no drift" in notes) == warned
+
+
+@pytest.mark.filterwarnings("ignore:This run's log holds observations")
+def test_a_bootstrap_of_whole_rows_says_why_it_shows_no_guarantee(simulate, tmp_path):
+    (path := tmp_path / "data.csv").write_text("arm,x\n" + "c,0\nt,1\n" * 20)
+    source = {"kind": "file", "path": path, "arm": "arm", "control": "c"}
+    source |= {"assignment": "file", "order": "bootstrap"}
+    hypotheses = {"h0": 0.3, "h1": 0.7, "arms": 2}
+    run = simulate(scenario("anytime", source=source, hypotheses=hypotheses, truth=None, trials=5))
+    rows = read_rows(run.cells, run.rows)
+    assert rows[0].error_guarantee == "none"
+    assert GIVEN_ARMS in ResultTables(run.cells, rows).in_full(rows).notes
