@@ -119,9 +119,9 @@ class File(Source):
         if self.assignment == "rounds":
             arms = list(zip(sizes, problem.allocation, strict=True))
             rounds = min(size // share for size, share in arms)
-            control, treated = (size - rounds * share for size, share in arms)
+            left_out = [size - rounds * share for size, share in arms]
             text += (
-                f". Rounds leave out {control:,} control and {treated:,} treated rows, "
+                f". Rounds leave out {left_out[0]:,} control and {left_out[1]:,} treated rows, "
                 "which `assignment: file` would take"
             )
         _warn(f"Warning: {text}.")
