@@ -62,7 +62,7 @@ def first_exits(
     count, width = values.shape
     columns, sides = np.empty(count, np.int64), np.empty(count, np.int8)
     totals, start, less = summed or (np.empty(0), 0, 0.0)
-    lower, upper = thresholds[0], thresholds[1]
+    lower, upper = thresholds
     slack = _ROUNDING * (np.abs(lower) + np.abs(upper) + 10 * scale)
     middles, radii = (lower + upper) / 2, ((upper - lower) / 2 - slack).astype(np.float32)
     per_unit = np.float32(2**24 / (scale * _SHORT[kind] ** 0.25))
@@ -71,7 +71,7 @@ def first_exits(
     shifts = np.arange(start + 1.0, start + width + 1.0) * less
     interval = lower, upper, middles, radii, margin
     noise = LAWS[kind], scale, per_unit, counters, rows, np.empty(_TILE, np.uint64)
-    sound = _by_strips(columns, sides, values, *interval, *noise, sums, totals, shifts)
+    sound = _by_strips(columns, sides, values, *(interval + noise), sums, totals, shifts)
     return (columns, sides) if sound else None
 
 

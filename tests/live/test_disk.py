@@ -1,11 +1,13 @@
 """A failure to save says nothing of the result, and trying again draws no new noise."""
 
 import errno
+import math
 import os
 import resource
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from live.trials import trial
 
@@ -231,7 +233,16 @@ def test_no_way_to_draw_noise_draws_it_twice_for_one_answer(way, replayed, drawn
 
 
 @pytest.mark.usefixtures("quick")
-def test_a_look_meets_old_noise_only_with_the_very_same_people(drawn, monkeypatch):
+def test_a_look_meets_old_noise_only_with_the_very_same_people(monkeypatch):
+    drawn = []
+
+    def counting(rng, kind, parameter, span):
+        """Real noise could cancel a changed outcome, and leave the next look the same question."""
+        drawn.extend(new := range(len(drawn), len(drawn) + math.prod(span.shape)))
+        return np.array(new, float).reshape(span.shape)
+
+    monkeypatch.setattr(OpenDpRng, "_draw", counting)
+
     def given(index):
         values = [1 - x if i == index else x for i, x in enumerate(VALUES[:160])]
         return lambda test: test.observe_all(values, TREATED[:160], units=UNITS[:160])
