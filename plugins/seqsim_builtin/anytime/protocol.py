@@ -27,7 +27,8 @@ def methods_paragraph(betting: Betting) -> str:
             f"Participants are allocated {problem.ratio} (control:treated), and compared within "
             f"waves of {tuning.wave:,} in order of assignment. Everyone in a wave must have "
             "the same chance of treatment; the baseline may then drift, or with permuted blocks "
-            "may change between waves."
+            "may change between waves. The interval is for an effect that does not change over "
+            "time."
         )
     sentences += [
         f"The first analysis is after {_observations(int(betting.looks[0]))}. Each later one "
