@@ -54,11 +54,13 @@ class Wanted:
         self.blank = any(metric.blank is not None for metric in self.metrics)
         if self.blank:
             self.missing -= {""}
+        self.hides_blanks = selection.private and self.is_filled("")
+        """Whether a blank is a private outcome, so that no layout may rest on one."""
         self.infers_failure = any(_infers_failure(*coding) for coding in self._codings)
         # Any word may be a failure, so to recognise a success would tell the two apart.
         self.blind = selection.private and self.infers_failure
         # Without a name, the header is found by what the cells look like.
-        if others or (self.blank and selection.private):
+        if others or self.hides_blanks:
             for metric in self.metrics:
                 if metric.column is None or _position(metric.column) is not None:
                     raise InputError(
@@ -69,6 +71,11 @@ class Wanted:
 
     def named_in(self, cells: Iterable[CellValue]) -> bool:
         return bool(self.names) and self.names <= set(map(fold, cells))
+
+    def outcomes_in(self, header: Iterable[CellValue]) -> list[int]:
+        """The positions of the metrics' columns that were asked for by name."""
+        names = self.names & {fold(metric.column or "") for metric in self.metrics}
+        return [column for column, heading in enumerate(header) if fold(heading) in names]
 
     def groups(self, layout: Layout) -> Sequence[int]:
         """The positions of the filters and the arm."""

@@ -44,6 +44,8 @@ def read_top(rows: Lookahead[TableRow], wanted: Wanted, origin: Origin) -> Table
     """`rows` holds no empty row."""
     if rows.get(0) is None:
         raise origin.empty()
+    if wanted.hides_blanks:
+        rows = _without_lone_outcomes(rows, wanted)
     stated = wanted.selection.header
     if stated is not None:
         return _past_further_headers(rows, _top(rows, int(stated), stated, wanted, origin), wanted)
@@ -110,6 +112,22 @@ def refuse_summary(row: TableRow, top: TableTop, wanted: Wanted) -> None:
         )
 
 
+def _without_lone_outcomes(rows: Lookahead[TableRow], wanted: Wanted) -> Lookahead[TableRow]:
+    """A row with nothing but outcomes would be empty if they were blank, so it shapes nothing."""
+    if (index := named_header(rows, wanted)) is None:
+        return rows
+    header = next(rows.look(index))
+    if len(header.cells) == 1:  # It is about to be refused.
+        return rows
+    outcomes = wanted.outcomes_in(header.cells)
+    below = (
+        row
+        for row in rows.look(index + 1)
+        if not all(map(is_blank, beside(row, outcomes).values()))
+    )
+    return Lookahead(itertools.chain(rows.look(0, index + 1), below))
+
+
 def _top(
     rows: Lookahead[TableRow], start: int, has_header: bool, wanted: Wanted, origin: Origin
 ) -> TableTop:
@@ -118,7 +136,7 @@ def _top(
     if first and not header:
         names = [""] * len(first.cells)
     layout = lay_out(names, rows.look(start), wanted, origin)
-    if wanted.blank and wanted.selection.private:
+    if wanted.hides_blanks:
         columns = list(layout.columns)
         # Two named columns will do. One may well be missing from a row that has other content.
         if len(columns) - layout.outcomes < 2:

@@ -57,7 +57,7 @@ def is_further_header(
         return False
     if (wanted.is_observation(cell) or _is_figure(cell)) and not wanted.blind:
         return False
-    named = value in wanted.codes
+    named = value in wanted.codes or (wanted.blank and not value)
     if value and not named and (value == fold(layout.heading) or is_heading_text(value)):
         return True
     # With no failure value named, the cell may be an outcome or a heading.

@@ -19,7 +19,6 @@ NO_DELIMITER = "\x1f"
 SPACES = "space"
 
 _QUOTED = re.compile(r'"[^"]*"')
-_COMMA_NUMBER = re.compile(r"(?<![^ ])[+-]?(?:[\d.]*,\d+|\d+(?:,\d{3})+(?:\.\d*)?)(?![^ ])")
 
 
 class Delimiter(NamedTuple):
@@ -114,7 +113,7 @@ def _delimiter_of_names(head: Lookahead[str], wanted: Wanted, origin: Origin) ->
             beside = re.match(rf'"\d+"([ {DELIMITERS}])[^ {DELIMITERS}]', line)
             return beside[1] if beside else NO_DELIMITER
         # Either the header of one column, or a title: the next line tells.
-        named_alone = wanted.named_in([line.strip(' "')])
+        named_alone = wanted.named_in(_rough(line, NO_DELIMITER))
         spaced = spaced or _heads_spaced_table(line, head.look(index + 1, 1), wanted)
         # In a file it may yet prove to be a title, unless an outcome could pass for the name.
         if spaced and (origin.live or wanted.names & wanted.codes.keys()):
@@ -139,13 +138,15 @@ def _is_spaced(lines: Iterable[str], wanted: Wanted) -> bool:
     selection = wanted.selection
     rows: list[list[str]] = []
     for line in lines:
+        if wanted.position and not rows and line.startswith("# "):
+            continue  # A comment may have any number of words.
         rows.append(cells := _rough(line, " "))
         if len(cells) < 2 or len(cells) != len(rows[0]):
             return False
         if not wanted.position and (fold(line) in wanted.codes or fold(line) in wanted.missing):
             return False
         if not selection.binary and (len(rows) > 1 or selection.decimal == "comma"):
-            line = _COMMA_NUMBER.sub("", line)
+            line = " ".join(word for word in line.split(" ") if not readings(word))
         if any(_count(line, delimiter) for delimiter in DELIMITERS):
             return False
     outcomes = (fold(cell) in wanted.codes for cells in rows for cell in cells)

@@ -88,13 +88,11 @@ def _only_sheet(sheets: dict[str, Lookahead[TableRow]], wanted: Wanted, origin: 
 
     def has_data(name: str) -> bool:
         rows, outcomes = sheets[name], []
-        if wanted.blind or (wanted.selection.private and wanted.is_filled("")):
+        if wanted.blind or wanted.hides_blanks:
             # A sheet that starts with the header may hold nothing but outcomes.
             if not (index := named_header(rows, wanted)):
                 return True
-            private = wanted.names & {fold(metric.column or "") for metric in wanted.metrics}
-            headings = enumerate(next(rows.look(index)).cells)
-            outcomes = [column for column, heading in headings if fold(heading) in private]
+            outcomes = wanted.outcomes_in(next(rows.look(index)).cells)
         return any(wanted.is_data(row.cells, outcomes) for row in rows.look(0, SAMPLE_ROWS))
 
     names = [name for name, rows in sheets.items() if rows.get(0)]

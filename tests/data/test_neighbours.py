@@ -5,14 +5,21 @@ import io
 import itertools
 import json
 import random
+import re
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
+import pyreadstat
 import pytest
 
 from seqsim import data
+from seqsim.data.inputs import Query
 from seqsim.model.errors import InputError
 
 NUMBERS = ["3", "0", "1", "-7", "234", "2.5", "3.701", "1e3"]
@@ -53,6 +60,8 @@ CODINGS = [
     (MARKED, {"binary": False, "magnitude": 3000}),
     (MARKED, {"binary": False, "bounds": (0, 5), "clip": True}),
 ]
+WON = {"success": ("won",), "column": "y"}
+AMOUNT = {"binary": False, "column": "2"}
 OTHER_COLUMNS = {
     "id": lambda rng, i: str(i + 1),
     "": lambda rng, i: str(i),
@@ -60,6 +69,7 @@ OTHER_COLUMNS = {
     "name": lambda rng, i: rng.choice(["ann", "bob", "Łucja"]),
     "age": lambda rng, i: rng.choice(["54", "NA", "", "61.5", "old"]),
     "day": lambda rng, i: f"2026-01-{rng.randint(10, 14)}",
+    "seen": lambda rng, i: f"0{rng.randint(1, 3)}/0{rng.randint(1, 3)}/2026",
     "smoker": lambda rng, i: rng.choice("01"),
     "dose": lambda rng, i: rng.choice(["2,5", "10", "0,75"]),
     "arm": lambda rng, i: "AB"[i % 2],
@@ -68,7 +78,7 @@ OTHER_COLUMNS = {
 
 # The forms in which a table is written, and how often.
 KINDS = {"text": 75, "parts": 5, "sheet": 3, "json": 3, "array": 3, "nested": 3, "dataset": 2}
-KINDS |= {"parquet": 2, "struct": 2, "frame": 2}
+KINDS |= {"parquet": 2, "struct": 2, "frame": 2, "transport": 2, "query": 1}
 
 
 def generate(rng, codings=CODINGS):
@@ -115,6 +125,8 @@ def generate(rng, codings=CODINGS):
     if heading and "day" in names:
         order = [{"order": "day"}, {"order": "day", "wait": "1d"}, {"period": "day"}]
         fields |= rng.choice([{}, {}, *order])
+    elif heading and "seen" in names:
+        fields |= {"order": "seen", "dates": rng.choice(["day-first", "month-first"])}
     if heading and "note" in names and rng.random() < 0.3:
         fields["where"] = {"note": "Y"}
     if rng.random() < 0.05:
@@ -162,9 +174,6 @@ def generate(rng, codings=CODINGS):
             return ["".join(part).encode(encoding) for part in parts]
         return "".join(lines).encode(encoding)
 
-    # An empty row is no observation, even if a blank is named as a failure.
-    if "" in fields.get("failure", ()) and names and not all(map(any, beside)):
-        return generate(rng, codings)
     return fields, valid, [rng.choice(valid) for _ in range(size)], write
 
 
@@ -185,8 +194,25 @@ def typed(kind, records, outcome):
         return "".join(json.dumps(record) + "\n" for record in records).encode()
     if kind == "frame":
         return pa.Table.from_pylist(records)
+    if kind == "transport":
+        return transport(records)
     pyarrow.parquet.write_table(pa.Table.from_pylist(records), file := io.BytesIO())
-    return file.getvalue()
+    return Queried(file.getvalue()) if kind == "query" else file.getvalue()
+
+
+class Queried(NamedTuple):
+    """A Parquet file that is to be read through a query."""
+
+    content: bytes
+
+
+def transport(records):
+    frame = (
+        pd.DataFrame(records).fillna("").rename(columns=lambda name: re.sub(r"\W|^$", "_", name))
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        pyreadstat.write_xport(frame, path := Path(folder, "table.xpt"))
+        return path.read_bytes()
 
 
 def stored(content, path):
@@ -194,6 +220,9 @@ def stored(content, path):
     if isinstance(content, bytes):
         path.write_bytes(content)
         return path
+    if isinstance(content, Queried):
+        path.write_bytes(content.content)
+        return Query(f"FROM read_parquet('{path.name}')", folder=path.parent)
     if isinstance(content, list):
         (folder := path.with_name("parts")).mkdir(exist_ok=True)
         (folder / "part-2").write_bytes(content[0])
@@ -240,11 +269,11 @@ def seen(source, metrics):
     return True, public, values
 
 
-def leaks(cases, path, pipe, *, private, seed=1):
+def leaks(cases, path, pipe, *, private, seed=1, codings=CODINGS):
     """The pairs of tables that the reader tells apart, and how many others it reads."""
     rng, found, read = random.Random(seed), [], 0
     for _ in range(cases):
-        fields, valid, outcomes, write = generate(rng)
+        fields, valid, outcomes, write = generate(rng, codings)
         pair, piped, results = (
             [write(outcomes), write(changed(rng, outcomes, valid))],
             rng.random() < 0.3,
@@ -270,6 +299,13 @@ def test_one_outcome_changes_one_observation_and_nothing_else(tmp_path, pipe):
     assert read > 1100
 
 
+def test_a_blank_outcome_changes_no_more_than_any_other(tmp_path, pipe):
+    blanks = [coding for coding in CODINGS if "" in coding[0]]
+    found, read = leaks(1000, tmp_path / "data", pipe, private=True, codings=blanks)
+    assert not found
+    assert read > 300
+
+
 def test_a_read_that_is_not_private_does_tell_neighbours_apart(tmp_path, pipe):
     assert len(leaks(300, tmp_path / "data", pipe, private=False)[0]) > 10
 
@@ -288,9 +324,6 @@ def test_no_metric_of_a_study_is_told_by_another(tmp_path):
         roles = {"unit": "patient", "order": "day"}
         shared = {key: name for key, name in roles.items() if name in beside} | {"private": True}
         metrics = [shared | fields | {"column": name} for name, (_, fields) in codings.items()]
-        # Without a blank outcome of their own, they must not be all that a row holds.
-        if any("" in m.get("failure", ()) for m in metrics) and not shared.keys() & roles.keys():
-            continue
         results = []
         for _ in range(2):
             lines = [names, *([quote(row[name], ",", False) for name in names] for row in rows)]
@@ -310,7 +343,8 @@ def flags(fields):
     )
     for key in ("success", "failure"):
         words += itertools.chain(*([f"--{key}", value] for value in fields.get(key, ())))
-    for key in ("column", "missing", "blank", "unit", "order", "wait", "period", "both_arms"):
+    roles = ("column", "unit", "order", "period")
+    for key in (*roles, "missing", "blank", "dates", "wait", "both_arms"):
         words += ["--" + key.replace("_", "-"), fields[key]] if fields.get(key) else []
     words += ["--exact-ids"] if fields.get("exact_ids") else []
     for name, value in fields.get("where", {}).items():
@@ -328,6 +362,8 @@ def test_the_command_says_the_same_of_neighbours_before_its_first_look(cli, tmp_
         for content in (write(outcomes), write(changed(rng, outcomes, valid))):
             if isinstance(content, pa.Table):
                 content = typed("parquet", content.to_pylist(), content.column_names[0])
+            elif isinstance(content, Queried):
+                content = content.content
             path = stored(content, tmp_path / "data")
             answer = cli(
                 "test", path.name, *test.split(), "--option", "group_size=10", *flags(fields)
@@ -367,7 +403,8 @@ def test_ordinary_files_need_no_more_flags(read, content, fields, expected):
         ("id,status\nP1,alive\nP2,{}\n", "alive dead", {"success": ("dead",)}, "--column"),
         ("{}\ndead\n", "alive dead", {"success": ("dead",)}, "--no-header"),
         ("x\n3.701\n{}\n", "3.140 3.412,5", {"binary": False, "magnitude": 3000}, "--decimal"),
-        ("x\nwon\n{}\n", 'won ""', {"success": ("won",), "failure": ("",)}, "add a column"),
+        ("y\nwon\n{}\n", 'won ""', WON | {"failure": ("",)}, "add a column"),
+        ("id,y\n1,{}\n", 'won ""', {"success": ("won",), "failure": ("",)}, "--column"),
         ("x\n0\n{}\n", "0 1", {"column": "x", "where": {"x": "1"}}, "--where x=1"),
     ],
 )
@@ -472,3 +509,23 @@ def test_a_blank_does_not_choose_the_sheet_or_the_key(read, refusal, outcome):
     assert read(workbook(notes, table), **fields) == [outcome or 0]
     content = json.dumps([{"id": "ann"} | ({"x": outcome} if outcome else {})])
     assert "--column" in refusal(content, success=("5",), failure=("",), private=True)
+
+
+@pytest.mark.parametrize(
+    ("template", "outcomes", "fields"),
+    [
+        ("id,y\n1,won\n,{}\n", ["won", ""], WON | {"failure": ("",)}),
+        ("id,y\n1,won\n,{}\n", ["won", ""], {"success": ("won",), "failure": ("",)}),
+        ("age,y\n,{}\n61,won\n54,lost\n", ["won", ""], WON | {"blank": "lost"}),
+        ("age,name,y\n,ann,{}\n54,bob,lost\n", ["won", ""], WON | {"blank": "lost"}),
+        ("note y\nN 1\nY {}\n", ["2", '""'], {"binary": False, "blank": "0", "column": "y"}),
+        ("id spent\nP0 5\nP1 {}\n", ["$1,250.00", "$40.00"], AMOUNT),
+        ("# Sent by us\nbob 2,5\nann {}\n", ["2", "1.234,5"], AMOUNT | {"decimal": "comma"}),
+    ],
+)
+def test_neighbours_that_blanks_or_spaces_could_tell_apart(tmp_path, template, outcomes, fields):
+    contents = (template.format(outcome).encode() for outcome in outcomes)
+    a, b = (
+        seen(stored(each, tmp_path / "data"), [fields | {"private": True}]) for each in contents
+    )
+    assert a[:2] == b[:2]
