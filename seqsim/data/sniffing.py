@@ -54,7 +54,13 @@ def find_delimiter(lines: Iterable[str], wanted: Wanted, origin: Origin) -> Deli
     if allowed and not selection.binary and _is_spaced(filter(None, [above, *data]), wanted):
         # To split these lines at their decimal commas would give other numbers.
         return Delimiter(NO_DELIMITER)
-    if allowed and selection.column in (None, "1") and readings(first):
+    # A tab parts two numbers, where a space may only group the thousands of one.
+    if (
+        allowed
+        and selection.column in (None, "1")
+        and readings(first)
+        and "\t" not in first.strip()
+    ):
         # Unless the read is private, the rows below may yet show two columns under a title.
         lone = all(wanted.is_observation(line) or fold(line) in wanted.missing for line in data)
         if lone or selection.private or selection.decimal == "comma":

@@ -387,6 +387,7 @@ def test_the_command_says_the_same_of_neighbours_before_its_first_look(cli, tmp_
         ("P1,NA,alive\nP2,54,dead\n", {"success": ("dead",), "column": "3"}, [0, 1]),
         ("id,x\n1,no\n2,да\n".encode("cp1251"), {"success": ("Да",), "failure": ("no",)}, [0, 1]),
         ("結果\n死亡\n生存\n".encode("cp932"), {"success": ("生存",), "column": "結果"}, [0, 1]),
+        ("x\tid\n1\t234\n2\t235\n", {"binary": False, "column": "1"}, [1, 2]),
         ("x\n3.701\n2,5\n1,234.5\n", {"binary": False}, [3.701, 2.5, 1234.5]),
         ("id;x\na;3,701\n", {"binary": False, "bounds": (0, 5)}, [3.701]),
         ('id,x\na,"3,701"\nb,3.701\n', {"binary": False, "magnitude": 3000}, [3701, 3.701]),
