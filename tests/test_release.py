@@ -20,6 +20,7 @@ STATES = json.loads((RELEASE / "states.json").read_text())
 UNINTERRUPTED = json.loads((RELEASE / "interrupted.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This run's log holds observations")
 @pytest.mark.parametrize("path", SEEDED, ids=lambda path: path.stem)
 def test_a_seed_gives_the_outcomes_that_it_gave(path, simulate, monkeypatch):
@@ -47,6 +48,7 @@ def test_a_trial_of_a_calibrated_agent_is_rebuilt(interrupted, cli):
     assert traced.err == ""
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_searching")
 @pytest.mark.parametrize("name", STATES)
 def test_a_live_test_goes_on_with_the_design_that_it_began_with(name, cli):

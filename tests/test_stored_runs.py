@@ -19,12 +19,14 @@ def stored(request, tmp_path):
     return name
 
 
+@pytest.mark.slow
 def test_it_gives_the_results_that_it_gave(stored, cli):
     printed = json.loads((FIXTURES / f"{stored}.json").read_text())
     assert_holds(json.loads(cli("analyse", stored, "--json").out), printed)
     assert cli("report", stored).status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trial", [1, 11], ids=["logged", "rebuilt"])
 @pytest.mark.parametrize("cell", [0, 1])
 def test_its_trials_can_still_be_traced(cell, trial, stored, cli):
@@ -33,6 +35,7 @@ def test_its_trials_can_still_be_traced(cell, trial, stored, cli):
     assert len(traced["rows"]) == sum(stop["step"] for stop in stops) > 0
 
 
+@pytest.mark.slow
 def test_it_can_be_carried_on(stored, cli):
     before = events(seqsim.open_run(stored).stops())
     run = seqsim.resume(stored, trials=20, workers=1)

@@ -98,7 +98,8 @@ def still_open(standing: Standing) -> list[str]:
     guardrails = [result for result in standing.results if _is_guardrail(result.answer)]
     others = [result for result in standing.results if not _is_guardrail(result.answer)]
     return [
-        *_sentences(guardrails, "not shown to be within the margin", "not shown", "undecided"),
+        *_sentences(guardrails, "not shown to be within the margin", "not shown"),
+        *_sentences(guardrails, "not yet shown to be within the margin", "undecided"),
         *_sentences(others, "not shown to be better", "not shown"),
         *_sentences(others, "undecided", "undecided"),
         *_once(standing, findings.faded),

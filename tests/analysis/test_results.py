@@ -26,6 +26,7 @@ def columns(run, agent, cell):
     return np.array(steps), np.array(decisions)
 
 
+@pytest.mark.slow
 def test_rows_agree_with_numpy_and_scipy_on_the_stop_events(run):
     for row in run.rows:
         steps, decisions = columns(run, row["agent"], row["cell"])
@@ -44,6 +45,7 @@ def test_rows_agree_with_numpy_and_scipy_on_the_stop_events(run):
         assert row["error_ci"] == pytest.approx(stats.binomtest(wrong, 1001).proportion_ci())
 
 
+@pytest.mark.slow
 def test_paired_differences_agree_with_scipy(run):
     pairs = run.sections["head-to-head"].rows
     assert len(pairs) == 9
@@ -76,6 +78,7 @@ def test_the_private_lower_bound_is_given_only_for_pure_privacy(simulate):
     assert bounds == pytest.approx([7.82, 7.82, 7.82, 66.25], abs=0.005)
 
 
+@pytest.mark.slow
 def test_an_analyser_of_step_events_alone_recovers_the_stop_events(simulate):
     class FromSteps(seqsim.Analyser):
         name = "from-steps"
@@ -102,6 +105,7 @@ def test_an_analyser_of_step_events_alone_recovers_the_stop_events(simulate):
     assert len(events(run.steps())) == sum(stop["step"] for stop in stops)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("level", "trials"), [(None, 20), ({"steps": 3}, 3), ({"steps": "none"}, 0)]
 )
@@ -140,6 +144,7 @@ def test_arrows_threads_are_never_given_a_python_file(run, monkeypatch):
     assert [type(source) for source in sources] == [pa.OSFile, pa.OSFile]
 
 
+@pytest.mark.slow
 def test_analyse_repeats_run_in_strict_json_and_csv(cli, tmp_path):
     write_scenario(tmp_path / "s.yaml", *AGENTS, trials=1, truth=[0.3, 0.5])
     printed = cli("run", "s.yaml", "--out", "r", "--json").out
@@ -160,6 +165,7 @@ def test_the_table_fits_80_columns_and_marks_the_unproved(run, cli):
     assert any("tuned: its error rate is above the target" in line for line in lines)
 
 
+@pytest.mark.slow
 def test_counts_on_the_command_line_may_have_exponents(cli):
     assert json.loads(cli("run", "starter", "--trials", "1e1", "--json").out)["trials_done"] == 40
     assert "'2.5' is not a whole number" in cli("run", "starter", "--trials", "2.5").err
@@ -191,6 +197,7 @@ def test_users_text_stays_text(cli, tmp_path):
     assert "&lt;b&gt;<span>$</span>x<span>$</span>&lt;/b&gt;" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["sprt", "tuned", "dp-sprt-subsampled"])
 def test_trace_rebuilds_what_would_have_been_logged(agent, cli, simulate):
     kept, bare = (simulate(scenario(*AGENTS, events={"steps": n})) for n in ("all", "none"))

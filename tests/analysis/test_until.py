@@ -31,6 +31,7 @@ def ended(tmp_path_factory):
     return run(tmp_path_factory.mktemp("until") / "r", WALD, STRICT)
 
 
+@pytest.mark.slow
 def test_a_cell_ends_at_the_first_check_at_which_every_agent_has_its_errors(ended, tmp_path):
     whole = run(tmp_path / "whole", WALD, STRICT, errors=None, trials=4000)
     assert "until" not in whole.rows[0]
@@ -49,6 +50,7 @@ def test_a_cell_ends_at_the_first_check_at_which_every_agent_has_its_errors(ende
     assert ended.trials_planned == ended.rows[0]["trials"] + ended.rows[2]["trials"]
 
 
+@pytest.mark.slow
 def test_raising_the_cap_gives_the_run_that_had_it_all_along(ended, tmp_path):
     capped = run(tmp_path / "r", WALD, STRICT, trials=300)
     assert capped.complete
@@ -66,6 +68,7 @@ def test_a_lost_shard_is_computed_again_and_nothing_more(ended, tmp_path):
     assert log_of(seqsim.resume(tmp_path / "r", workers=1).path) == log_of(ended.path)
 
 
+@pytest.mark.slow
 def test_trials_stored_beyond_the_ending_do_not_count(ended, tmp_path):
     longer = run(tmp_path / "r", WALD, STRICT, errors=70)
     assert longer.trials_done > ended.trials_done
@@ -129,12 +132,14 @@ def coverage(rate, errors, risk):
     return covered
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", [1, 5, 30, 100])
 def test_the_interval_covers_every_rate(errors):
     rates, risk = np.geomspace(5e-4, 0.3, 40), Until(errors, 1).fixed_risk(0.05)
     assert min(coverage(rate, errors, risk) for rate in rates) >= 0.95
 
 
+@pytest.mark.slow
 def test_the_usual_interval_would_not():
     assert min(coverage(rate, 100, 0.05) for rate in np.geomspace(5e-4, 1e-3, 40)) < 0.945
 

@@ -38,6 +38,7 @@ def constant(problem, control, treated, steps):
     return np.where(problem.is_treated(np.arange(1, steps + 1)), treated, control)[None] * 1.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS, ids=str)
 def test_the_decision_the_interval_and_the_path_agree(problem):
     design = Anytime().prepare(problem)

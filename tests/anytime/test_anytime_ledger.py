@@ -59,6 +59,7 @@ def story(problem, effects, *, bets="auto"):
     return told[1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_rounds", [True, False])
 @pytest.mark.parametrize("problem", PROBLEMS, ids=str)
 @pytest.mark.parametrize(("people", "width"), [(330, 7), (2990, 100), (2990, 2990)])
@@ -121,6 +122,7 @@ def test_a_group_that_its_privacy_does_not_cover_is_refused():
             design.ledger(Rng.seeded(1, 1), None, in_rounds=in_rounds).look(group, "called")
 
 
+@pytest.mark.slow
 def test_futility_is_overruled_and_may_become_a_finding():
     told = story(Problem(**RATES), [(0, 2000), (0.3, 4000)], bets="mixture")
     assert (told[0], told[-1]) == (("h0", "not-shown"), ("h1", "better"))
@@ -128,11 +130,13 @@ def test_futility_is_overruled_and_may_become_a_finding():
     assert story(Problem(**RATES), [(0, 3000)], bets="mixture")[-1] == ("h0", "not-shown")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sides", [1, 2])
 def test_h1_stands_whatever_follows(sides):
     assert story(Problem(**RATES, sides=sides), [(0.3, 400), (-0.25, 3000)]) == [("h1", "better")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "effect", "ending"),
     [

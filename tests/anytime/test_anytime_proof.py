@@ -82,6 +82,7 @@ def geometric(rate, values):
     return math.tanh(rate / 2) * np.exp(-rate * np.abs(values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finish", [False, True])
 @pytest.mark.parametrize(("name", "powers"), CASES)
 def test_one_outcome_moves_the_sums_by_no_more_than_their_noise_hides(
@@ -135,6 +136,7 @@ def two_point_laws(count):
     return np.array(laws)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("epsilon", "lattice"), [(None, None), (2, 16)])
 @pytest.mark.parametrize(("name", "powers"), CASES)
 def test_no_bet_is_expected_to_gain_at_the_true_mean(name, powers, epsilon, lattice, monkeypatch):

@@ -31,6 +31,7 @@ def assert_guarantees_hold(rows, alpha=0.05, beta=0.05):
         assert 1 - row["coverage"] <= most(alpha + beta, row["trials"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hypotheses", "keys"),
     [
@@ -46,6 +47,7 @@ def test_the_guarantees_hold_whatever_the_law_and_the_guess(hypotheses, keys):
     assert_guarantees_hold(simulate(hypotheses, 1500, GUESSES, **keys))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("h0", "h1"), [(0.17, 0.09), (0.09, 0.17)])
 def test_each_error_keeps_to_its_own_target_and_uses_most_of_it(h0, h1):
     keys = {"alpha": 0.02, "beta": 0.2, "source": DRIFT | {"to": 0.4}}
@@ -55,6 +57,7 @@ def test_each_error_keeps_to_its_own_target_and_uses_most_of_it(h0, h1):
     assert rows[2]["error_rate"] > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hypotheses", "plain_rule"),
     [(RATINGS, [2180, 2530, 2180, 2530]), (RATES, [834, 1066, 739, 959])],
@@ -65,6 +68,7 @@ def test_it_stops_sooner_than_a_plain_empirical_bernstein_rule(hypotheses, plain
         assert row["mean_steps"] < 0.85 * steps
 
 
+@pytest.mark.slow
 @needs_trial_data
 def test_the_guarantees_hold_on_donations():
     # The limit spares the longest trials. The benchmark runs them all to a decision.

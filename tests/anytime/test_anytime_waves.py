@@ -84,6 +84,7 @@ def test_a_wave_with_one_arm_gives_nothing():
     assert not sums.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bets", ["single", "mixture"])
 @pytest.mark.parametrize("fields", [SHARES, RATES], ids=["bounded", "yes/no"])
 @pytest.mark.parametrize("arms", [None, "CT", "TCC", "TCTTC", "CTTTTT"])
@@ -103,6 +104,7 @@ def test_one_outcome_moves_the_sums_by_no_more_than_their_noise_hides(shares, ar
     assert 0.7 * (1 - 1e-6) < loss <= 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("allocation", ["1:1", "499:501", "1:999"])
 def test_floating_point_error_stays_within_a_step_of_the_lattice(allocation):
     fields = SHARES | {"h1": 0.31, "epsilon": 1, "allocation": allocation}
@@ -149,6 +151,7 @@ def test_no_bet_gains_on_a_wave_whatever_its_baseline_does(epsilon, baseline, ef
         assert 0.99 < max(expected_gains(betting, sums, chances, effect)) <= 1 + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arms", ["CT", "CTT", "CCCTT"])
 @pytest.mark.parametrize("step", [0.5, 0.7, 1])
 @pytest.mark.parametrize(("control", "treated"), [(0.5, 0.5), (0.05, 0.05), (0.1, 0.3)])
@@ -162,6 +165,7 @@ def test_nor_on_a_steady_baseline_whatever_the_order_of_its_arms(control, treate
     assert 0.99 < most <= 1 + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [None, 3])
 @pytest.mark.parametrize("rate", [0.02, 0.4])
 def test_the_midpoint_misses_no_more_often_than_its_reserve_allows(rate, epsilon):

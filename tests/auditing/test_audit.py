@@ -50,6 +50,7 @@ def rebuilt(side):
     return np.array([value for cycle in cycles for value in cycle])
 
 
+@pytest.mark.slow
 def test_the_shipped_scenario_refutes_the_subsampled_rule_with_default_settings():
     read = read_scenario("subsampling-leak", Registry())
     read = attrs.evolve(read, agents=read.agents[:1])
@@ -60,6 +61,7 @@ def test_the_shipped_scenario_refutes_the_subsampled_rule_with_default_settings(
     assert rows[0]["epsilon_lower_bound"] >= 0.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_agents_with_too_little_noise_are_refuted(seed):
     rows = audit(scaled(0.25, 0.25), scaled(0, 1), "thin-groups", trials=20_000, seed=seed)["rows"]
@@ -67,12 +69,14 @@ def test_agents_with_too_little_noise_are_refuted(seed):
     assert rows[2]["epsilon_lower_bound"] <= 3
 
 
+@pytest.mark.slow
 def test_a_one_observation_plug_in_is_refuted_within_its_budget():
     row = only_row({"method": "one-by-one", "share": 0.1})
     assert row["violated"]
     assert row["trials"] < 20_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_no_sound_method_is_accused(seed):
     rows = audit(*SOUND[:4], trials=5000, seed=seed)["rows"]
@@ -82,6 +86,7 @@ def test_no_sound_method_is_accused(seed):
     assert rows[4]["epsilon_lower_bound"] > 0.7  # Its ε is tight, so the audit had its chance.
 
 
+@pytest.mark.slow
 def test_the_bound_is_too_high_no_more_often_than_its_risk():
     # This agent's ε is tight, so at so loose a level a slip in the intervals would show.
     method, problem = GroupedSprt(), Problem(h0=0.3, h1=0.7, epsilon=1)
@@ -117,6 +122,7 @@ def test_the_measurement_shares_no_noise_with_the_search_nor_between_its_streams
     assert len(draws) == len(set(draws) - set(searched)) == 2 * trials
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_findings_that_release_1_0_gave():
     rows = audit("dp-sprt", "dp-sprt-subsampled", "grouped-sprt", trials=8000, seed=3)["rows"]
     assert [
@@ -129,6 +135,7 @@ def test_a_seed_gives_the_findings_that_release_1_0_gave():
     ]
 
 
+@pytest.mark.slow
 def test_a_witness_can_be_rebuilt_and_its_figures_recomputed():
     results = audit({"method": "response", "delta": 0.01}, "sprt", trials=4000, truth=["h0", "h1"])
     row, witness = results["rows"][0], results["rows"][0]["witness"]
@@ -149,6 +156,7 @@ def test_a_witness_can_be_rebuilt_and_its_figures_recomputed():
     assert results["rows"][2] == row | {"cell": 1, "truth": 0.7}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delta", "violated"), [(0.05, False), (0.005, True)])
 def test_delta_excuses_as_much_as_it_states(delta, violated):
     # The search has about a fifth of these trials, and must see enough slips to choose them.
@@ -156,6 +164,7 @@ def test_delta_excuses_as_much_as_it_states(delta, violated):
     assert row["violated"] is violated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "epsilon", "held_to", "violated"),
     [
@@ -171,6 +180,7 @@ def test_what_an_agent_is_held_to(agent, epsilon, held_to, violated):
     assert row["epsilon_lower_bound"] > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "exponential"])
 def test_an_extreme_observation_exposes_a_sum_that_is_not_clipped(family):
     hypotheses = {"family": family, "h0": 2, "h1": 4}
@@ -181,6 +191,7 @@ def test_an_extreme_observation_exposes_a_sum_that_is_not_clipped(family):
     assert Problem(**hypotheses).model.holds(np.append(one, other)).all()
 
 
+@pytest.mark.slow
 def test_an_agent_that_never_stops_takes_bounded_work_and_is_called_untested(monkeypatch):
     shown, take = [], AgentBatch.take
 
@@ -216,6 +227,7 @@ def test_a_calibrated_option_is_audited_at_its_chosen_value_and_its_true_cost(mo
     assert (row["method"], row["violated"]) == ("majority", True)
 
 
+@pytest.mark.slow
 def test_findings_depend_on_neither_workers_nor_other_agents_nor_the_source(monkeypatch):
     def measured(row):
         witness = row["witness"]

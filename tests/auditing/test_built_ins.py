@@ -11,6 +11,7 @@ RATES = {"h0": 0.17, "h1": 0.09}
 RATINGS = {"family": "bounded", "bounds": [1, 5], "h0": 3.5, "h1": 3.9, "sd": 1.14}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arms", [1, 2])
 @pytest.mark.parametrize(
     ("method", "hypotheses"), [("group-sequential", RATES), ("anytime", RATINGS)]

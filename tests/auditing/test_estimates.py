@@ -24,11 +24,13 @@ def audited(hypotheses, trials=10_000, **options):
     return row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hypotheses", [ONE_ARM, TWO_ARMS, RATINGS, RATINGS | {"arms": 2}])
 def test_a_sound_estimate_is_not_accused_though_its_epsilon_is_tight(hypotheses):
     assert 0.7 < audited(hypotheses)["epsilon_lower_bound"] <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hypotheses", [ONE_ARM, TWO_ARMS])
 @pytest.mark.parametrize(
     ("fault", "words"),
@@ -47,6 +49,7 @@ def test_a_private_decision_does_not_excuse_what_else_is_published(hypotheses, f
     assert words in row["witness"]["event"]["text"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["none", "fresh noise at each step", "silent after a zero"])
 def test_the_estimates_of_a_running_test_are_audited_together(fault):
     row = audited(ONE_ARM, 2000, method="running-estimate", fault=fault)
@@ -54,18 +57,21 @@ def test_the_estimates_of_a_running_test_are_audited_together(fault):
     json.dumps(row, allow_nan=False)
 
 
+@pytest.mark.slow
 def test_the_last_of_many_looks_is_seen():
     row = audited(ONE_ARM, 2000, fault="raw figure at look 9", looks=9)
     assert row["violated"]
     assert row["witness"]["event"]["ranges"][0]["look"] == -1
 
 
+@pytest.mark.slow
 def test_looks_that_are_each_private_are_refuted_together():
     row = audited(TWO_ARMS, fault="fresh noise on the running sum")
     assert 1.5 < row["epsilon_lower_bound"] <= 3
     assert len(row["witness"]["event"]["ranges"]) > 1
 
 
+@pytest.mark.slow
 def test_noise_that_cancels_between_looks_is_found():
     assert audited(ONE_ARM, 100_000, fault="one noise for all looks")["violated"]
 
@@ -128,6 +134,7 @@ def test_patterns_are_whole_rounds_within_the_support(keys):
     assert list(patterns.rising) == [patterns.levels[arm] for arm in treated.tolist()]
 
 
+@pytest.mark.slow
 def test_the_command_says_which_arm_and_which_number(cli, tmp_path):
     agent = {"method": "noisy-sums", "fault": "raw width"}
     path = write_scenario(tmp_path / "s.yaml", agent, hypotheses=TWO_ARMS)

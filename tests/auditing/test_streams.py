@@ -16,6 +16,7 @@ STRETCHES = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=100, deadline=None)
 @given(st.lists(STRETCHES, min_size=1, max_size=4), st.integers(0, 80))
 def test_a_change_or_a_cut_leaves_the_other_steps_alone(stretches, place):
@@ -26,6 +27,7 @@ def test_a_change_or_a_cut_leaves_the_other_steps_alone(stretches, place):
     assert stream.with_value(step, 2.0).values.tolist() == values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

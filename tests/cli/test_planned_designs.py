@@ -99,6 +99,7 @@ def test_dropout_raises_the_number_to_recruit_and_nothing_else(cli):
     assert "so 10% as 0.1" in cli("plan", *RATES, "--dropout", 10).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "expected"),
     [

@@ -12,6 +12,7 @@ from seqsim_builtin import Sprt
 PLAN = ["plan", "--h0", 0.3, "--h1", 0.7, "--epsilon", 1]
 
 
+@pytest.mark.slow
 def test_exact_prints_the_same_fields_as_run_and_names_what_it_cannot_do(cli, tmp_path):
     write_scenario(
         tmp_path / "s.yaml", "dp-sprt", "dp-sprt-subsampled", truth=["h0", 0.5], max_steps=999
@@ -74,6 +75,7 @@ class Boaster(seqsim.Method, seqsim.Design):
         return seqsim.Law(np.array([1]), *np.array(weights, float)[:, None])
 
 
+@pytest.mark.slow
 def test_plan_ranks_all_but_recommends_only_what_is_proved():
     with pytest.warns(UserWarning, match="add up to 0.1"):
         results = seqsim.plan(h0=0.3, h1=0.7, epsilon=1, plugins=[Boaster])
@@ -86,6 +88,7 @@ def test_plan_ranks_all_but_recommends_only_what_is_proved():
     assert best["bound_ratio"] == pytest.approx(best["mean_steps"] / 7.819, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_planned_command_runs_the_planned_design(cli, tmp_path):
     planned = json.loads(cli(*PLAN, "--beta", 0.2, "--json").out)
     (tmp_path / "DATA").write_text("1\n" * 200)
@@ -97,6 +100,7 @@ def test_the_planned_command_runs_the_planned_design(cli, tmp_path):
     assert tested["steps"] % best["design"]["group_size"] == 0
 
 
+@pytest.mark.slow
 def test_plan_in_words(cli):
     printed = cli(*PLAN).out
     assert "Use grouped-sprt." in printed
@@ -104,6 +108,7 @@ def test_plan_in_words(cli):
     assert "No method is shown" in cli(*PLAN, "--max-steps", 5).out
 
 
+@pytest.mark.slow
 def test_plan_simulates_a_candidate_that_is_not_exact():
     @attrs.frozen
     class Opaque(seqsim.Design):
@@ -123,6 +128,7 @@ def test_plan_simulates_a_candidate_that_is_not_exact():
     assert abs(row["mean_steps"] - 9.347301) < 4 * row["mean_steps_se"]
 
 
+@pytest.mark.slow
 def test_plan_does_not_recommend_a_claim_that_its_own_simulation_refutes():
     class Hasty(seqsim.Stepwise):
         name, candidates = "hasty", ({},)

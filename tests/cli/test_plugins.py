@@ -39,6 +39,7 @@ def mine(tmp_path):
     return mine
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [LEAD, LEAD + HOOK])
 def test_a_method_written_one_observation_at_a_time(code, mine, cli):
     # For 0.3 against 0.7, the SPRT is exactly a lead of four.
@@ -80,6 +81,7 @@ def test_plugins_and_schema_list_a_plugins_options(mine, cli):
     assert '"margin"' in cli("schema", "--plugin", "mine.py").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option", ["int = None", "float = float('inf')", "object = abs", "set = frozenset('a')"]
 )
@@ -99,6 +101,7 @@ def test_an_attrs_validators_complaint_is_bad_input(mine, cli):
     assert all(part in answer.err for part in ("s.yaml:", "agents[0]", "margin", "-1"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "complaint"),
     [
@@ -141,6 +144,7 @@ def test_a_broken_installed_plugin_is_named(tmp_path, monkeypatch, cli):
     assert (answer.status, "aaa-bad (not_there) is left out" in answer.err) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
@@ -180,6 +184,7 @@ def test_a_rare_failure_discards_the_agents_biased_remainder(mine, cli):
     assert "(mine.py, line 11)" in answer.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "holder",
     [

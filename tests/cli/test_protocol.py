@@ -23,6 +23,7 @@ def planned(tmp_path_factory):
     return seqsim.plan(**TRIAL, arms=2, epsilon=1, looks=4, workers=1, report=folder), folder
 
 
+@pytest.mark.slow
 def test_the_protocols_figures_are_those_of_simulated_trials(planned, simulate):
     protocol = planned[0]["protocol"]
     hypotheses = {"h0": 0.17, "h1": 0.09, "arms": 2}
@@ -43,6 +44,7 @@ def test_the_protocols_figures_are_those_of_simulated_trials(planned, simulate):
     assert protocol["type_1_error"] <= spent[-1] <= 0.025
 
 
+@pytest.mark.slow
 def test_the_cost_of_privacy_is_against_the_plan_without_it(planned):
     plain = seqsim.plan(**TRIAL, arms=2, looks=4, workers=1)["protocol"]
     assert planned[0]["protocol"]["without_privacy"] == {k: plain[k] for k in ("most", "expected")}
@@ -85,6 +87,7 @@ def test_the_curves_pass_through_the_planned_point_and_the_page_shows_them(plann
     }
 
 
+@pytest.mark.slow
 def test_the_planned_command_runs_the_planned_looks(cli, tmp_path):
     planned = json.loads(cli(*PRIVATE, "--allocation", "1:2", "--json").out)
     (tmp_path / "DATA").write_text("COLUMN,outcome\n" + "VALUE,0\nnew,1\nnew,0\n" * 3)
@@ -96,6 +99,7 @@ def test_the_planned_command_runs_the_planned_looks(cli, tmp_path):
     assert (most["treated"], most["steps"]) == (2 * most["control"], 3 * most["control"])
 
 
+@pytest.mark.slow
 def test_a_two_arm_plan_in_words_and_in_latex(cli):
     printed = cli(*PRIVATE).out
     assert max(len(line) for line in printed.splitlines() if "seqsim test" not in line) <= 80
@@ -104,6 +108,7 @@ def test_a_two_arm_plan_in_words_and_in_latex(cli):
     assert cli(*PRIVATE, "--latex").out.count(r"\bottomrule") == 6
 
 
+@pytest.mark.slow
 def test_bounded_outcomes_are_sized_by_simulation(cli):
     planned = json.loads(cli(*RATINGS, "--sd", 1.14, "--epsilon", 1, "--json").out)
     protocol = planned["protocol"]
@@ -114,6 +119,7 @@ def test_bounded_outcomes_are_sized_by_simulation(cli):
     assert plain < protocol["expected"]["h1"]["steps"]
 
 
+@pytest.mark.slow
 def test_the_grouped_sprts_plan_gives_its_group_size(cli):
     printed = cli("plan", "--h0", 0.3, "--h1", 0.7, "--epsilon", 1).out
     assert "in groups of 9, so its first look is at 9" in " ".join(printed.split())
@@ -125,6 +131,7 @@ def test_without_an_epsilon_no_private_method_is_weighed_or_warned_of(cli):
     assert "Warning" not in answer.err
 
 
+@pytest.mark.slow
 def test_long_designs_that_are_far_behind_are_simulated_and_marked():
     rows = seqsim.plan(h0=0.3, h1=0.7, epsilon=0.2, workers=1)["rows"]
     trials = {row["agent"]: row["trials"] for row in rows}

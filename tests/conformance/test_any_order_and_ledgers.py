@@ -132,6 +132,7 @@ class _TallyLedger(seqsim.Ledger):
         return {"people": self.people, "total": total.get(self.fault, self.total)}
 
 
+@pytest.mark.slow
 def test_a_sound_ledger_and_outline_pass():
     testing.check_method(Tally())
 
@@ -152,6 +153,7 @@ def test_a_faulty_ledger_or_outline_is_found(check, fault, seen):
         getattr(testing, f"check_{check}")(Tally(fault))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [Anytime(), GroupSequential()], ids=lambda method: method.name)
 @pytest.mark.parametrize("kind", [{"sides": 2}, {"margin": -0.2}], ids=str)
 def test_a_private_built_in_adds_the_same_noise_in_its_ledger_as_in_its_batch(method, kind):

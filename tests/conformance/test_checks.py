@@ -56,11 +56,13 @@ def test_no_built_in_is_left_unchecked():
     assert checked == set(seqsim_methods())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SOUND, ids=lambda method: method.name)
 def test_a_built_in_passes(method):
     testing.check_method(method, trials=10_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "problem"),
     [
@@ -74,6 +76,7 @@ def test_a_built_in_with_estimates_passes(method, problem):
     testing.check_method(method, problem, trials=3000)
 
 
+@pytest.mark.slow
 def test_the_subsampled_rule_fails_on_privacy_alone():
     with pytest.raises(AssertionError) as failure:
         testing.check_method(DpSprtSubsampled(), trials=100_000)
@@ -83,6 +86,7 @@ def test_the_subsampled_rule_fails_on_privacy_alone():
     assert "Stream A" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "problem"),
     [
@@ -97,6 +101,7 @@ def test_a_method_that_claims_no_privacy_passes(method, problem):
     testing.check_method(method, problem, trials=2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "method", "seen"),
     [
@@ -136,12 +141,14 @@ def test_a_check_fails_on_a_method_built_to_break_it(check, method, seen):
         assert "\n  Fix: " in str(failure.value)
 
 
+@pytest.mark.slow
 def test_the_second_error_is_checked_too():
     lopsided = Problem(h0=0.3, h1=0.7, alpha=0.4, beta=1e-6)
     with pytest.raises(AssertionError, match=r"accepted H0 .* where beta is 1e-06"):
         testing.check_errors(Walk(claims=Guarantees(errors="exact")), lopsided)
 
 
+@pytest.mark.slow
 def test_draws_in_the_wrong_order_are_not_taken_for_a_change_of_mind():
     with pytest.raises(AssertionError) as failure:
         testing.check_method(Walk(faulty.TwoDraws))
@@ -166,6 +173,7 @@ def test_bad_arguments_are_refused(arguments, seen):
         testing.check_method(*arguments)
 
 
+@pytest.mark.slow
 def test_the_manuals_example_runs_without_pytest():
     page = (Path(__file__).parents[2] / "docs" / "conformance.md").read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)

@@ -9,6 +9,7 @@ from seqsim import Problem, testing
 RARE = Problem(h0=0.1, h1=0.38, arms=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "problem"), [(TwoLooks(), None), (NoisySums(), None), (FixedTrial(), RARE)]
 )
@@ -28,6 +29,7 @@ def test_the_default_problems_have_the_methods_family_and_each_number_of_arms():
     assert seen == [(1, (1, 5), None), (2, (1, 5), None)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("what", "named"), [("estimate", "its estimate"), ("look", "at look 1")])
 @pytest.mark.parametrize(
     ("check", "fault", "seen"),
@@ -46,6 +48,7 @@ def test_a_fault_that_leaves_every_decision_alone_is_found(what, named, check, f
         getattr(testing, f"check_{check}")(TwoLooks(f"{what} {fault}"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "fault", "seen"),
     [
@@ -64,6 +67,7 @@ def test_what_a_live_test_asks_of_a_design_is_checked(check, fault, seen):
             function(TwoLooks(fault))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "seen"),
     [

@@ -172,6 +172,7 @@ def test_an_identifier_that_repeats(read, told, content, fields, warning):
     assert all(isinstance(text, RepeatedPeople) for text in told)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("row", "warned"), [(100_000, True), (100_001, False)])
 def test_repeats_are_watched_to_a_row_and_not_to_the_end_of_a_block(read, told, row, warned):
     read("id,x\n" + "".join(f"P{i},0\n" for i in [*range(2, row), 2]), column="x")

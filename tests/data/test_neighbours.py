@@ -292,6 +292,7 @@ def leaks(cases, path, pipe, *, private, seed=1, codings=CODINGS):
     return found, read
 
 
+@pytest.mark.slow
 def test_one_outcome_changes_one_observation_and_nothing_else(tmp_path, pipe):
     found, read = leaks(2000, tmp_path / "data", pipe, private=True)
     assert not found
@@ -299,6 +300,7 @@ def test_one_outcome_changes_one_observation_and_nothing_else(tmp_path, pipe):
     assert read > 1100
 
 
+@pytest.mark.slow
 def test_a_blank_outcome_changes_no_more_than_any_other(tmp_path, pipe):
     blanks = [coding for coding in CODINGS if "" in coding[0]]
     found, read = leaks(1000, tmp_path / "data", pipe, private=True, codings=blanks)
@@ -306,10 +308,12 @@ def test_a_blank_outcome_changes_no_more_than_any_other(tmp_path, pipe):
     assert read > 300
 
 
+@pytest.mark.slow
 def test_a_read_that_is_not_private_does_tell_neighbours_apart(tmp_path, pipe):
     assert len(leaks(300, tmp_path / "data", pipe, private=False)[0]) > 10
 
 
+@pytest.mark.slow
 def test_no_metric_of_a_study_is_told_by_another(tmp_path):
     rng, read = random.Random(3), 0
     for _ in range(300):
@@ -352,6 +356,7 @@ def flags(fields):
     return words
 
 
+@pytest.mark.slow
 def test_the_command_says_the_same_of_neighbours_before_its_first_look(cli, tmp_path):
     rng, statuses = random.Random(2), []
     binary = [coding for coding in CODINGS if "binary" not in coding[1]]

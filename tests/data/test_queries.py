@@ -78,6 +78,7 @@ def test_a_database_is_named_and_the_advice_works(database):
     assert f"{database.name} says" in refused(Query("SELECT * FROM query", database))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sql", ["DELETE FROM users", "SELECT 1; SELECT 1", "ATTACH 'new.db' AS new", "-- nothing"]
 )

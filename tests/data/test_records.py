@@ -56,6 +56,7 @@ def by_hand(rows, ordered):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ordered", [False, True])
 @pytest.mark.parametrize("size", [7, 10_000])
 def test_fates_and_outcomes(pipe, monkeypatch, ordered, size):

@@ -90,6 +90,7 @@ def test_a_named_pipe_is_live(tmp_path):
     assert [chunk.tolist() for chunk in chunks] == [[0]]
 
 
+@pytest.mark.slow
 def test_bulk_splitting_agrees_with_row_by_row(pipe, monkeypatch):
     rng = random.Random(1)
     usual = ["7,A,1", "8,A,0", "9,B,1", '"a,b","A","0"', '"a\n\n""b""",A,1', "", ",,", "sumo,A,1"]
@@ -110,6 +111,7 @@ def test_bulk_splitting_agrees_with_row_by_row(pipe, monkeypatch):
     assert sum(result is not None for result in used) > 300
 
 
+@pytest.mark.slow
 def test_a_long_file_is_streamed_and_scanned_to_its_end(tmp_path, monkeypatch):
     monkeypatch.setattr(stream, "READ_SIZE", 50_000)
     rows = f"{'x' * 40},A,1\r\n{'y' * 40},A,0\r\n{'z' * 40},B,1\r\n" * 100_000

@@ -126,6 +126,7 @@ def test_each_observation_has_the_law_of_its_own_arm(family, variance):
         assert_mean((own - mean) ** 2, variance(mean))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ASSIGNMENTS, ids=str)
 def test_agents_share_a_trials_arms_and_the_log_has_them(assignment, simulate):
     run = simulate(assigned(assignment, "treated-ones", "by-blocks"), plugins=PLUGINS)
@@ -139,6 +140,7 @@ def test_agents_share_a_trials_arms_and_the_log_has_them(assignment, simulate):
     assert told == {assignment == "rounds"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ASSIGNMENTS[1:], ids=str)
 def test_arms_do_not_depend_on_batches_blocks_or_other_trials(assignment, simulate, monkeypatch):
     usual = events(simulate(assigned(assignment), plugins=PLUGINS).steps())
@@ -149,6 +151,7 @@ def test_arms_do_not_depend_on_batches_blocks_or_other_trials(assignment, simula
     assert [e for e in events(recut.steps()) if e["trial"] < 40] == usual
 
 
+@pytest.mark.slow
 def test_a_trace_has_the_same_arms_whether_logged_or_rebuilt(cli, tmp_path):
     traces = []
     for name, steps in (("logged", "all"), ("rebuilt", "none")):
@@ -160,6 +163,7 @@ def test_a_trace_has_the_same_arms_whether_logged_or_rebuilt(cli, tmp_path):
     assert {row["arm"] for row in traces[0]} == {"control", "treated"}
 
 
+@pytest.mark.slow
 def test_a_baseline_that_jumps_with_a_ramp_and_no_effect_is_h0(simulate):
     source = {"kind": "drift", "to": 0.7, "at": 41, "moves": "baseline"}
     keys = {"source": source, "truth": "h0", "trials": 600, "max_steps": 42}

@@ -79,6 +79,7 @@ def gone(process):
         return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["manifest.json", ".spool/*.draft", 1, 7])
 def test_sigkill_at_any_moment(moment, folder, calm, cli):
     (folder / "hold").write_text("5500")
@@ -98,6 +99,7 @@ def test_sigkill_at_any_moment(moment, folder, calm, cli):
     assert_undisturbed(cli(*RESUME).out, calm)
 
 
+@pytest.mark.slow
 def test_sigkill_takes_the_workers_too_and_two_writers_are_refused(folder, calm, cli):
     (folder / "hold").write_text("3000")
     with start(*RUN, "--workers", 2) as process:
@@ -111,6 +113,7 @@ def test_sigkill_takes_the_workers_too_and_two_writers_are_refused(folder, calm,
     assert_undisturbed(cli(*RESUME).out, calm)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced(folder, calm):
     (folder / "hold").write_text("3000")
     with start(*RUN, "--workers", 2) as process:
@@ -121,6 +124,7 @@ def test_a_killed_worker_is_replaced(folder, calm):
     assert_undisturbed(printed, calm)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_even_a_plugin_that_never_returns(workers, folder, calm, cli):
     (folder / "hold").write_text("3000")
@@ -138,6 +142,7 @@ def test_ctrl_c_stops_even_a_plugin_that_never_returns(workers, folder, calm, cl
     assert_undisturbed(cli(*words, "--json").out, calm)
 
 
+@pytest.mark.slow
 def test_a_write_that_the_system_cuts_short(calm, cli):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
@@ -149,6 +154,7 @@ def test_a_write_that_the_system_cuts_short(calm, cli):
     assert_undisturbed(cli(*RESUME).out, calm)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", [2, 3, 4, 9])
 def test_a_full_disk_at_each_kind_of_write(failing, calm, cli, monkeypatch):
     # The writes are: the manifest, twice; a step file; then stop files.
@@ -170,6 +176,7 @@ def flip_a_bit(path):
     path.write_bytes(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "harm"),
     [
@@ -198,12 +205,14 @@ def test_a_file_from_another_run_does_not_pass_for_this_ones(simulate):
         assert len(seqsim.open_run(ours.path).damaged) == 1
 
 
+@pytest.mark.slow
 def test_adding_trials_gives_the_longer_run(calm, cli):
     cli(*RUN, "--trials", 13)
     assert cli(*RESUME, "--trials", 12).status == 2
     assert_undisturbed(cli(*RESUME, "--trials", 6000).out, calm)
 
 
+@pytest.mark.slow
 def test_a_mistyped_total_can_be_taken_back(folder, calm, cli):
     cli(*RUN)
     (folder / "hold").write_text("6000")
@@ -213,6 +222,7 @@ def test_a_mistyped_total_can_be_taken_back(folder, calm, cli):
     assert_undisturbed(cli(*RESUME, "--trials", 6000).out, calm)
 
 
+@pytest.mark.slow
 def test_retrying_a_failure_never_costs_the_other_agents_results(folder, calm, cli):
     (folder / "hold").write_text("not a number, so the agent raises")
     assert cli(*RUN).status == 1
@@ -225,6 +235,7 @@ def test_retrying_a_failure_never_costs_the_other_agents_results(folder, calm, c
     assert_undisturbed(cli(*RESUME).out, calm)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run-2026-12-20T02:00", "s3:x", "a b#?%41", "~/r", "\udce9"])
 def test_any_directory_name_is_a_local_path(name, folder, cli, monkeypatch):
     monkeypatch.setenv("HOME", str(folder))
@@ -280,6 +291,7 @@ def test_an_unreadable_manifest(content, expected, folder):
         RunDirectory(folder).manifest()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
@@ -296,6 +308,7 @@ def test_a_huge_run_says_so_at_the_start(keys, expected, folder):
             process.kill()
 
 
+@pytest.mark.slow
 def test_until_ends_alike_on_any_workers_and_after_a_kill(folder, cli):
     import distributed
 

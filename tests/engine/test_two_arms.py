@@ -44,6 +44,7 @@ def two_arms(**keys):
     return scenario("difference", **{"hypotheses": TWO_ARMS, "trials": 1500} | keys)
 
 
+@pytest.mark.slow
 def test_each_arm_has_its_own_mean_and_the_rows_say_which(simulate):
     run = simulate(two_arms(baseline=[0.17, 0.3]), plugins=[Difference])
     assert [(row["baseline"], row["truth"]) for row in run.rows] == [
@@ -110,6 +111,7 @@ def test_trace_gives_the_arms_and_the_estimate_whether_logged_or_rebuilt(simulat
     assert logged.estimate["estimate"] == events(run.stops(1), trial=2)[0]["estimate"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "ends", "steady"),
     [({"to": 0.5}, (0.3, 0.5), False), ({"to": 0.5, "moves": "baseline"}, (0.5, 0.42), True)],

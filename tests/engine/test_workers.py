@@ -73,6 +73,7 @@ def only_workers(monkeypatch):
     monkeypatch.setattr(pool.Pool, "_work_here", staticmethod(trio.sleep_forever))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("only_workers")
 def test_two_workers_with_a_plugin_file(alone, cli, tmp_path):
     (tmp_path / "s.yaml").write_text(json.dumps(KEYS | {"name": "scenario"}))
@@ -83,6 +84,7 @@ def test_two_workers_with_a_plugin_file(alone, cli, tmp_path):
     assert not (tmp_path / f"pid-{os.getpid()}").exists()
 
 
+@pytest.mark.slow
 def test_a_plain_script_with_its_own_class_and_no_main_guard(alone, tmp_path):
     call = f"print('once'); seqsim.run({KEYS}, out='r', workers=2, plugins=[Lead])"
     (tmp_path / "script.py").write_text(MINE + ONLY_WORKERS + call)
@@ -114,6 +116,7 @@ def test_a_small_run_starts_no_worker(simulate, monkeypatch):
     assert simulate(scenario("sprt", "dp-sprt"), workers=8).complete
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("only_workers")
 def test_a_plugin_that_keeps_killing_its_worker_is_named(cli, tmp_path):
     (tmp_path / "mine.py").write_text(MINE.replace("self.statistic += 2 * x - 1", "os._exit(9)"))
@@ -192,6 +195,7 @@ def cluster(tmp_path_factory):
         yield dask.address, dask.folder
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_run(alone, cluster, tmp_path):
     address, folder = cluster
     plugins = [alone.path.parent / "mine.py"]
@@ -201,6 +205,7 @@ def test_dask_gives_the_same_run(alone, cluster, tmp_path):
     assert len(list(folder.glob("pid-*"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["rounds", {"blocks": 6}], ids=str)
 def test_dask_gives_the_same_two_arm_run_with_estimates(assignment, cluster, simulate):
     hypotheses = {"h0": 0.3, "h1": 0.6, "arms": 2, "allocation": "1:2"}
@@ -213,6 +218,7 @@ def test_dask_gives_the_same_two_arm_run_with_estimates(assignment, cluster, sim
     assert events(there.steps()) == events(here.steps())
 
 
+@pytest.mark.slow
 def test_ctrl_c_frees_the_cluster_in_the_middle_of_endless_trials(cluster, tmp_path):
     import distributed
 
@@ -274,6 +280,7 @@ GATED = MINE.replace(
 )
 
 
+@pytest.mark.slow
 def test_a_run_outlasts_frozen_mismatched_and_lost_workers(tmp_path, monkeypatch, simulate):
     install(tmp_path / "new", "2.0", GATED)
     install(tmp_path / "old", "1.0", GATED)
@@ -322,6 +329,7 @@ class Where:
         return os.getpid()
 
 
+@pytest.mark.slow
 async def test_a_joining_process_stays_one_of_the_workers(monkeypatch):
     for name, value in pool.ONE_THREAD.items():
         monkeypatch.setenv(name, value)

@@ -111,6 +111,7 @@ def test_a_size_at_which_given_boundaries_err_too_often_is_passed_over():
 PLAN = ["plan", "--arms", 2, "--h0", 0.3, "--h1", 0.6, "--alpha", 0.025, "--workers", 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "more", "expected"),
     [

@@ -28,6 +28,7 @@ def meets(design):
     return type_1 <= design.problem.alpha and type_2 <= design.problem.beta
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20, 32))
 @pytest.mark.parametrize("method", [SPRT, GroupedSprt()], ids=["sprt", "grouped"])
 def test_calibrated_thresholds_meet_their_targets(method, seed):
@@ -37,6 +38,7 @@ def test_calibrated_thresholds_meet_their_targets(method, seed):
     assert meets(design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40, 46))
 def test_calibrated_kappa_is_the_least_that_meets_its_targets(seed):
     problem, _ = routes.random_problem(seed, max_steps=5000)
@@ -47,6 +49,7 @@ def test_calibrated_kappa_is_the_least_that_meets_its_targets(seed):
     assert design.kappa == 0 or not meets(attrs.evolve(design, kappa=design.kappa - 0.001))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_steps", [25, 1000])
 def test_no_thresholds_on_a_grid_beat_the_calibrated_ones(max_steps):
     problem = Problem(h0=0.62, h1=0.2, alpha=0.03, beta=0.12, max_steps=max_steps)
@@ -72,6 +75,7 @@ def test_the_short_cut_finds_the_kappa_of_release_1_0(keys, noise, kappa, monkey
     assert DpSprt(noise=noise, kappa="calibrate").prepare(problem).kappa == kappa
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.995, 1.005, 0.5])
 def test_a_wrong_guess_cannot_change_kappa(factor, monkeypatch):
     problem = attrs.evolve(EASY, beta=0.1)
@@ -80,6 +84,7 @@ def test_a_wrong_guess_cannot_change_kappa(factor, monkeypatch):
     assert DP_SPRT.prepare(problem).kappa == right
 
 
+@pytest.mark.slow
 def test_undecided_trials_count_as_errors():
     # Few values of κ are left here: the search in strides steps over all of them.
     design = DP_SPRT.prepare(attrs.evolve(EASY, max_steps=190))

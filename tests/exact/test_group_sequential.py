@@ -52,6 +52,7 @@ def test_the_normal_boundaries_are_those_of_rpact(spending, rpact):
     assert Shape((0.2, 0.4, 0.6, 0.8, 1), spending).nominal(0.025) == pytest.approx(rpact, abs=6e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [ONE_ARM, UNEQUAL, SMALL])
 @pytest.mark.parametrize("treated", [0, 0.12, 0.45, 1])
 def test_the_law_by_another_route(problem, treated):
@@ -62,6 +63,7 @@ def test_the_law_by_another_route(problem, treated):
     assert law.numerical_error < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "options", "most"),
     [
@@ -182,6 +184,7 @@ def test_a_peak_between_the_first_rates_is_found(monkeypatch):
     assert max(routes.type_one_error(problem, looks, rate) for rate in rates) <= 0.025
 
 
+@pytest.mark.slow
 def test_futility_spends_beta_by_the_same_function():
     looks = GroupSequential().prepare(TRIAL).describe()["looks"]
     missed = routes.outcomes(TRIAL, looks, (0.17, 0.09))[0].cumsum()
@@ -191,6 +194,7 @@ def test_futility_spends_beta_by_the_same_function():
     assert [look["lower"] for look in without] == [None, None, None, without[-1]["upper"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("h0", "h1", "epsilon"), [(0.17, 0.09, None), (0.17, 0.09, 1), (0.02, 0.06, 2), (0.5, 0.6, 0.3)]
 )
@@ -210,6 +214,7 @@ def test_one_look_at_one_arm_takes_the_least_size_that_will_do(h0, h1, epsilon):
     assert size == next(filter(will_do, range(1, 999)))
 
 
+@pytest.mark.slow
 def test_a_design_that_rests_on_the_limit_says_so_and_keeps_alpha(monkeypatch):
     monkeypatch.setattr(type_one, "is_exact", lambda rule: False)
     problem = attrs.evolve(UNEQUAL, epsilon=0.3)
@@ -232,6 +237,7 @@ def test_the_limit_is_near_the_lattice(rates):
         assert ends == pytest.approx((law.h0[look], law.h1[look]), abs=walk.error / 2)
 
 
+@pytest.mark.slow
 def test_a_huge_trial_is_designed_in_the_limit():
     problem = Problem(h0=0.1, h1=0.101, alpha=0.025, beta=0.2, arms=2, max_steps=10**9)
     design = GroupSequential(looks=1).prepare(problem)
@@ -241,6 +247,7 @@ def test_a_huge_trial_is_designed_in_the_limit():
     assert design.guarantees().errors == "approximate"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [ONE_ARM, SMALL])
 @pytest.mark.parametrize("where", ["first round", "a look", "just after", "nearly all"])
 def test_ending_early_takes_the_least_boundary_within_alpha(problem, where):
@@ -262,6 +269,7 @@ def test_ending_early_takes_the_least_boundary_within_alpha(problem, where):
     assert worst(rule.upper[-1] - 0.001) > problem.alpha * (1 if problem.arms == 1 else 0.97)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"futility": False, "looks": 12}, {"size": 30}])
 def test_a_design_is_restored_without_a_search(options, monkeypatch):
     method = GroupSequential(**options)
@@ -292,6 +300,7 @@ def test_the_protocol_gives_the_boundaries_as_differences():
     assert "384 participants (128 control, 256 treated)" in protocol["methods"]
 
 
+@pytest.mark.slow
 def test_too_low_a_cap_is_refused_with_the_one_that_would_do():
     with pytest.raises(InputError, match="raise max_steps to 738"):
         GroupSequential().prepare(attrs.evolve(TRIAL, max_steps=737))
@@ -315,6 +324,7 @@ def test_what_it_cannot_do_is_refused(changes, options, message):
         GroupSequential(**options).prepare(attrs.evolve(TRIAL, **changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arms", [{}, {"arms": 2, "allocation": "1:2"}])
 def test_simulation_agrees_with_the_exact_law(arms, tmp_path):
     scenario = {

@@ -24,6 +24,7 @@ def coin(problem, people, seed):
     return np.random.default_rng(seed).random(people) < problem.allocation[1] / problem.round_size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [PRIVATE, attrs.evolve(TRIAL, arms=1, epsilon=1), SCORES])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_in_rounds_it_answers_as_the_batch_does(problem, seed):
@@ -52,6 +53,7 @@ def test_in_rounds_it_answers_as_the_batch_does(problem, seed):
     np.testing.assert_equal(result.estimate, np.ravel(verdict.estimate))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -71,6 +73,7 @@ def test_alpha_holds_at_the_sizes_that_occur(problem, called):
     assert 0.85 * problem.alpha < routes.worst_error(problem, looks) <= problem.alpha
 
 
+@pytest.mark.slow
 def test_interim_boundaries_rise_when_the_arms_are_far_from_the_plan():
     design = GroupSequential(spending="pocock", size=400).prepare(TRIAL)
     looks, planned = looks_at(design, np.arange(400) % 10 == 0), design.describe()["looks"]
@@ -110,6 +113,7 @@ def test_one_look_gives_the_usual_figures():
     )
 
 
+@pytest.mark.slow
 def test_the_repeated_interval_and_conditional_power_are_those_of_normal_theory():
     problem = attrs.evolve(TRIAL, h1=0.34)
     design = GroupSequential(looks=2, size=4000, futility=False).prepare(problem)
@@ -124,6 +128,7 @@ def test_the_repeated_interval_and_conditional_power_are_those_of_normal_theory(
     assert figures["conditional_power"] == pytest.approx(expected, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_called_look_spends_both_errors_as_the_functions_say():
     design = GroupSequential(looks=3).prepare(attrs.evolve(TRIAL, h1=0.38))
     arm = round(0.45 * design.outline().size / 2)

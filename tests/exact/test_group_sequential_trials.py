@@ -56,6 +56,7 @@ def drive(design, values, widths):
             return ends
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [ONE_ARM, TRIAL])
 @pytest.mark.parametrize("extra", [0, 6])
 def test_each_outcome_is_in_one_count_that_has_its_own_noise_at_epsilon(problem, extra):
@@ -111,6 +112,7 @@ def test_without_privacy_it_draws_nothing(options):
     assert (verdict.decision[0], rng.asked) == (0, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [ONE_ARM, TRIAL])
 def test_outcomes_do_not_depend_on_the_blocks(problem):
     design = GroupSequential().prepare(problem)
@@ -159,6 +161,7 @@ def test_one_look_without_noise_gives_the_clopper_pearson_interval(h1):
     assert -1e-12 <= outward.min() <= outward.max() < 0.0011
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.001, 0.05, 0.12, 0.2, 0.3, 0.31, 0.45, 0.9])
 def test_with_one_arm_each_limit_errs_at_most_alpha(rate):
     design = GroupSequential().prepare(ONE_ARM)
@@ -178,6 +181,7 @@ def test_with_one_arm_each_limit_errs_at_most_alpha(rate):
     assert below[2] <= 0.025
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("control", "treated"), [(0.3, 0.05), (0.3, 0.3), (0.3, 0.6), (0.6, 0.97)])
 @pytest.mark.parametrize("epsilon", [None, 0.8])
 def test_with_two_arms_the_interval_covers_and_agrees_with_the_decision(control, treated, epsilon):
@@ -196,6 +200,7 @@ def test_with_two_arms_the_interval_covers_and_agrees_with_the_decision(control,
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("allocation", "rates"), [("1:4", (0.01, 0.05)), ("4:1", (0.05, 0.01))])
 def test_with_rare_events_in_a_small_arm_each_limit_errs_about_alpha(allocation, rates):
     problem = attrs.evolve(TRIAL, h0=0.05, h1=0.15, epsilon=None, allocation=allocation)
@@ -212,6 +217,7 @@ def test_with_rare_events_in_a_small_arm_each_limit_errs_about_alpha(allocation,
     assert 0.02 < missed.max() < 0.033
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"sides": 2}, {"margin": -0.1}])
 def test_out_of_rounds_each_trial_has_the_z_of_its_own_arms(changes):
     design = GroupSequential(size=12, looks=2, private=False).prepare(

@@ -113,6 +113,7 @@ def test_the_described_design_can_be_typed_back_in():
     assert again.guarantees().errors == "none"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [1e3, 1e6])
 @pytest.mark.parametrize(("h0", "h1"), [(0.001, 0.002), (0.9, 0.8)])
 def test_with_no_noise_it_is_about_as_quick_as_the_sprt(h0, h1, epsilon):
@@ -123,6 +124,7 @@ def test_with_no_noise_it_is_about_as_quick_as_the_sprt(h0, h1, epsilon):
     assert design.exact(h0).mean < Sprt().prepare(problem).exact(h0).mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("h0", "h1", "epsilon"), [(0.001, 0.002, 1), (0.3, 0.7, 0.001)])
 def test_rare_events_and_tiny_epsilon_stay_near_the_lower_bound(h0, h1, epsilon):
     problem = Problem(h0=h0, h1=h1, epsilon=epsilon, max_steps=10**6)

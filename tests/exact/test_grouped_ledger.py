@@ -11,6 +11,7 @@ from seqsim_builtin import GroupedSprt
 PROBLEM = Problem(h0=0.3, h1=0.7, epsilon=1, max_steps=36)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truncate", [False, True])
 def test_reopened_at_every_look_it_decides_as_the_batch_does(truncate):
     design = GroupedSprt(truncate=truncate).prepare(PROBLEM)

@@ -64,6 +64,7 @@ def test_sprt_against_every_stream(h0, h1, thresholds, mean):
     assert found == pytest.approx(routes.enumerated(design, mean), abs=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", DENSITIES)
 @pytest.mark.parametrize(
     ("epsilon", "kappa", "mean"), [(1, 0.2, 0.4), (0.3, 0, 1), (8, 1, 0.8), (40, 0.5, 0.1)]
@@ -108,6 +109,7 @@ def test_faint_noise_decides_a_count_that_lands_on_an_edge():
         method.prepare(attrs.evolve(problem, epsilon=1e15)).exact(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize(
     "method",
@@ -166,6 +168,7 @@ def test_the_upper_bound_is_not_claimed_where_it_is_not_proved(method):
     assert "upper_bound" not in str(method.prepare(EASY).describe())
 
 
+@pytest.mark.slow
 def test_the_default_private_test_is_prepared_without_heavy_imports():
     code = (
         "import sys, seqsim, seqsim_builtin as b;"

@@ -51,6 +51,7 @@ def to_digits(value, digits):
     return pytest.approx(value, rel=0, abs=10.0 ** (math.floor(math.log10(value)) - digits + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE)
 def test_reference_cases_to_five_digits(case):
     method, h0, h1, alpha, epsilon, truth, *expected = case
@@ -69,6 +70,7 @@ def test_novikov_novikov_and_farkhshatov_to_eleven_digits():
     assert design.exact(0.082295897173327).mean == to_digits(71.9301376364661, 11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("epsilon", "kappa", "steps"), [(0.1, 0.509, 915), (1, 0.405, 75.3), (5, 0.181, 14.8)]
 )
@@ -80,6 +82,7 @@ def test_calibrated_kappa(epsilon, kappa, steps):
     assert 0.0498 < max(failures(design)) <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PROTOTYPE)
 def test_the_nine_settings(case):
     h0, h1, epsilon, *bounds, steps = case

@@ -22,6 +22,7 @@ def design():
     return TRUNCATED.prepare(CAPPED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mean", "wrong", "target"), [(0.17, 1, 0.025), (0.09, 0, 0.2)])
 def test_the_law_against_a_tree_of_sums(design, mean, wrong, target):
     chosen, scores = design.describe(), design.untruncated.scores
@@ -68,6 +69,7 @@ def test_it_is_restored_from_its_description(design):
     assert np.array_equal(again.exact(0.1).h1, design.exact(0.1).h1)
 
 
+@pytest.mark.slow
 def test_what_it_cannot_do_is_refused():
     with pytest.raises(InputError, match="within 100 steps"):
         TRUNCATED.prepare(attrs.evolve(CAPPED, max_steps=100))
@@ -75,6 +77,7 @@ def test_what_it_cannot_do_is_refused():
         GroupedSprt(truncate=True, thresholds="guaranteed")
 
 
+@pytest.mark.slow
 def test_a_higher_cap_never_gives_a_slower_design():
     def weighed(cap):
         problem = Problem(**EASY, max_steps=cap)
@@ -90,6 +93,7 @@ def test_a_higher_cap_never_gives_a_slower_design():
     assert steps[-1] == pytest.approx(steps[-2], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*left out")
 @pytest.mark.parametrize(
     ("cap", "agent"), [(158, "group-sequential(looks=1)"), (270, "grouped-sprt(truncate=true)")]

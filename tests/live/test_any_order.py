@@ -151,6 +151,7 @@ def test_long_runs_alone_do_not_choose_the_queue(command):
     assert command.json(*ARMS, *WAVES)["arms_taken"] == "waves"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [SET_SIZE, WAVES], ids=["set size", "waves"])
 @pytest.mark.parametrize("given", [ARMS, PEOPLE], ids=["rows", "people"])
 def test_a_file_sorted_by_arm_goes_through_the_queue_and_may_grow_in_each(command, design, given):
@@ -222,6 +223,7 @@ def test_nothing_printed_depends_on_where_the_chunks_of_a_pipe_fall(
     assert len(printed) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [SET_SIZE, WAVES], ids=["set size", "waves"])
 @pytest.mark.parametrize("given", [ARMS, PEOPLE], ids=["rows", "people"])
 def test_instalments_end_as_the_whole_does(command, design, given):

@@ -18,6 +18,7 @@ def said(result):
     return " ".join(result.stdout.split())
 
 
+@pytest.mark.slow
 def test_the_interval_is_shown_at_every_look_before_any_decision(command, data):
     flags = (data([1.2, 5] * 100), *RATINGS, "--sd", 1)
     answer = command.json(*flags)

@@ -38,6 +38,7 @@ def test_a_third_value_is_refused_and_then_settled_by_the_suggested_flags(comman
     assert command.end(*ASPIRIN, "--column", "FDEAD", *flags) == ("h1", steps)
 
 
+@pytest.mark.slow
 def test_a_hundred_ones_decide_and_three_rows_do_not(command, data):
     assert command.end(data([1] * 100)) == ("h1", 4)  # (7/3)³ < 20 < (7/3)⁴
     assert command.end(data([0] * 100)) == ("h0", 4)
@@ -78,6 +79,7 @@ def test_the_flags_that_the_reader_suggests_exist(command):
     assert command.end("a.csv", *problem, *shlex.split(flags), "--sd", 2) == ("undecided", 2)
 
 
+@pytest.mark.slow
 def test_a_private_answer_is_the_same_for_any_outcomes_until_it_decides(command, data):
     for flags in ((), ("--json",)):
         ones, zeros = (command(data([x] * 3), "--epsilon", 1, *flags) for x in (1, 0))
@@ -121,6 +123,7 @@ def test_the_step_limit_ends_the_test_for_good(command, data):
         assert "limit of 20 observations (--max-steps)" in answer["notes"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "expected"),
     [
@@ -157,6 +160,7 @@ def test_bad_settings_are_refused(command, data, flags, expected):
     assert not Path("s").exists()
 
 
+@pytest.mark.slow
 def test_a_file_is_checked_whole_before_any_of_it_is_tested(command, data):
     assert "row 150002" in command.refusal(data([1] * 150_000 + ["U"]), "--state", "s")
     counts = ("--family", "poisson", "--h0", 1, "--h1", 9, "--column", "outcome", "--state", "s")
@@ -181,6 +185,7 @@ def test_a_failing_plugin_gives_nothing_away(command, data, walk):
     assert "ValueError: secret" in command(*flags, "--epsilon", 1, "--seed", 1).stderr
 
 
+@pytest.mark.slow
 def test_the_planned_design_is_the_one_that_runs(command, data):
     plan = seqsim.plan(h0=0.2, h1=0.8, epsilon=4, max_steps=500, workers=1)
     answer = command.json(*shlex.split(plan["command"].replace("DATA", data([1])))[2:])

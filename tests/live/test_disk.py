@@ -48,6 +48,7 @@ def fail_to_save(monkeypatch, values, **settings):
             LiveTest(**PRIVATE | settings, state="s").observe_all(values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
@@ -212,6 +213,7 @@ def failing(monkeypatch, call, test):
             call(test)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(
     ("way", "replayed"), [*((way, False) for way in WAYS), ("closing with no new rows", True)]

@@ -15,6 +15,7 @@ FOLDER = Path(__file__).parent / "format-3"
 CASES = json.loads((FOLDER / "cases.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_stored_state_gives_its_answer_again_and_goes_on(command, name):
     case = CASES[name]

@@ -37,6 +37,7 @@ def assert_binomial(count, trials, chance):
     assert min(bdtr(count, trials, chance), bdtrc(count - 1, trials, chance)) > CHANCE / 2
 
 
+@pytest.mark.slow
 def test_each_draw_has_its_law():
     rng, span = OpenDpRng(2), Span(np.arange(2), 0, 10_000)
     x, u, k = np.linspace(-12, 12, 241), np.linspace(0, 1, 101), np.arange(-30, 31)
@@ -97,6 +98,7 @@ def test_a_private_test_draws_from_mechanisms_of_its_own_epsilon(method, state, 
     assert [mechanism.map(distance) for mechanism, _, _ in invoked] == pytest.approx(losses)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [0.3, 0.7])
 @pytest.mark.parametrize(
     ("epsilon", "method"),

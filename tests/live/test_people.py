@@ -32,6 +32,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [SET_SIZE, WAVES], ids=["set size", "waves"])
 def test_a_change_to_someone_released_is_told_to_the_holder_alone(command, design):
     flags = (*PEOPLE, *design, *SEEDED, "--where", "site=a", "--look")
@@ -55,6 +56,7 @@ def test_a_change_to_someone_released_is_told_to_the_holder_alone(command, desig
         assert "accruing" not in result.stderr
 
 
+@pytest.mark.slow
 def test_a_pipe_does_not_show_that_it_waited_for_someone_who_has_gone(command):
     flags, printed = ("-", *PEOPLE[1:], *SET_SIZE, *SEEDED), set()
     for rows in (ROWS, CHANGES["Removed or left out"]):
@@ -113,6 +115,7 @@ def test_new_identifiers_and_a_new_order_are_refused(command):
     assert "--order was 'day'" in command.refusal(*flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["grouped-sprt", "dp-sprt"])
 @pytest.mark.parametrize("named", [True, False])
 def test_filling_in_an_outcome_tells_nothing_of_the_next(command, method, named):
@@ -234,6 +237,7 @@ def test_a_design_of_set_size_overrules_only_the_stop_that_was_reported(command)
     assert any("overruled" in note for note in answer["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [SET_SIZE, WAVES], ids=["set size", "endless"])
 def test_after_a_win_the_decision_stands_and_more_people_narrow_the_interval(command, design):
     flags = (*PEOPLE, *design, "--state", "s")

@@ -8,6 +8,7 @@ import stat
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from seqsim.live.state import SavedStudy
 
@@ -48,6 +49,7 @@ def saved_steps():
     return SavedStudy.decode(Path("s").read_bytes(), "s").tests[""].steps
 
 
+@pytest.mark.slow
 def test_a_pipe_decides_without_waiting_for_its_end(command):
     with command.spawn("-", "--json") as process:
         process.stdin.write(lines([1] * 4))
@@ -56,6 +58,7 @@ def test_a_pipe_decides_without_waiting_for_its_end(command):
         assert json.loads(process.stdout.read())["steps"] == 4
 
 
+@pytest.mark.slow
 def test_kills_between_and_during_pieces_change_nothing(command, data):
     whole = command.end(data(VALUES), *FLAGS)
     assert whole[1] > 100
@@ -83,6 +86,7 @@ def test_kills_between_and_during_pieces_change_nothing(command, data):
     assert not list(Path().glob("*draft"))
 
 
+@pytest.mark.slow
 def test_a_kill_does_not_lead_to_new_noise(command, data):
     flags = (data([1, 0] * 50), "--epsilon", 1, "--method", "dp-sprt", "--option", "kappa=5")
     kill = f"{KILL}\nkill_at(AgentBatch, 'take', 3)"
@@ -133,6 +137,7 @@ class Chatty(Stepwise):
 """
 
 
+@pytest.mark.slow
 def test_nothing_that_a_plugin_says_of_private_data_gets_out(command, data):
     Path("chatty.py").write_text(CHATTY)
     flags = (data([1, 0]), "--epsilon", 1, "--plugin", "chatty.py", "--method", "chatty", "--json")
@@ -150,6 +155,7 @@ def test_nothing_that_a_plugin_says_of_private_data_gets_out(command, data):
         assert f"secret {way}".encode() in heard
 
 
+@pytest.mark.slow
 def test_the_python_examples_run_and_run_again():
     page = (Path(__file__).parents[2] / "docs/live.md").read_text()
     code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))

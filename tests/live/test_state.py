@@ -28,6 +28,7 @@ def store(**changes):
     STATE.write_bytes(b"".join(SavedStudy({"": attrs.evolve(stored(), **changes)}).pieces()) + b"}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -118,6 +119,7 @@ def test_a_bad_row_does_not_pass_a_decision_off_as_that_of_other_data(command, d
     assert command.refusal(data(rows), "--state", STATE, "--column", "outcome")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "expected"),
     [
@@ -249,6 +251,7 @@ def test_a_stored_state_of_format_1_goes_on(command, data, method):
     assert command.end(data([1, 0] * 10 + [1]), *flags)[1] == 21
 
 
+@pytest.mark.slow
 def test_a_calibrated_option_keeps_the_value_that_it_began_with(command, data, monkeypatch):
     flags = ("--epsilon", 3, "--method", "dp-sprt", "--option", "kappa={calibrate: [0.05, 1]}")
     flags += ("--state", STATE, "--seed", 1)

@@ -140,6 +140,7 @@ def test_an_end_of_the_interval_is_never_rounded_to_zero(command):
     assert "interval +0.03 to +199.97)" in said(command(*OWN, "--option", "half_width=0.9997"))
 
 
+@pytest.mark.slow
 def test_files_pipes_instalments_and_python_agree(command):
     generator = np.random.default_rng(5)
     arms = generator.choice(["c", "t"], 400, p=[1 / 3, 2 / 3])
@@ -166,6 +167,7 @@ def test_files_pipes_instalments_and_python_agree(command):
     assert (test.looks, test.estimate.low) == (whole["looks"], whole["estimate"]["low"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--json",), ("--missing", "skip", "--allocation", "2:3")])
 def test_before_the_first_look_the_answer_is_the_same_for_any_outcomes(command, flags):
     answers = set()
@@ -194,6 +196,7 @@ def test_arms_that_the_allocation_cannot_explain_get_a_warning_each_time(command
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "looks"),
     [(3, [6]), (6, [12]), (8, [12, 16])],
@@ -243,6 +246,7 @@ def test_a_bad_row_in_a_pipe_stops_it_before_it_is_closed(command):
     assert command.end("-", "--state", "s", stdin="1\n0\n1\n1\n1\n1\n") == ("h1", 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
@@ -315,6 +319,7 @@ def test_bad_arms_take_no_step(arms, expected):
         LiveTest(h0=0.3, h1=0.7).observe(1, arm="treated")
 
 
+@pytest.mark.slow
 @needs_trial_data
 def test_heparin_causes_bleeds(command):
     """The noise has no seed. This held in each of 20,000 simulated draws of it."""

@@ -47,6 +47,7 @@ def test_landing_on_a_threshold_stops_whatever_the_rounding(h0, steps):
     assert result.column.tolist() == [steps - 1] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "hypotheses",
     [
@@ -83,6 +84,7 @@ def test_walds_thresholds_carry_no_guarantee(simulate):
     assert row["error_guarantee"] == "none"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cell",
     [

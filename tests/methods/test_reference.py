@@ -48,6 +48,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[:6]}")
 def test_within_four_standard_errors(case, simulate):
     agent, h0, h1, alpha, epsilon, truth, accept_h1, mean, sd, their_trials = case

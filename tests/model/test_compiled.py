@@ -67,6 +67,7 @@ def load(tmp_path, monkeypatch):
     forget()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("expression", "old"),
     [
@@ -117,6 +118,7 @@ def from_disk(loop):
     return bool(loop.stats.cache_hits)
 
 
+@pytest.mark.slow
 def test_unchanged_code_comes_from_the_disk(load):
     assert [from_disk(load("ours() + np.abs(TABLE[0])")) for _ in range(2)] == [False, True]
 
@@ -165,6 +167,7 @@ for package in (seqsim.maths, seqsim_builtin):
 """
 
 
+@pytest.mark.slow
 def test_every_built_in_loop_can_be_cached_from_one_process_to_the_next():
     listings = {
         subprocess.check_output(

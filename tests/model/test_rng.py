@@ -74,6 +74,7 @@ def test_the_ziggurats_top_layer_has_the_same_area_as_the_rest(kind):
     assert areas == pytest.approx(edges[0] * heights[1], rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "law"), [("laplace", stats.laplace), ("normal", stats.norm)])
 def test_variates_follow_their_law_far_into_the_tails(kind, law):
     tail = [1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3]
@@ -88,6 +89,7 @@ def test_variates_follow_their_law_far_into_the_tails(kind, law):
         assert_share(share, 2 * levels[beyond], counts.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "law"), [("laplace", stats.laplace), ("normal", stats.norm)])
 def test_the_law_beyond_the_ziggurats_last_layer(kind, law):
     base, rng, far = variates.LAYERS[kind][0, 1], Rng.seeded(7, 1000), []

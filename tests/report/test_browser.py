@@ -22,6 +22,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 1200])
 def test_the_page_alone_draws_its_figures_with_no_error_or_request(
     browser, awkward, tmp_path, width

@@ -35,6 +35,7 @@ def markers(axes):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "stems"),
     [
@@ -95,6 +96,7 @@ def test_undecided_trials_are_not_drawn_as_decided(simulate):
     assert "Arrow: undecided trials cut the mean short" in drawn(found["steps"])[1]
 
 
+@pytest.mark.slow
 def test_a_large_sweep_is_thinned_and_says_so(simulate):
     keys = {"epsilon": list(range(1, 31)), "alpha": [0.01, 0.02, 0.05, 0.1], "trials": 1}
     found = charts_of(simulate(scenario(events={"steps": "none"}, **keys)))

@@ -119,6 +119,7 @@ def test_plug_ins_add_sections_and_one_that_fails_loses_nothing_else(simulate, r
     assert re.search("Still here.*ZeroDivisionError", page.text("analyser-2-clumsy"), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_a_users_matplotlibrc_neither_changes_the_report_nor_is_changed(simulate, tmp_path):
     run = simulate(scenario(truth="h0", events={"steps": "none"}))
     expected = write_report(run).read_bytes()

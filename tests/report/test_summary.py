@@ -82,6 +82,7 @@ def headline(text):
     return text.splitlines()[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flaw", "reason"),
     [
@@ -109,6 +110,7 @@ def test_a_miss_under_one_truth_rules_an_agent_out_under_the_other(summary):
     assert "always h0 misses its error target in 1 of 2 cells: 100% " in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_lead_is_the_paired_difference(simulate, read, order):
     run = simulate(scenario(*["dp-sprt", "grouped-sprt"][::order], truth="h0"))
@@ -203,6 +205,7 @@ def test_estimated_error_rates_need_enough_trials_or_an_interval_below_the_targe
     assert "too few trials to check them" in text
 
 
+@pytest.mark.slow
 def test_designs_that_often_leave_h1_undecided_lead_nowhere(summary):
     sizes = [{"method": "grouped-sprt", "group_size": size} for size in ("auto", 100, 75)]
     problem = {"hypotheses": {"h0": 0.17, "h1": 0.09}, "alpha": 0.025, "beta": 0.2}
@@ -239,6 +242,7 @@ def test_another_authors_guarantees_are_only_claimed(simulate, read):
     assert run.rows[0]["error_guarantee"] == "proved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "warned"), [(0.025, True), (0.046, False)])
 def test_a_lead_over_an_agent_that_errs_less_is_qualified(simulate, read, rate, warned):
     run = simulate(scenario("grouped-sprt", "dp-sprt", truth="h0"))

@@ -81,6 +81,7 @@ def test_two_arms_are_drawn_against_the_baseline_and_the_effect(simulate):
     assert drawn(found["paths"]).has_data()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_figures")
 @pytest.mark.parametrize("family", [{}, {"family": "bounded", "bounds": [0, 1], "sd": 0.2}])
 def test_the_scenario_of_a_two_arm_page_runs_again(simulate, read, tmp_path, family):
@@ -101,6 +102,7 @@ def test_the_scenario_on_the_page_keeps_its_sweeps(simulate, read, tmp_path):
     assert simulate(tmp_path / "again.yaml").rows == run.rows
 
 
+@pytest.mark.slow
 def test_what_privacy_costs_is_against_the_same_design_without_it(simulate, read, monkeypatch):
     agent = {"method": "group-sequential", "looks": {"sweep": [1, 2]}}
     run = simulate(
@@ -116,6 +118,7 @@ def test_what_privacy_costs_is_against_the_same_design_without_it(simulate, read
     assert cost in read(write_report(run)).text("summary")
 
 
+@pytest.mark.slow
 def test_exact_results_get_a_report_that_names_what_is_left_out(cli, tmp_path, read):
     agents = ["sprt", "grouped-sprt", "dp-sprt-subsampled"]
     write_scenario(tmp_path / "s.yaml", *agents, truth=[0.3, 0.5])
@@ -134,6 +137,7 @@ def test_another_runs_report_is_not_overwritten(simulate):
         write_report(one, out=other.path)
 
 
+@pytest.mark.slow
 def test_a_figure_has_the_width_titles_and_style_asked_for(simulate, tmp_path):
     style = "font.size: 7\nsavefig.bbox: tight\ntext.usetex: True\n"
     (tmp_path / "j.mplstyle").write_text(style + "axes.prop_cycle: cycler(color=['123456'])")

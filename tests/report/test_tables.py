@@ -65,6 +65,7 @@ def test_cells_that_ended_early_show_their_own_trials(simulate):
     assert column(tables(run)[0], "trials\nH0") == trials
 
 
+@pytest.mark.slow
 def test_calibrated_values_are_shown(simulate):
     agents = [{"method": "dp-sprt", "kappa": k} for k in ("calibrate", {"calibrate": [0.05, 1]})]
     run = simulate(scenario(*agents, epsilon=[5, 10], trials=2))
@@ -84,6 +85,7 @@ def test_beta_is_not_held_against_an_agent_where_it_was_not_promised(simulate):
     assert "† Away from the baseline h0, β is no target for group-sequential." in results.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("baselines", [[0.3], [0.1, 0.2, 0.3]])
 def test_coverage_is_shown_against_the_claimed_level(simulate, baselines):
     run = simulate(scenario("group-sequential", **TWO_ARMS, baseline=baselines))
@@ -141,6 +143,7 @@ def test_every_character_compiles(tmp_path):
     assert "U+0416" in typeset(tmp_path, body)
 
 
+@pytest.mark.slow
 @needs_latex
 @pytest.mark.parametrize("command", ["analyse", "exact"])
 def test_a_latex_table_compiles_and_keeps_its_marks(cli, tmp_path, command):

@@ -173,6 +173,7 @@ def test_an_option_that_acts_the_other_way():
     assert prepared("walk", haste=between(0.1, 10)).design["margin"] == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "passes"), [(1.001, 0), (0.9, 30)])
 def test_a_value_passes_only_if_it_is_shown_to_be_valid(ratio, passes):
     def judged(seed):
@@ -183,6 +184,7 @@ def test_a_value_passes_only_if_it_is_shown_to_be_valid(ratio, passes):
     assert sum(judged(seed).valid for seed in range(30)) == passes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_real_number_lands_just_on_the_safe_side(seed):
     benchmark = runpy.run_path(str(ROOT / "benchmarks/calibration.py"))
@@ -216,6 +218,7 @@ def test_undecided_trials_leave_an_interval_in_the_middle():
         prepared("walk", margin=between(1, 500), problem=problem)
 
 
+@pytest.mark.slow
 def test_it_agrees_with_the_built_in_calibration():
     ours, theirs = (
         prepared("dp-sprt", kappa=kappa, problem={"epsilon": 1})
@@ -225,6 +228,7 @@ def test_it_agrees_with_the_built_in_calibration():
     assert (ours.error_guarantee, ours.privacy) == ("exact", Privacy.pure(1))
 
 
+@pytest.mark.slow
 def test_the_quickest_may_lie_between_valid_values():
     def steps(size):
         method = REGISTRY.find("method", "grouped-sprt").cls(group_size=size)
@@ -256,6 +260,7 @@ def test_a_quicker_value_that_breaks_epsilon_is_passed_over():
         prepared("walk", noise=between(0.1, 0.5), problem={"epsilon": 1.6})
 
 
+@pytest.mark.slow
 def test_an_inner_option_is_calibrated_for_the_whole_agent():
     inner = {"method": "sprt", "thresholds": {"lower": -3, "upper": between(0.5, 9)}}
     record = prepared("subsample", rate=0.5, inner=inner)
@@ -265,6 +270,7 @@ def test_an_inner_option_is_calibrated_for_the_whole_agent():
         prepared("subsample", rate=0.1, inner=inner, problem={"max_steps": 60})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("computed", [True, False])
 def test_with_two_arms_alpha_is_checked_at_other_baselines(computed):
     problem = {"h0": 0.05, "h1": 0.55, "arms": 2, "beta": 0.2}
@@ -277,6 +283,7 @@ def test_with_two_arms_alpha_is_checked_at_other_baselines(computed):
     assert "only at the baselines 0.05, 0.1, 0.3, 0.5, 0.7, 0.9" in record.design["note"]
 
 
+@pytest.mark.slow
 def test_stored_work_keeps_its_value_and_the_source_plays_no_part(simulate, monkeypatch):
     agent = {"method": "fixed", "n": between(1, 99), "cut": {"sweep": [0.5]}, "computed": False}
     keys = {"truth": "h0", "events": {"steps": 0}}
@@ -292,6 +299,7 @@ def test_stored_work_keeps_its_value_and_the_source_plays_no_part(simulate, monk
     assert resumed.rows[0]["options"]["twice"] == 2 * resumed.rows[0]["options"]["n"]
 
 
+@pytest.mark.slow
 def test_every_command_takes_a_range(cli, tmp_path):
     agent = {"method": "dp-sprt", "kappa": between(0.4044, 0.4046)}
     written = scenario(agent, truth="h0", trials=30, events={"steps": 0})

@@ -87,6 +87,7 @@ BAD = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("changes", "expected"), BAD, ids=lambda value: str(value)[:60])
 def test_bad_input_gives_the_file_line_key_value_and_fix(changes, expected, cli):
     Path("s.yaml").write_text(text(**changes))
@@ -162,6 +163,7 @@ def test_encodings_and_line_ends(encoding, newline, tmp_path):
     assert read(tmp_path, content).name == "Étude préliminaire"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped())
 def test_a_shipped_scenario_is_valid_fits_the_schema_and_resolves_to_itself(name, cli):
     schema = json.loads(cli("schema").out)
@@ -173,6 +175,7 @@ def test_a_shipped_scenario_is_valid_fits_the_schema_and_resolves_to_itself(name
     assert first.resolved["description"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", [{"method": "dp-sprt", "kapa": 1}, "subsample", "nothing"])
 def test_the_schema_refuses_what_seqsim_refuses(agent, cli):
     with pytest.raises(jsonschema.ValidationError):

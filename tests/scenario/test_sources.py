@@ -25,6 +25,7 @@ def streams(simulate):
     return streams
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("timing", "means"),
     [
@@ -74,6 +75,7 @@ def test_bootstrap_draws_with_replacement_beyond_the_files_length(column, stream
         assert_share(np.mean(values == x), 0.25, values.size)
 
 
+@pytest.mark.slow
 def test_a_path_is_relative_to_the_scenario_and_the_run_says_it_holds_data(tmp_path, cli):
     (tmp_path / "study").mkdir()
     (tmp_path / "study/arm.csv").write_text("arm;cured\n1;ja\n2;nee\n1;ja\n1;ja\n1;ja\n")
@@ -122,6 +124,7 @@ def test_the_stroke_trial_replayed_accepts_h0_at_349(simulate):
     assert outcomes(simulate(aspirin("replay", "sprt", trials=1)), "sprt") == [(349, "h0")]
 
 
+@pytest.mark.slow
 @needs_trial_data
 def test_the_stroke_trial_bootstrapped_compares_every_method(simulate):
     agents = ["sprt", "grouped-sprt", "dp-sprt", {"method": "dp-sprt", "noise": "gaussian"}]

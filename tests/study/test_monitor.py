@@ -92,6 +92,7 @@ def test_the_releases_that_one_control_is_in_add_up_to_the_studys_epsilon(shop, 
     assert 1.9 < sum(losses) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
@@ -129,6 +130,7 @@ def test_the_order_of_the_metrics_and_variants_is_no_change(shop):
     assert looks(shop.results()) == looks(first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["a bad cell", "a failing method"])
 def test_all_are_saved_or_none(shop, monkeypatch, fault):
     shop.export(300)

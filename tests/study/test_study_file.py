@@ -73,6 +73,7 @@ def test_a_mistake_has_its_line(shop, old, new, said):
     assert not shop.state.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [
