@@ -73,9 +73,10 @@ def read(name: str, path: Path) -> None:
         with path.open(encoding="utf-8", newline="") as file:
             count = sum(1 for _ in csv.reader(file)) - 1
     else:
-        from seqsim import data
+        from seqsim.data.reader import read_observations
+        from seqsim.data.selection import Selection
 
-        parts = data.read_observations(path, data.Selection(**fields), lambda _: None)
+        parts = read_observations(path, Selection(**fields), lambda _: None)
         count = sum(len(part.values) for part in parts)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(count, time.process_time(), peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))

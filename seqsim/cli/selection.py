@@ -8,7 +8,7 @@ from seqsim.cli.flags import Text, Texts, flag, pairs
 from seqsim.model.errors import InputError, shown, suggest
 
 if TYPE_CHECKING:
-    from seqsim.data import Selection
+    from seqsim.data.selection import Selection
 
 
 def selection_flags(
@@ -50,7 +50,7 @@ def selection_flags(
     ] = None,
     encoding: Annotated[Text, flag("NAME", "Such as cp1250. Default: detected.")] = None,
 ) -> "Selection":
-    from seqsim.data import Selection
+    from seqsim.data.selection import Selection
 
     return Selection(
         column=column,

@@ -24,7 +24,7 @@ from seqsim.cli.terminal import (
 from seqsim.model.errors import InputError
 
 if TYPE_CHECKING:
-    from seqsim.data import Selection
+    from seqsim.data.selection import Selection
 
 
 @flags.with_group(selection=selection_flags)

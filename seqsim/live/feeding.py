@@ -9,8 +9,10 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from seqsim.data import Records, RepeatedPeople, read_records
 from seqsim.data.inputs import files_of
+from seqsim.data.reader import read_records
+from seqsim.data.records import Records
+from seqsim.data.watches import RepeatedPeople
 from seqsim.live.comparison import Comparison, Tell
 from seqsim.live.observations import impossible
 from seqsim.live.people import People

@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data import CONTROL, TREATED, Fate, Records, keys_of
+from seqsim.data.people import keys_of
+from seqsim.data.records import CONTROL, TREATED, Fate, Records
 from seqsim.maths.arrays import Bools, Floats
 from seqsim.model.errors import InputError, shown
 from seqsim.model.families import Family

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data import Fate, Identifiers, Records
+from seqsim.data.records import Fate, Identifiers, Records
 from seqsim.live.roll import ABSENT, IN_HAND, LEFT_OUT, Aside, Roll, bits, extended
 from seqsim.live.settings import Settings
 from seqsim.live.state import NEW_TEST, SavedRoll

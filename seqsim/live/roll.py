@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqsim.data import Fate, Records
-from seqsim.data.records import CONTROL, NO_ARM, TREATED
+from seqsim.data.records import CONTROL, NO_ARM, TREATED, Fate, Records
 from seqsim.data.rounds import in_rounds
 from seqsim.live.answer import ByArm, RowCounts
 from seqsim.live.state import SavedRoll

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from seqsim.data import Records
+from seqsim.data.records import Records
 from seqsim.live import schedule
 from seqsim.live.answer import Answer
 from seqsim.live.answering import answer_of

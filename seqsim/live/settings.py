@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from seqsim.data import Selection
+from seqsim.data.selection import Selection
 from seqsim.engine.preparation import prepare
 from seqsim.live.state import SavedSettings
 from seqsim.model.design_record import DesignRecord

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from seqsim.data import decode_text
+from seqsim.data.encoding import decode_text
 from seqsim.model.errors import InputError, suggest
 from seqsim.registry.nodes import Node, from_python
 from seqsim.scenario.yaml_tree import parse

@@ -61,7 +61,7 @@ class File(Source):
     )
 
     def prepare(self, problem: Problem) -> Feed:
-        from seqsim.data import files_of  # Every run imports this file, and few read data.
+        from seqsim.data.inputs import files_of  # Every run imports this file, and few read data.
 
         parts = files_of(self.path)
         if not parts[0].is_file():
@@ -80,7 +80,8 @@ class File(Source):
 
     def _read(self, problem: Problem) -> tuple[NDArray[Any], Bools]:
         """The observations in file order, and which are treated. One arm is all treated."""
-        from seqsim.data import Selection, read_observations
+        from seqsim.data.reader import read_observations
+        from seqsim.data.selection import Selection
 
         own = attrs.filters.exclude("path", "order", "assignment")
         options = attrs.asdict(self, recurse=False, filter=own)

@@ -6,8 +6,9 @@ import functools
 import attrs
 import numpy as np
 
-from seqsim.data import NO_ARM, TREATED, Fate, Records, read_records
 from seqsim.data.inputs import DataInput
+from seqsim.data.reader import read_records
+from seqsim.data.records import NO_ARM, TREATED, Fate, Records
 from seqsim.live.comparison import Tell
 from seqsim.live.observations import impossible
 from seqsim.live.runner import Guard

@@ -10,9 +10,10 @@ from typing import Any, Literal
 
 import attrs
 
-from seqsim.data import Selection, decode_text
 from seqsim.data.cells import fold
+from seqsim.data.encoding import decode_text
 from seqsim.data.inputs import Query
+from seqsim.data.selection import Selection
 from seqsim.live.settings import Settings
 from seqsim.model.errors import InputError, shown
 from seqsim.model.problem import Problem, problem_from, require_between

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from seqsim.data import Selection, read_observations
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 from seqsim.model.errors import InputError
 
 

@@ -6,7 +6,10 @@ import re
 import pytest
 from support import TRIAL_DATA, needs_trial_data
 
-from seqsim.data import RepeatedPeople, Selection, read_observations, stream
+from seqsim.data import stream
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
+from seqsim.data.watches import RepeatedPeople
 from seqsim.model.errors import InputError
 
 ARMS = {"column": "x", "arm": "arm", "control": "c"}

@@ -13,7 +13,9 @@ import pyarrow.parquet
 import pyreadstat
 import pytest
 
-from seqsim.data import Selection, read_observations, stream
+from seqsim.data import stream
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 from seqsim.model.errors import InputError
 
 

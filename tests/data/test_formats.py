@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from seqsim.data import Selection, read_observations, xlsx
+from seqsim.data import xlsx
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 
 ROWS = [["id", "dead"], [5, True], [6, False], [7, True]]
 

@@ -18,8 +18,9 @@ import pyarrow.parquet
 import pyreadstat
 import pytest
 
-from seqsim import data
 from seqsim.data.inputs import Query
+from seqsim.data.reader import read_records
+from seqsim.data.selection import Selection
 from seqsim.model.errors import InputError
 
 NUMBERS = ["3", "0", "1", "-7", "234", "2.5", "3.701", "1e3"]
@@ -257,8 +258,8 @@ def seen(source, metrics):
     """Whether the read ended well, all that is public of each row, and each row's outcomes."""
     public, values = [], []
     try:
-        selections = [data.Selection(**fields) for fields in metrics]
-        for chunk in data.read_records(source, selections, lambda _: None):
+        selections = [Selection(**fields) for fields in metrics]
+        for chunk in read_records(source, selections, lambda _: None):
             arrays = [chunk.numbers, chunk.arms, chunk.fates, *np.isnan(chunk.values)]
             arrays += [chunk.people, chunk.unnamed_people, chunk.periods]
             public += zip(*(array.tolist() for array in arrays if array is not None), strict=True)

@@ -6,7 +6,8 @@ import random
 import pyarrow as pa
 import pytest
 
-from seqsim.data import Selection, read_observations
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 from seqsim.data.times import read_times
 from seqsim.model.errors import InputError
 

@@ -12,9 +12,10 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from seqsim.data import Selection, read_observations
 from seqsim.data.cells import to_cell
 from seqsim.data.inputs import Query
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 from seqsim.data.table import ArrowCells
 from seqsim.model.errors import InputError
 

@@ -5,7 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from seqsim.data import Fate, Records, Selection, keys_of, people, read_records, reader
+from seqsim.data import people, reader
+from seqsim.data.people import keys_of
+from seqsim.data.reader import read_records
+from seqsim.data.records import Fate, Records
+from seqsim.data.selection import Selection
 from seqsim.model.errors import InputError
 
 KEY = 0xA5F323BF6ADF3A8D

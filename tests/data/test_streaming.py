@@ -8,7 +8,9 @@ import tracemalloc
 
 import pytest
 
-from seqsim.data import Selection, bulk, delimited, read_observations, stream
+from seqsim.data import bulk, delimited, stream
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 from seqsim.model.errors import InputError
 
 

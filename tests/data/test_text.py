@@ -2,7 +2,9 @@
 
 import pytest
 
-from seqsim.data import Selection, decode_text, read_observations
+from seqsim.data.encoding import decode_text
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 from seqsim.model.errors import InputError
 
 CLEAN = "id,site,dead\n7,Zürich,1\n8,Malmö,0\n9,Zürich,0\n10,Zürich,1\n"

@@ -15,7 +15,9 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from seqsim.data import Selection, read_observations, stream
+from seqsim.data import stream
+from seqsim.data.reader import read_observations
+from seqsim.data.selection import Selection
 
 FILES = Path(__file__).parent / "files"
 CSV = b"id,dead\n5,1\n6,0\n7,1\n"

@@ -11,7 +11,7 @@ import pytest
 from support import TRIAL_DATA, needs_trial_data
 
 import seqsim
-from seqsim.data import Selection
+from seqsim.data.selection import Selection
 
 ASPIRIN = (TRIAL_DATA / "ist_aspirin.csv", "--h0", 0.09, "--h1", 0.12)
 

@@ -4,7 +4,7 @@ import attrs
 import pytest
 
 from seqsim import Decision, LookFigure, Outline, Privacy, Problem
-from seqsim.data import Selection
+from seqsim.data.selection import Selection
 from seqsim.live import words
 from seqsim.live.answer import Answer, ByArm, Interval, RowCounts, TakenLook
 from seqsim.live.settings import Settings
