@@ -21,6 +21,7 @@ from seqsim.engine.jobs import J, Job, Place, pack, received
 from seqsim.engine.observer import Listener, listening, unheard
 from seqsim.engine.threads import in_thread
 from seqsim.engine.worker import LENGTH, STATUS, framed
+from seqsim.maths import jit
 from seqsim.model.errors import InputError, PluginError
 
 # Starting a worker takes over half a second.
@@ -62,7 +63,7 @@ class Pool:
         self._workers, self._joining = workers, joining and has_one_thread()
         self._nursery = nursery
         self._offer, self._tickets = trio.open_memory_channel[_Ticket](0)
-        self._wanted = trio.CancelScope(deadline=trio.current_time() + _PATIENCE)
+        self._wanted = trio.CancelScope()
         self._until_handover = trio.CancelScope()
         self._begun_here = self._brief_here = self._handed_over = False
         nursery.start_soon(self._work_here)
@@ -108,7 +109,10 @@ class Pool:
 
     async def _hire(self) -> None:
         with self._wanted:
-            await trio.sleep_forever()
+            await trio.sleep(_PATIENCE)
+            if jit.is_compiling_elsewhere():
+                # The wait says nothing yet of the jobs, and workers would only slow the compiler.
+                await trio.sleep(2 * _PATIENCE)
         for _ in range(self._workers - self._joining):
             self._nursery.start_soon(self._keep_worker)
 

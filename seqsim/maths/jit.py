@@ -15,6 +15,10 @@ compiling_elsewhere: list[Callable[[], bool]] = []
 NUMBA_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
+def is_compiling_elsewhere() -> bool:
+    return any(busy() for busy in compiling_elsewhere)
+
+
 def compiled(function: F) -> F:
     """Compile a loop with Numba when it is first called, and keep the machine code on disk.
 

@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from seqsim.maths.arrays import Codes, Floats, Ints
-from seqsim.maths.jit import compiled, compiling_elsewhere
+from seqsim.maths.jit import compiled, is_compiling_elsewhere
 from seqsim.maths.scans import four_running_sums
 from seqsim.maths.variates import GAMMA, LAWS, LAYERS, Words, candidates, mix, next_words, variate
 from seqsim.maths.vectors import F32, F64, U32, Lanes, trailing_zeros, vectorised
@@ -39,7 +39,7 @@ _SHORT = {kind: 1.01 * float((_K * edges[_K] ** 4).max()) for kind, (edges, _) i
 def can_scan(scale: float, thresholds: Floats) -> bool:
     """Whether the loop is ready, and these are within the range of single precision."""
     # This loop only saves time, so it is not worth waiting for.
-    if any(busy() for busy in compiling_elsewhere):
+    if is_compiling_elsewhere():
         return False
     return 1e-15 < scale < 1e15 and bool(np.abs(thresholds).max(initial=0.0) < 1e30)
 

@@ -110,6 +110,22 @@ def test_on_windows_a_worker_has_a_process_group_that_ctrl_c_does_not_reach(monk
         trio.run(start)
 
 
+@pytest.mark.parametrize(("compiling", "hired_at"), [(False, 4), (True, 12)])
+async def test_a_wait_for_the_compiler_is_no_reason_to_start_workers(
+    compiling, hired_at, autojump_clock, monkeypatch
+):
+    hired = []
+
+    async def hire(pool):
+        hired.append(trio.current_time())
+
+    monkeypatch.setattr("seqsim.maths.jit.compiling_elsewhere", [lambda: compiling])
+    monkeypatch.setattr(pool.Pool, "_keep_worker", hire)
+    async with pool.open_pool(2):
+        await trio.sleep(60)
+    assert hired == [hired_at] * 2
+
+
 def test_a_small_run_starts_no_worker(simulate, monkeypatch):
     monkeypatch.setattr(pool, "_PATIENCE", 600)
     monkeypatch.setattr(pool, "_process", lambda: pytest.fail("a worker was started"))
