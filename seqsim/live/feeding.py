@@ -21,6 +21,9 @@ from seqsim.live.session import LiveSession
 from seqsim.live.settings import Request
 from seqsim.model.errors import InputError
 
+# Each addition to a roll of people sorts those awaited, so it takes many rows at a time.
+_ROWS_AT_ONCE = 1_000_000
+
 
 def feed(session: LiveSession, path: Path | None, request: Request, tell: Tell) -> None:
     """Test the data. None is standard input."""
@@ -92,9 +95,12 @@ def _fill(roll: Roll, chunks: Iterator[Records]) -> None:
     try:
         for chunk in chunks:
             parts.append(chunk)
+            if sum(map(len, parts)) >= _ROWS_AT_ONCE:
+                joined, parts = Records.join(parts), []
+                roll.add(joined)
     finally:
         if parts:
-            roll.add(Records.join(parts))  # At once, as each addition sorts the people awaited.
+            roll.add(Records.join(parts))
 
 
 def _from_pipe(

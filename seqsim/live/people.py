@@ -28,7 +28,7 @@ class People(Roll):
         super().__init__(settings.problem, salt)
         self._settings = settings
         self._names: list[tuple[int, Identifiers]] | None = []
-        """The identifiers of the rows from each place on, until the changes have been told."""
+        """The identifiers from each place on where the people passed stand, until `review`."""
         self._switched: list[Ints] = []
         self._old_places = np.empty(0, np.int32)
         if old is not None:
@@ -49,8 +49,6 @@ class People(Roll):
 
     def add(self, records: Records) -> None:
         assert records.identifiers is not None
-        if self._names is not None:
-            self._names.append((self.read, records.identifiers))
         if records.periods is None:
             records = attrs.evolve(records, periods=np.zeros(len(records), np.int64))
         rows = np.flatnonzero(records.placed)
@@ -59,6 +57,8 @@ class People(Roll):
         np.minimum.at(self.places, entries, places)
 
         first = self.places[entries] == places
+        if self._names is not None and (entries[first] < self.passed).any():
+            self._names.append((self.read, records.identifiers))
         self.numbers[entries[first]] = records.numbers[rows[first]]
         assert records.periods is not None
         self.periods[entries[first]] = records.periods[rows[first]]
