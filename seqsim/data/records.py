@@ -40,7 +40,9 @@ class Identifiers:
 
     @staticmethod
     def of(names: Sequence[str]) -> "Identifiers":
-        text = "".join([name.replace("\0", "") + "\0" for name in names])
+        text = "\0".join([*names, ""])
+        if text.count("\0") > len(names):
+            text = "".join([name.replace("\0", "") + "\0" for name in names])
         raw = text.encode(errors="backslashreplace")
         return Identifiers(
             raw, np.append(0, np.flatnonzero(np.frombuffer(raw, "u1") == 0) + 1)[:-1]

@@ -93,7 +93,8 @@ class People(Roll):
         """Once the earlier rows have come: refuse other data, or give warnings for their holder."""
         taken = np.flatnonzero(self.marks != IN_HAND)
         placed = self.places[taken] != ABSENT
-        gone = taken[~placed][~np.isin(self.keys[taken[~placed]], self._all_aside().keys)]
+        if len(gone := taken[~placed]):
+            gone = gone[~np.isin(self.keys[gone], self._all_aside().keys)]
         if 2 * len(gone) > len(taken):
             raise InputError(
                 f"{len(gone):,} of the {len(taken):,} people whom the test has used are not here. "
