@@ -3,7 +3,7 @@
     python benchmarks/assignment.py PATH/TO/OTHER/bin/seqsim [SHARE OF THE TRIALS]
 
 The three take turns. Each ratio is of observations per CPU second, without start-up, and is the
-median of three turns. It takes about two minutes.
+median of three turns. It takes about five minutes.
 """
 
 import json
@@ -20,9 +20,9 @@ from measuring import SEQSIM, measure, write_bytecode, write_workload
 RATES = {"h0": 0.17, "h1": 0.09, "arms": 2}
 RATINGS = {"family": "bounded", "bounds": [1, 5], "h0": 3.75, "h1": 3.9, "sd": 1.14, "arms": 2}
 CASES = [
-    ("group-sequential", RATES, 200_000),
-    ("anytime", RATES, 100_000),
-    ("anytime", RATINGS, 15_000),
+    ("group-sequential", RATES, 600_000),
+    ("anytime", RATES, 300_000),
+    ("anytime", RATINGS, 45_000),
 ]
 TURNS = 3
 OUTCOMES = ("accept_h0", "accept_h1", "mean_steps", "quantiles")
