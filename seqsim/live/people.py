@@ -48,7 +48,6 @@ class People(Roll):
         of a column, the reader has brought it to their first."""
 
     def add(self, records: Records) -> None:
-        assert records.identifiers is not None
         if records.periods is None:
             records = attrs.evolve(records, periods=np.zeros(len(records), np.int64))
         rows = np.flatnonzero(records.placed)
@@ -58,6 +57,7 @@ class People(Roll):
 
         first = self.places[entries] == places
         if self._names is not None and (entries[first] < self.passed).any():
+            assert records.identifiers is not None
             self._names.append((self.read, records.identifiers))
         self.numbers[entries[first]] = records.numbers[rows[first]]
         assert records.periods is not None
