@@ -28,7 +28,8 @@ class People(Roll):
         super().__init__(settings.problem, salt)
         self._settings = settings
         self._names: list[tuple[int, Identifiers]] | None = []
-        """The identifiers from each place on where the people passed stand, until `review`."""
+        """For `review` to name people by: each part that holds someone whom the looks have passed,
+        as its first place and its identifiers."""
         self._switched: list[Ints] = []
         self._old_places = np.empty(0, np.int32)
         if old is not None:
